@@ -1,0 +1,97 @@
+"""Entry point. Only the chosen command's module is imported, which keeps the daemon small.
+
+A command module has a docstring (its help, ending with an example), `add_arguments(parser)` and
+`run(arguments) -> exit status`.
+"""
+
+import argparse
+import importlib
+import io
+import logging
+import os
+import sqlite3
+import sys
+import time
+
+from agent import __version__
+from agent.errors import OperationError
+from userfiles.errors import InputError, unknown
+
+COMMANDS = {
+    "Run a station": {
+        "check": "validate a station or post file, touching no instrument",
+        "read": "poll every instrument once and store nothing",
+        "run": "acquire, store and deliver until stopped",
+        "status": "show last values, links and backlog",
+        "export": "write stored values as CSV or JSON Lines",
+        "post": "receive the stations' records at the central post",
+    },
+    "Test on the bench": {
+        "demo": "run a simulated station and post on a fast clock",
+        "simulate": "serve a station's instruments at wire level",
+        "replay": "feed a logged CSV into the store",
+        "round": "round a value by an Fmul rule",
+    },
+}
+
+
+def overview() -> str:
+    lines = ["usage: aqstation COMMAND [arguments]   (aqstation COMMAND --help gives an example)"]
+    for job, commands in COMMANDS.items():
+        lines += ["", f"{job}:", *(f"  {name:<12} {summary}" for name, summary in commands.items())]
+    return "\n".join(lines)
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Runs one command. Exit status: 0 done, 1 failed, 2 wrong input."""
+    words = sys.argv[1:] if argv is None else argv
+    _prepare_streams()
+    try:
+        status = _dispatch(words)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        print(f"aqstation: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (OperationError, OSError, sqlite3.Error) as error:
+        print(f"aqstation: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("aqstation: interrupted", file=sys.stderr)
+        return 1
+
+
+def _dispatch(words: list[str]) -> int:
+    if not words:
+        print(overview(), file=sys.stderr)
+        return 2
+    name = words[0]
+    if name in ("-h", "--help", "--version"):
+        print(f"aqstation {__version__}" if name == "--version" else overview())
+        return 0
+    names = [known for commands in COMMANDS.values() for known in commands]
+    if name not in names:
+        raise InputError("", "", unknown("command", name, names))
+    command = importlib.import_module(f"agent.cli.{name}")
+    parser = argparse.ArgumentParser(
+        f"aqstation {name}",
+        description=command.__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    command.add_arguments(parser)
+    return int(command.run(parser.parse_args(words[1:])))
+
+
+def _prepare_streams() -> None:
+    # Results are UTF-8 whatever the console's code page, so a redirected export reads the same everywhere.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    logging.Formatter.converter = time.gmtime
+    logging.basicConfig(
+        level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ"
+    )

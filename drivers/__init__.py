@@ -1,0 +1,1 @@
+"""Instrument protocols and the links they run over. Imports nothing of the agent."""

@@ -1,0 +1,64 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).resolve().parent.parent
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("AQSTATION_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"no test may skip in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of third-party data and frames, which cannot be shipped with the project."""
+    folder = Path(os.environ.get("AQSTATION_REFERENCE_DATA", ROOT.parent / "shared"))
+    if not (folder / "data").is_dir():
+        pytest.skip("third-party reference data is absent; set AQSTATION_REFERENCE_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def micropython():
+    """Runs source text under the real MicroPython interpreter and returns what it printed."""
+    program = Path(sys.executable).parent / "micropython"
+    if not program.exists():
+        pytest.skip("MicroPython's Unix port is packaged for Linux x86-64 only")
+
+    def run(source, *options):
+        environment = {**os.environ, "MICROPYPATH": f".frozen:{ROOT}"}
+        done = subprocess.run(
+            [program, *options, "-c", source], env=environment, capture_output=True, text=True, timeout=200
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return run
+
+
+@pytest.fixture
+def aqstation(capsys):
+    """Runs a command in this process; returns its exit status, standard output and standard error."""
+    from agent.cli.main import main
+
+    def run(*words):
+        capsys.readouterr()
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as exit_request:
+            status = exit_request.code
+        return subprocess.CompletedProcess(words, status, *capsys.readouterr())
+
+    return run

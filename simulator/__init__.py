@@ -1,0 +1,1 @@
+"""Simulated air and wire-level instruments. Imports neither the agent nor its drivers."""
