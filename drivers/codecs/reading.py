@@ -1,0 +1,38 @@
+"""What a driver reports for one channel."""
+
+# A state that an operator chose explains the alarms that come with it, so it outranks them.
+_PRECEDENCE = "AWBDCZMN"
+VALID = ("A", "")
+
+
+class Reading:
+    """`text` is the instrument's own decimal digits; `unit` is set only if the instrument states it.
+
+    Codes: A valid, W warning, Z zero, C span, M service, D fault, B aberrant, N no usable reply.
+    """
+
+    __slots__ = ("cause", "code", "text", "unit")
+
+    def __init__(
+        self, text: "str | None", unit: "str | None" = None, code: str = "A", cause: str = ""
+    ) -> None:
+        self.text = text
+        self.unit = unit
+        self.code = code
+        self.cause = cause
+
+    def __repr__(self) -> str:
+        return "Reading" + repr((self.text, self.unit, self.code, self.cause))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Reading) and repr(self) == repr(other)
+
+    def mark(self, code: str, cause: str) -> None:
+        """Takes this code, unless the reading already has a graver one."""
+        if _PRECEDENCE.index(code) > _PRECEDENCE.index(self.code):
+            self.code = code
+            self.cause = cause
+
+
+def missing(cause: str) -> Reading:
+    return Reading(None, None, "N", cause)

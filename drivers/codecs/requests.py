@@ -1,0 +1,64 @@
+"""What a driver asks of its link.
+
+A driver is built from a JSON-able dict. Its generator `poll()` yields requests, is sent each reply, and
+returns {channel: Reading}. A PollError, from either side, ends the poll and loses all its readings.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Generator
+    from typing import Any, TypeAlias, TypeVar
+
+    from drivers.codecs.reading import Reading
+
+    T = TypeVar("T")
+    Steps: TypeAlias = Generator["Exchange | ModbusRead", Any, T]
+
+
+class PollError(Exception):
+    """The conversation failed, and more bytes may be on their way."""
+
+
+class NoReply(PollError):
+    """Nothing complete came before the deadline."""
+
+
+class BadReply(PollError):
+    """What came is not a sound answer to the request."""
+
+
+class Exchange:
+    """Sends `data`; the reply is one frame of at most `limit` bytes.
+
+    `framer(received)` gives the frame's length once it is complete, else 0. If `optional`, silence is
+    answered with None instead of ending the poll.
+    """
+
+    def __init__(
+        self, data: bytes, framer: "Callable[[bytes], int]", limit: int = 256, optional: bool = False
+    ) -> None:
+        self.data = data
+        self.framer = framer
+        self.limit = limit
+        self.optional = optional
+
+
+class ModbusRead:
+    """The reply is the registers' bytes as on the wire, a list of bits, or an exception code (an int)."""
+
+    def __init__(self, table: str, address: int, count: int) -> None:
+        self.table = table
+        self.address = address
+        self.count = count
+
+
+class Driver:
+    def poll(self) -> "Steps[dict[str, Reading]]":
+        raise NotImplementedError
+
+    def forget(self) -> None:
+        """Called after a failure or a reopening: the instrument may have been changed meanwhile."""
+
+
+def until_carriage_return(received: bytes) -> int:
+    return received.find(b"\r") + 1

@@ -1,0 +1,55 @@
+"""An instrument as the station file describes it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from userfiles.settings import Table
+
+
+@dataclass(frozen=True)
+class ChannelRequest:
+    name: str
+    pollutant: str | None
+    table: Table
+
+
+@dataclass(frozen=True)
+class InputInfo:
+    """What the agent needs in order to interpret one channel's readings. Numbers are decimal digits."""
+
+    unit: str | None  # Implied by the protocol or profile, for readings that state none.
+    scale: str = "1"
+    offset: str = "0"
+    step: str | None = None  # One count of the wire value, before `scale`.
+    analog: bool = False  # The channel must have `analog.signal` and `analog.range`.
+
+
+@dataclass(frozen=True)
+class SerialSettings:
+    baud: int = 9600
+    data_bits: int = 8
+    parity: str = "none"
+    stop_bits: int = 1
+
+
+@dataclass(frozen=True)
+class DriverSetup:
+    """What a protocol's settings module makes of the station file."""
+
+    address: int | None
+    settings: dict[str, Any]
+    inputs: dict[str, InputInfo]
+
+
+@dataclass(frozen=True)
+class Instrument:
+    name: str
+    protocol: str
+    model: str | None
+    port: str  # An absolute path, "COM3" or "tcp://host:port".
+    address: int | None
+    timeout_seconds: float
+    serial: SerialSettings = SerialSettings()
+    pause_seconds: float = 0.0  # Silence on the line before each request.
+    driver_settings: dict[str, Any] = field(default_factory=dict)
+    inputs: dict[str, InputInfo] = field(default_factory=dict)

@@ -1,0 +1,121 @@
+"""Polls the instruments of one port, from one thread."""
+
+import logging
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+from drivers.codecs.reading import Reading, missing
+from drivers.codecs.requests import Exchange, ModbusRead, NoReply, PollError
+from drivers.instrument import Instrument
+from drivers.links.wire import Wire
+from drivers.ports import tcp_endpoint
+from drivers.registry import PROTOCOLS, build_driver
+
+log = logging.getLogger(__name__)
+
+_FAILURES_BEFORE_BACKOFF = 3
+_MOST_POLLS_SKIPPED = 16
+
+
+class _Member:
+    """An instrument, with what the line remembers of it."""
+
+    def __init__(self, instrument: Instrument) -> None:
+        self.instrument = instrument
+        self.driver = build_driver(instrument)
+        self.framing = PROTOCOLS[instrument.protocol].modbus_framing
+        if self.framing:
+            from drivers.links.modbus import ModbusUnit
+
+            self.modbus = ModbusUnit(self.framing, instrument.address or 0)
+        self.opening = 0
+        self.failures_in_a_row = 0
+        self.polls_to_skip = 0
+        # Replaced whole and never changed, so that another thread can read it.
+        self.state: dict[str, Any] = {"state": "unknown", "error": "", "polls": 0, "failures": 0}
+
+    def count(self, error: str) -> None:
+        self.state = {
+            "state": "down" if error else "up",
+            "error": error,
+            "polls": self.state["polls"] + 1,
+            "failures": self.state["failures"] + bool(error),
+        }
+
+    def lose_poll(self, cause: str) -> dict[str, Reading]:
+        self.count(cause)
+        return {channel: missing(cause) for channel in self.instrument.inputs}
+
+
+class Line:
+    def __init__(self, instruments: Iterable[Instrument]) -> None:
+        self._members = {instrument.name: _Member(instrument) for instrument in instruments}
+        self._wire = Wire()
+
+    def poll(self, name: str) -> dict[str, Reading]:
+        """A reading for every channel of the instrument, whatever goes wrong."""
+        member = self._members[name]
+        if member.polls_to_skip:
+            member.polls_to_skip -= 1
+            return member.lose_poll(member.state["error"])
+        try:
+            readings = self._converse(member)
+        except Exception as error:
+            return member.lose_poll(self._recover(member, error))
+        member.failures_in_a_row = 0
+        member.count("")
+        return readings
+
+    def state(self, name: str) -> dict[str, Any]:
+        """The link's health; safe to call from any thread."""
+        return dict(self._members[name].state)
+
+    def close(self) -> None:
+        self._wire.close()
+
+    def _converse(self, member: _Member) -> dict[str, Reading]:
+        self._wire.connect(member.instrument)
+        if member.failures_in_a_row or member.opening != self._wire.openings:
+            member.driver.forget()
+            member.opening = self._wire.openings
+        steps = member.driver.poll()
+        reply = None
+        while True:
+            try:
+                request = steps.send(reply)
+            except StopIteration as finished:
+                return {channel: finished.value[channel] for channel in member.instrument.inputs}
+            reply = self._serve(member, request)
+
+    def _serve(self, member: _Member, request: Exchange | ModbusRead) -> Any:
+        if isinstance(request, ModbusRead):
+            return member.modbus.read(request, partial(self._wire.exchange, member.instrument))
+        try:
+            return self._wire.exchange(member.instrument, request)
+        except NoReply:
+            if not request.optional:
+                raise
+            self._wire.expect_stragglers(0)
+            return None
+
+    def _recover(self, member: _Member, error: Exception) -> str:
+        """Makes the line safe for the next request, and returns the cause of the failure."""
+        instrument = member.instrument
+        cause = str(error) or type(error).__name__
+        if not isinstance(error, PollError | OSError):
+            cause = f"driver error: {type(error).__name__}: {error}"
+            if cause != member.state["error"]:
+                log.error("%s: %s", instrument.name, cause, exc_info=error)
+        # Transaction numbers unmask a late reply; a port that never opened has none to come.
+        if self._wire.is_open and not (member.framing == "tcp" and tcp_endpoint(instrument.port)):
+            self._wire.expect_stragglers(instrument.timeout_seconds)
+        member.failures_in_a_row += 1
+        # Silence may be a half-open connection, or a serial path that now leads to another device.
+        all_down = all(other.failures_in_a_row for other in self._members.values())
+        if all_down or member.framing == "tcp" or not isinstance(error, PollError):
+            self._wire.close()
+        excess = member.failures_in_a_row - _FAILURES_BEFORE_BACKOFF
+        if excess >= 0 and not all_down:
+            member.polls_to_skip = min(2 ** min(excess, 10), _MOST_POLLS_SKIPPED)
+        return cause

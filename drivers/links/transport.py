@@ -1,0 +1,79 @@
+"""Byte pipes over TCP and serial ports. A broken pipe raises OSError."""
+
+import socket
+import time
+from typing import Protocol
+
+from drivers.instrument import Instrument
+from drivers.ports import tcp_endpoint
+
+_CHUNK_BYTES = 4096
+_SERIAL_TICK_SECONDS = 0.01
+
+
+class Transport(Protocol):
+    def send(self, data: bytes) -> None: ...
+
+    def receive(self, wait_seconds: float) -> bytes:
+        """Up to 4096 bytes as soon as there are any; empty if none came in time."""
+
+    def close(self) -> None: ...
+
+
+def open_transport(instrument: Instrument) -> Transport:
+    endpoint = tcp_endpoint(instrument.port)
+    return TcpTransport(endpoint, instrument.timeout_seconds) if endpoint else SerialTransport(instrument)
+
+
+class TcpTransport:
+    def __init__(self, endpoint: tuple[str, int], timeout_seconds: float) -> None:
+        self._timeout_seconds = timeout_seconds
+        self._socket = socket.create_connection(endpoint, timeout_seconds)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def send(self, data: bytes) -> None:
+        self._socket.settimeout(self._timeout_seconds)
+        self._socket.sendall(data)
+
+    def receive(self, wait_seconds: float) -> bytes:
+        self._socket.settimeout(max(wait_seconds, 0))
+        try:
+            data = self._socket.recv(_CHUNK_BYTES)
+        except (TimeoutError, BlockingIOError):
+            return b""
+        if not data:
+            raise ConnectionError("connection closed by the instrument")
+        return data
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class SerialTransport:
+    def __init__(self, instrument: Instrument) -> None:
+        import serial
+
+        # The timeout is short and fixed, because pyserial reconfigures the port each time it changes.
+        self._port = serial.Serial(
+            instrument.port,
+            baudrate=instrument.serial.baud,
+            bytesize=instrument.serial.data_bits,
+            parity=instrument.serial.parity[0].upper(),
+            stopbits=instrument.serial.stop_bits,
+            timeout=_SERIAL_TICK_SECONDS,
+            write_timeout=instrument.timeout_seconds,
+            exclusive=True,
+        )
+
+    def send(self, data: bytes) -> None:
+        self._port.write(data)
+
+    def receive(self, wait_seconds: float) -> bytes:
+        deadline = time.monotonic() + wait_seconds
+        first = b""
+        while not first and time.monotonic() < deadline:
+            first = self._port.read(1)
+        return first + self._port.read(min(self._port.in_waiting, _CHUNK_BYTES - 1))
+
+    def close(self) -> None:
+        self._port.close()

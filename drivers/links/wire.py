@@ -1,0 +1,103 @@
+"""One request and its reply at a time, on a port that may misbehave.
+
+RTU and ASCII replies do not say which request they answer. So the line is drained before each request,
+left alone for a while after a failure, and the first reply after that counts only if no second follows.
+"""
+
+import time
+
+from drivers.codecs.requests import BadReply, Exchange, NoReply
+from drivers.instrument import Instrument
+from drivers.links.transport import Transport, open_transport
+
+_QUIET_SECONDS = 0.05  # Longer than a USB adapter holds bytes back.
+_SECOND_REPLY_SECONDS = 0.3
+_IDLE_NOISE = b"\x00\x80\xff\n"  # Left by an RS-485 driver as it lets go, or after a carriage return.
+
+
+class Wire:
+    def __init__(self) -> None:
+        self.openings = 0
+        self._transport: Transport | None = None
+        self._last_traffic = 0.0
+        self._hold_until = 0.0
+        self._wary = False
+
+    @property
+    def is_open(self) -> bool:
+        return self._transport is not None
+
+    def close(self) -> None:
+        transport, self._transport = self._transport, None
+        if transport:
+            try:
+                transport.close()
+            except OSError:
+                pass  # An unplugged adapter can fail even this.
+
+    def expect_stragglers(self, seconds: float) -> None:
+        """Whatever arrives in the next `seconds` belongs to a failed request."""
+        self._hold_until = time.monotonic() + seconds
+        self._wary = True
+
+    def connect(self, instrument: Instrument) -> Transport:
+        """The open port. One that died while idle is reopened, so that the poll is not lost."""
+        if self._transport:
+            try:
+                if self._transport.receive(0):
+                    self._hold_until = max(self._hold_until, time.monotonic() + _QUIET_SECONDS)
+                return self._transport
+            except OSError:
+                self.close()
+        self._transport = open_transport(instrument)
+        self.openings += 1
+        return self._transport
+
+    def exchange(self, instrument: Instrument, request: Exchange) -> bytes:
+        transport = self.connect(instrument)
+        self._wait_for_quiet(transport, instrument)
+        deadline = time.monotonic() + instrument.timeout_seconds
+        transport.send(request.data)
+        frame, surplus = _receive_frame(transport, request, deadline)
+        if self._wary:
+            surplus += _listen(transport, min(instrument.timeout_seconds, _SECOND_REPLY_SECONDS))
+        if surplus.strip(_IDLE_NOISE):
+            raise BadReply("more than one reply")
+        self._wary = False
+        self._last_traffic = time.monotonic()
+        return frame
+
+    def _wait_for_quiet(self, transport: Transport, instrument: Instrument) -> None:
+        quiet_at = max(self._hold_until, self._last_traffic + instrument.pause_seconds)
+        give_up_at = max(quiet_at, time.monotonic()) + max(instrument.timeout_seconds, _QUIET_SECONDS)
+        while transport.receive(quiet_at - time.monotonic()):
+            quiet_at = max(quiet_at, time.monotonic() + _QUIET_SECONDS)
+            if time.monotonic() > give_up_at:
+                raise BadReply("the line is never quiet")
+
+
+def _receive_frame(transport: Transport, request: Exchange, deadline: float) -> tuple[bytes, bytes]:
+    """The frame, and what came after it."""
+    received = b""
+    while True:
+        remaining_seconds = deadline - time.monotonic()
+        received += transport.receive(remaining_seconds)
+        length = request.framer(received[: request.limit])
+        if length:
+            return received[:length], received[length:]
+        if len(received) >= request.limit:
+            raise BadReply("reply too long")
+        if remaining_seconds <= 0:
+            raise BadReply("reply cut short") if received.strip(_IDLE_NOISE) else NoReply("no reply")
+
+
+def _listen(transport: Transport, seconds: float) -> bytes:
+    """The first bytes other than noise to arrive within `seconds`."""
+    deadline = time.monotonic() + seconds
+    heard = b""
+    while not heard and (remaining_seconds := deadline - time.monotonic()) > 0:
+        try:
+            heard = transport.receive(remaining_seconds).strip(_IDLE_NOISE)
+        except ConnectionError:
+            break  # Some servers hang up after each reply.
+    return heard

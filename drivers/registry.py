@@ -1,0 +1,108 @@
+"""The protocols, and an instrument's table in the station file. Nothing here touches a port."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from drivers.codecs.requests import Driver
+from drivers.instrument import ChannelRequest, DriverSetup, Instrument, SerialSettings
+from drivers.ports import port_identity, read_port, tcp_endpoint
+from drivers.profiles import profile_names
+from userfiles.settings import Table
+
+
+class Protocol(NamedTuple):
+    """Names of what serves a protocol, imported on first use."""
+
+    module: str  # In both drivers.protocols, with `configure`, and drivers.codecs.
+    driver: str  # The class in the codec module.
+    modbus_framing: str | None = None
+
+
+PROTOCOLS = {
+    "clink": Protocol("clink", "ClinkDriver"),
+    "dcon": Protocol("dcon", "DconDriver"),
+    "modbus-rtu": Protocol("modbus", "ModbusDriver", "rtu"),
+    "modbus-tcp": Protocol("modbus", "ModbusDriver", "tcp"),
+}
+
+
+def known_models() -> list[str]:
+    """The models that have a profile."""
+    return profile_names()
+
+
+def configure(name: str, table: Table, channels: list[ChannelRequest]) -> Instrument:
+    """Reads the instrument's keys and its channels' driver keys. The caller finishes the tables."""
+    protocol = table.text("protocol", choices=PROTOCOLS)
+    port = read_port(table)
+    serial = SerialSettings(
+        table.integer("baud", 9600, low=50, high=4_000_000),
+        table.integer("data_bits", 8, low=7, high=8),
+        table.text("parity", "none", choices=("none", "even", "odd")),
+        table.integer("stop_bits", 1, low=1, high=2),
+    )
+    if serial.data_bits == 7 and protocol != "dcon":
+        raise table.error("data_bits", f"{protocol} needs 8 data bits")
+    setup: DriverSetup = import_module(f"drivers.protocols.{PROTOCOLS[protocol].module}").configure(
+        table, channels
+    )
+    return Instrument(
+        name=name,
+        protocol=protocol,
+        model=table.text("model", None),
+        port=port,
+        address=setup.address,
+        timeout_seconds=table.number("timeout_seconds", 2, low=0.01, high=60),
+        serial=serial,
+        pause_seconds=table.number(
+            "pause_seconds", _frame_gap_seconds(protocol, port, serial), low=0, high=5
+        ),
+        driver_settings=setup.settings,
+        inputs=setup.inputs,
+    )
+
+
+def _frame_gap_seconds(protocol: str, port: str, serial: SerialSettings) -> float:
+    """MODBUS over Serial Line V1.02, 2.5.1.1: 3.5 characters between frames, 1.75 ms at the least."""
+    if PROTOCOLS[protocol].modbus_framing != "rtu" or tcp_endpoint(port):
+        return 0
+    return max(3.5 * 11 / serial.baud, 0.00175)
+
+
+def build_driver(instrument: Instrument) -> Driver:
+    protocol = PROTOCOLS[instrument.protocol]
+    driver: Driver = getattr(import_module(f"drivers.codecs.{protocol.module}"), protocol.driver)(
+        instrument.driver_settings
+    )
+    return driver
+
+
+def group_by_port(instruments: Iterable[Instrument]) -> list[list[Instrument]]:
+    """One list for each line, in the file's order."""
+    groups: dict[object, list[Instrument]] = {}
+    for instrument in instruments:
+        groups.setdefault(port_identity(instrument.port), []).append(instrument)
+    return list(groups.values())
+
+
+def check_sharing(instruments: Iterable[Instrument], table_by_name: Mapping[str, Table]) -> None:
+    """Refuses instruments that cannot be on one port together."""
+    for group in group_by_port(instruments):
+        for index, instrument in enumerate(group):
+            for other in group[:index]:
+                _check_pair(instrument, other, table_by_name[instrument.name])
+
+
+def _check_pair(instrument: Instrument, other: Instrument, table: Table) -> None:
+    neighbour = f"instrument {other.name!r} on the same port"
+    protocols = {instrument.protocol, other.protocol}
+    if "modbus-tcp" in protocols and len(protocols) > 1:
+        raise table.error("protocol", f"modbus-tcp shares a port with no other protocol; see {neighbour}")
+    if len(protocols) == 1 and instrument.address == other.address:
+        raise table.error("address", f"{instrument.address} is also the address of {neighbour}")
+    theirs: dict[str, Any] = asdict(other.serial)
+    for key, value in asdict(instrument.serial).items():
+        if value != theirs[key]:
+            raise table.error(key, f"is {value}, but {theirs[key]} for {neighbour}")
