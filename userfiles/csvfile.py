@@ -64,7 +64,7 @@ class CsvTable:
         return InputError(self.path, f"line {line}", cause)
 
     def rows(self) -> Generator[Row, None, None]:
-        """Each data row's line number and cells, from the top; empty rows and repeated headers are left out."""
+        """Each data row's line number and cells, from the top, without empty rows and repeated headers."""
         width, skipped = len(self.columns), self.header_line
         with closing(self._lines()) as lines:
             reader = csv.reader(islice(lines, skipped, None), delimiter=self.delimiter, skipinitialspace=True)

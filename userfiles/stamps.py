@@ -93,7 +93,7 @@ class AmbiguousDate(ValueError):
 
 
 class StampReader:
-    """Reads one file's stamps in the order of its lines, which tells the two passes of a repeated hour apart."""
+    """Reads one file's stamps in order, which tells the two passes of a repeated hour apart."""
 
     def __init__(self, date_order: str, zone: tzinfo | None) -> None:
         self._date_order = date_order
@@ -124,8 +124,8 @@ class StampReader:
         """Refuses a file that went through a repeated hour only once, so that either could be meant."""
         if self._unproven_hour:
             raise ValueError(
-                f"{self._unproven_hour!r} occurs twice in {self._zone} as summer time ends, and the order of the "
-                "rows does not say which is meant; write the stamps with their offset, or remove that hour"
+                f"{self._unproven_hour!r} occurs twice in {self._zone} as summer time ends, and the order "
+                "of the rows does not say which is meant; write the offsets, or remove that hour"
             )
 
     def _check_offsets(self, stamp: str, offset_s: int | None) -> None:

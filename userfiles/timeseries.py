@@ -127,7 +127,7 @@ class Series:
                     elif values != previous[2]:
                         raise ValueError(
                             f"has the same time as line {previous[0]} but other values; keep one of the two, "
-                            "restore the seconds if they were lost, or give --timezone if summer time ends here"
+                            "restore any lost seconds, or give --timezone if summer time ends here"
                         )
                 stamps.finish()
             except ValueError as error:
