@@ -1,0 +1,80 @@
+"""Samples to records. Periods are in UTC and stamped at their end; a sample on a boundary opens the next."""
+
+from agent.core import codes
+from agent.core.basis import Basis, Sample
+from agent.core.exact import NANO
+from agent.core.record import Record
+from agent.core.rounding import round_to_steps
+
+
+class Tally:
+    """One channel's open period: per code, [samples, samples with a value, sum of the values]."""
+
+    def __init__(self, basis: Basis) -> None:
+        self.basis = basis
+        self.last_time_s = -1
+        self.by_code: dict[str, list[int]] = {}
+
+    def add(self, sample: Sample) -> None:
+        self.last_time_s = sample.time_s
+        sums = self.by_code.get(sample.code)
+        if sums is None:
+            sums = self.by_code[sample.code] = [0, 0, 0]
+        sums[0] += 1
+        if sample.value_nano is not None:
+            sums[1] += 1
+            sums[2] += sample.value_nano
+
+    def verdict(self) -> tuple[str, list[str], int, int]:
+        """(the period's code, the codes whose samples make its mean, usable samples, expected samples)."""
+        counts = {code: sums[0] for code, sums in self.by_code.items()}
+        n_taken = sum(counts.values())
+        n_expected = max(self.basis.period_s // self.basis.sample_s, n_taken)
+        usable = [code for code in codes.USABLE if code in counts]
+        n_usable = sum(counts[code] for code in usable)
+        if 100 * n_usable >= self.basis.min_usable_percent * n_expected:
+            return usable[0], usable, n_usable, n_expected
+        counts[codes.ABSENT] = counts.get(codes.ABSENT, 0) + n_expected - n_taken
+        cause = max(codes.UNUSABLE, key=lambda code: counts.get(code, 0))
+        return cause, [cause] if cause in self.by_code else [], n_usable, n_expected
+
+    def mean(self, averaged: list[str]) -> tuple[int, int] | None:
+        """The exact mean of the samples with these codes, as (numerator, denominator)."""
+        count = sum(self.by_code[code][1] for code in averaged)
+        return (sum(self.by_code[code][2] for code in averaged), count * NANO) if count else None
+
+    def record(self, end_s: int) -> Record:
+        """Convert, average, then round once. U is left for the recorder to add."""
+        code, averaged, n_usable, n_expected = self.verdict()
+        mean = self.mean(averaged)
+        steps = round_to_steps(mean[0], mean[1], self.basis.fmul, self.basis.rounding) if mean else None
+        return Record(self.basis, end_s, steps, code, n_usable, n_expected)
+
+
+class Recorder:
+    """The open period of a station's channels. It starts with the period that holds `time_s`."""
+
+    def __init__(self, bases: list[Basis], time_s: int) -> None:
+        self.bases = bases
+        self.period_s = bases[0].period_s
+        self.open(time_s)
+
+    def open(self, time_s: int) -> None:
+        """Starts, empty, the period that holds `time_s`."""
+        self.start_s = time_s - time_s % self.period_s
+        self.end_s = self.start_s + self.period_s
+        self._tallies = {basis.channel: Tally(basis) for basis in self.bases}
+
+    def add(self, sample: Sample) -> bool:
+        """False if the sample is outside the open period, or not later than its channel's last one."""
+        tally = self._tallies[sample.basis.channel]
+        if not self.start_s <= sample.time_s < self.end_s or sample.time_s <= tally.last_time_s:
+            return False
+        tally.add(sample)
+        return True
+
+    def close(self) -> list[Record]:
+        """One record per channel; the next period is then open."""
+        records = [self._tallies[basis.channel].record(self.end_s) for basis in self.bases]
+        self.open(self.end_s)
+        return [record.with_expanded() for record in records]

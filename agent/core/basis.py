@@ -1,0 +1,109 @@
+"""A basis: every setting that turns one channel's readings into records, budget included.
+
+It is plain data, built on the PC and stored beside the values made with it, so a value can be
+explained whatever the configuration says later. docs/records.md lists its keys.
+"""
+
+from agent.core import budget, codes
+from agent.core.exact import NANO, as_ratio, divide_nearest, parse_decimal
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+BASIS_VERSION = 1
+MAX_READING_CHARACTERS = 40
+# Keeps a value within the 64-bit integers of the store.
+MAX_VALUE_NANO = 9 * 10**18
+
+
+class Sample:
+    """One reading, converted and coded. `reading` keeps the instrument's digits even if they were refused."""
+
+    __slots__ = ("basis", "time_s", "value_nano", "code", "reading", "cause")
+
+    def __init__(
+        self, basis: "Basis", time_s: int, value_nano: int | None, code: str, reading: str, cause: str
+    ) -> None:
+        self.basis = basis
+        self.time_s = time_s
+        self.value_nano = value_nano
+        self.code = code
+        self.reading = reading
+        self.cause = cause
+
+    def uncertainties(self) -> tuple[float | None, float | None]:
+        """(u_acquisition, u_drift), or (None, None) without a value or a budget."""
+        if self.value_nano is None or not self.basis.terms:
+            return None, None
+        u = self.basis.uncertainties(self.value_nano / NANO)
+        drifts = [u[name] for name in ("drift_zero", "drift_span") if name in u]
+        return u.get("acquisition"), budget.quadrature(drifts) if drifts else None
+
+
+class Basis:
+    """`digest` identifies `settings`: see `agent.store.bases`."""
+
+    def __init__(self, digest: str, settings: "dict[str, Any]") -> None:
+        if settings["version"] != BASIS_VERSION:
+            raise ValueError("unknown basis version")
+        self.digest = digest
+        self.settings = settings
+        self.channel: str = settings["channel"]
+        self.pollutant: str | None = settings["pollutant"]
+        self.unit: str = settings["unit"]
+        self.fmul: int = settings["fmul"]
+        self.rounding: str = settings["rounding"]
+        self.period_s: int = settings["period_s"]
+        self.sample_s: int = settings["sample_s"]
+        self.min_usable_percent: int = settings["min_usable_percent"]
+        self.terms: list[dict[str, Any]] = settings["terms"]
+        self.input_unit: str = settings["input_unit"]
+        self._conversions: dict[str, list[int]] = settings["conversions"]
+        self._sentinels_nano = set(settings["sentinels_nano"])
+        self._limits: list[tuple[int, int, str, str]] = settings["limits"]
+        self._lowest_nano = max([-MAX_VALUE_NANO] + [limit[0] for limit in self._limits])
+        self._highest_nano = min([MAX_VALUE_NANO] + [limit[1] for limit in self._limits])
+
+    def uncertainties(self, value: float) -> dict[str, float]:
+        """Every standard uncertainty at `value`, in the channel's unit."""
+        return budget.evaluate(self.terms, value)
+
+    def sample(
+        self, time_s: int, text: str | None, unit: str | None = None, code: str = codes.VALID, cause: str = ""
+    ) -> Sample:
+        """Converts and checks one reading. `unit` is given only where the instrument states it.
+
+        A refused reading has no value, so it can reach no mean. An instrument's own Z, C, M or D is kept.
+        """
+        if text is None or code == codes.ABSENT:
+            code = codes.ABSENT if code in codes.USABLE else code
+            return Sample(self, time_s, None, code, "", cause or "no value")
+        value_nano, refusal, reason = self._convert(text, unit or self.input_unit)
+        if refusal and code in codes.USABLE:
+            code, cause = refusal, reason
+        if unit and unit != self.input_unit:
+            text += " " + unit
+        if code == codes.ABERRANT:
+            value_nano = None
+        return Sample(self, time_s, value_nano, code, text[:MAX_READING_CHARACTERS], cause)
+
+    def _convert(self, text: str, unit: str) -> tuple[int | None, str, str]:
+        """(value, "", "") or (None, code, cause)."""
+        try:
+            numerator, denominator = as_ratio(*parse_decimal(text))
+        except ValueError:
+            return None, codes.ABERRANT, "not a number"
+        if unit not in self._conversions:
+            return None, codes.ABERRANT, "reading is in an unexpected unit"
+        numerator *= NANO
+        if numerator // denominator in self._sentinels_nano:
+            return None, codes.ABERRANT, "sentinel value"
+        gain, offset, divisor = self._conversions[unit]
+        value_nano = divide_nearest(numerator * gain + offset * NANO * denominator, divisor * denominator)
+        if self._lowest_nano <= value_nano <= self._highest_nano:
+            return value_nano, "", ""
+        for low_nano, high_nano, code, cause in self._limits:
+            if not low_nano <= value_nano <= high_nano:
+                return None, code, cause
+        return None, codes.ABERRANT, "too large"

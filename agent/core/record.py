@@ -1,0 +1,63 @@
+"""A record: one channel's result for one period. Once issued it never changes; a correction is a new one."""
+
+from agent.core import budget
+from agent.core.basis import Basis
+from agent.core.exact import to_float
+
+
+class Record:
+    """The value is `steps` × 10^Fmul. `n` counts usable samples. `expanded` is U as (digits, exponent).
+
+    The budget is evaluated at the rounded value, so the record and its basis are enough to give every term.
+    """
+
+    __slots__ = (
+        "basis",
+        "end_s",
+        "steps",
+        "code",
+        "n",
+        "n_expected",
+        "expanded",
+        "seq",
+        "revision",
+        "replayed",
+    )
+
+    def __init__(
+        self,
+        basis: Basis,
+        end_s: int,
+        steps: int | None,
+        code: str,
+        n: int,
+        n_expected: int,
+        expanded: tuple[int, int] | None = None,
+        seq: int = 0,
+        revision: int = 0,
+        replayed: bool = False,
+    ) -> None:
+        self.basis = basis
+        self.end_s = end_s
+        self.steps = steps
+        self.code = code
+        self.n = n
+        self.n_expected = n_expected
+        self.expanded = expanded
+        self.seq = seq
+        self.revision = revision
+        self.replayed = replayed
+
+    def value(self) -> float | None:
+        return None if self.steps is None else to_float(self.steps, self.basis.fmul)
+
+    def uncertainties(self) -> dict[str, float]:
+        """Every standard uncertainty; empty without a value or a budget."""
+        value = self.value()
+        return {} if value is None else self.basis.uncertainties(value)
+
+    def with_expanded(self) -> "Record":
+        """Completes a new record with its U."""
+        uncertainties = self.uncertainties()
+        self.expanded = budget.expand(uncertainties.values()) if uncertainties else None
+        return self

@@ -1,0 +1,1 @@
+"""PC-side arithmetic: the analyser catalogue and the budgets built from it."""

@@ -1,0 +1,33 @@
+"""Makes the terms that `agent.core.budget` evaluates."""
+
+import math
+from typing import Any
+
+Term = dict[str, Any]
+Line = tuple[float, float]
+
+SQRT3 = math.sqrt(3)
+
+# Where a figure comes from, best first.
+OWN_TEST = "own test"
+SETTING = "station setting"
+TYPE_APPROVAL = "type approval"
+EN_CRITERION = "EN criterion"
+DEFAULT = "default"
+EXACT = "exact"
+
+
+def term(name: str, lines: list[Line], source: str, note: str, combine: str = "largest") -> Term:
+    """Each line is (a, b) of a + b·C. Twelve digits make the basis's digest the same on every platform."""
+    rounded = [[float(f"{a:.12g}"), float(f"{b:.12g}")] for a, b in lines]
+    return {"name": name, "combine": combine, "lines": rounded, "source": source, "note": note}
+
+
+def quantisation(step: float) -> float:
+    """The standard uncertainty of rounding to `step`."""
+    return step / (2 * SQRT3)
+
+
+def rounding_term(fmul: int) -> Term:
+    # LCSQA 2009 recommendations, §5.
+    return term("rounding", [(quantisation(10.0**fmul), 0)], EXACT, f"Fmul {fmul}")

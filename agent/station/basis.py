@@ -1,0 +1,121 @@
+"""Turns a channel's configuration into the basis that the core works from."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+from agent.core import codes
+from agent.core.basis import BASIS_VERSION, Basis
+from agent.core.exact import NANO
+from agent.metrology import terms
+from agent.metrology.gas_budget import drift_terms
+from agent.metrology.units import UG_M3_PER_MASS_UNIT, exact
+from agent.station.channel_config import ChannelConfig
+from agent.station.config import StationConfig
+from agent.store.bases import seal
+
+
+def build_basis(
+    station: StationConfig,
+    channel: ChannelConfig,
+    sample_seconds: int | None = None,
+    replayed_unit: str | None = None,
+) -> Basis:
+    """With `replayed_unit`, readings are logged concentrations in that unit rather than wire values."""
+    from_wire = replayed_unit is None
+    input_unit, conversions = _wire_conversions(channel) if from_wire else _plain(channel, replayed_unit)
+    return seal(
+        {
+            "version": BASIS_VERSION,
+            "channel": channel.name,
+            "pollutant": channel.pollutant.name if channel.pollutant else None,
+            "model": channel.model,
+            "unit": channel.unit,
+            "fmul": channel.fmul,
+            "rounding": station.rounding,
+            "period_s": station.period_seconds,
+            "sample_s": sample_seconds or station.sample_seconds,
+            "min_usable_percent": station.min_usable_percent,
+            "input_unit": input_unit,
+            "conversions": {unit: _as_integers(*line) for unit, line in conversions.items()},
+            "sentinels_nano": _sentinels_nano(channel, from_wire),
+            "limits": _limits(channel, from_wire),
+            "terms": _terms(channel),
+        }
+    )
+
+
+Conversions = tuple[str, dict[str, tuple[Fraction, Fraction]]]
+
+
+def _plain(channel: ChannelConfig, unit: str | None) -> Conversions:
+    unit = unit or channel.unit
+    return unit, {unit: (channel.factors[unit], Fraction(0))}
+
+
+def _wire_conversions(channel: ChannelConfig) -> Conversions:
+    """(the unit of a reading that states none, {unit: (gain, offset)})."""
+    input_unit = channel.input_unit or channel.unit
+    scale, offset = exact(channel.input.scale), exact(channel.input.offset)
+    if channel.analog:
+        factor = channel.factors[input_unit]
+        gain, zero = channel.analog.gain * factor, channel.analog.offset * factor
+        return channel.analog.signal_unit, {
+            unit: (scale * size * gain, offset * size * gain + zero)
+            for unit, size in channel.analog.signal_factors().items()
+        }
+    # An analyser's own NOx by mass may be NO plus NO2 rather than NOx as NO2: only on the user's word.
+    doubtful = UG_M3_PER_MASS_UNIT if channel.pollutant and channel.pollutant.name == "NOx" else ()
+    return input_unit, {
+        unit: (scale * factor, offset * factor)
+        for unit, factor in channel.factors.items()
+        if unit not in doubtful or input_unit in doubtful
+    }
+
+
+def _as_integers(gain: Fraction, offset: Fraction) -> list[int]:
+    divisor = math.lcm(gain.denominator, offset.denominator)
+    return [int(gain * divisor), int(offset * divisor), divisor]
+
+
+def _sentinels_nano(channel: ChannelConfig, from_wire: bool) -> list[int]:
+    # On an analog input 9999 is just millivolts or counts, and the signal limits do the job.
+    if channel.analog and from_wire:
+        return []
+    return sorted(int(exact(sentinel) * NANO) for sentinel in channel.sentinels)
+
+
+def _limits(channel: ChannelConfig, from_wire: bool) -> list[list[Any]]:
+    limits = []
+    if channel.analog and from_wire:
+        factor = channel.factors[channel.input_unit or channel.unit]
+        limits = [
+            (low * factor, high * factor, code, cause) for low, high, code, cause in channel.analog.limits()
+        ]
+    if channel.valid_range:
+        limits.append((*channel.valid_range, codes.ABERRANT, "outside the valid range"))
+    return [[round(low * NANO), round(high * NANO), code, cause] for low, high, code, cause in limits]
+
+
+def _terms(channel: ChannelConfig) -> list[terms.Term]:
+    if channel.drift is None:
+        return []
+    drift = drift_terms(channel.drift, float(channel.unit_per_test_unit))
+    return [*drift, _acquisition_term(channel), terms.rounding_term(channel.fmul)]
+
+
+def _acquisition_term(channel: ChannelConfig) -> terms.Term:
+    # LCSQA 2009 recommendations, §5.
+    input_unit, conversions = _wire_conversions(channel)
+    count = abs(exact(channel.input.step or 0) * conversions[input_unit][0])
+    if channel.analog:
+        error = float(channel.analog.transfer_error() * channel.factors[channel.input_unit or channel.unit])
+        lines = [(error / terms.SQRT3, 0.0), (terms.quantisation(float(count)), 0.0)]
+        note = f"analog transfer within {error:.3g} {channel.unit}, and the converter's step"
+        return terms.term("acquisition", lines, terms.DEFAULT, note, "quadrature")
+    default = exact(channel.pollutant.resolution if channel.pollutant else 0) * channel.unit_per_test_unit
+    step = float(max(channel.resolution or default, count))
+    source = terms.SETTING if channel.resolution else terms.DEFAULT
+    return terms.term(
+        "acquisition", [(terms.quantisation(step), 0)], source, f"resolution {step:.3g} {channel.unit}"
+    )

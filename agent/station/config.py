@@ -1,0 +1,107 @@
+"""The station file. Loading it validates everything and touches no instrument."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+from agent.core.rounding import RULES
+from agent.metrology.units import POLLUTANTS, exact
+from agent.names import check_name, check_station_id
+from agent.station.channel_config import ChannelConfig, read_channel, read_pollutant
+from agent.times import HOUR_S
+from agent.uplink.config import UplinkConfig, read_uplink
+from drivers import registry
+from drivers.instrument import ChannelRequest, Instrument
+from userfiles.errors import InputError, unknown
+from userfiles.settings import Table, load_toml
+
+
+@dataclass(frozen=True)
+class StationConfig:
+    path: Path
+    id: str
+    data_dir: Path
+    rounding: str
+    sample_seconds: int
+    period_seconds: int
+    min_usable_percent: int
+    instruments: dict[str, Instrument]
+    channels: dict[str, ChannelConfig]
+    uplink: UplinkConfig | None
+
+    def channel(self, name: str) -> ChannelConfig:
+        """The channel that a user named on the command line."""
+        if name not in self.channels:
+            raise InputError(self.path, "channels", unknown("channel", name, self.channels))
+        return self.channels[name]
+
+
+def load_station(path: Path) -> StationConfig:
+    return read_station(load_toml(path))
+
+
+def read_station(top: Table) -> StationConfig:
+    station = top.table("station", required=True)
+    sample_seconds, period_seconds = _read_rhythm(station)
+    channel_tables = top.named_tables("channels")
+    instruments = _read_instruments(top.named_tables("instruments"), channel_tables)
+    ug_m3_per_ppb = _read_factors(station.table("conversion"))
+    channels = {}
+    for name, table in channel_tables.items():
+        check_name(name, table)
+        instrument = instruments.get(table.data.get("instrument", ""))
+        channels[name] = read_channel(name, table, instrument, ug_m3_per_ppb)
+    config = StationConfig(
+        path=top.file,
+        id=check_station_id(station.text("id"), station, "id"),
+        data_dir=station.path("data_dir", "data"),
+        rounding=station.text("rounding", "cegelec", choices=RULES),
+        sample_seconds=sample_seconds,
+        period_seconds=period_seconds,
+        min_usable_percent=station.integer("min_usable_percent", 75, low=1, high=100),
+        instruments=instruments,
+        channels=channels,
+        uplink=read_uplink(top.table("uplink")) if top.has("uplink") else None,
+    )
+    top.finish()
+    if not channels:
+        raise top.error("channels", "at least one [channels.NAME] table is required")
+    return config
+
+
+def _read_rhythm(station: Table) -> tuple[int, int]:
+    period_seconds = station.integer("period_seconds", 900, low=1, high=HOUR_S)
+    if HOUR_S % period_seconds:
+        raise station.error("period_seconds", f"must divide 3600, which {period_seconds} does not")
+    sample_seconds = station.integer("sample_seconds", 10, low=1)
+    if period_seconds % sample_seconds:
+        raise station.error(
+            "sample_seconds",
+            f"must divide period_seconds ({period_seconds}), which {sample_seconds} does not",
+        )
+    return sample_seconds, period_seconds
+
+
+def _read_factors(table: Table) -> dict[str, Fraction]:
+    gases = {name: gas.ug_m3_per_ppb for name, gas in POLLUTANTS.items() if gas.ug_m3_per_ppb}
+    # The bounds catch a factor given per ppm or the wrong way round.
+    return {
+        name: exact(table.number(name, factor, low=0.8 * float(factor), high=1.2 * float(factor)))
+        for name, factor in gases.items()
+    }
+
+
+def _read_instruments(tables: dict[str, Table], channel_tables: dict[str, Table]) -> dict[str, Instrument]:
+    """A file with no instrument at all describes a station that is only replayed."""
+    requests: dict[str, list[ChannelRequest]] = {name: [] for name in tables}
+    for name, table in channel_tables.items():
+        if tables or table.has("instrument"):
+            instrument = table.text("instrument", choices=tables)
+            pollutant = read_pollutant(name, table)
+            requests[instrument].append(ChannelRequest(name, pollutant.name if pollutant else None, table))
+    instruments = {}
+    for name, table in tables.items():
+        check_name(name, table)
+        instruments[name] = registry.configure(name, table, requests[name])
+    registry.check_sharing(list(instruments.values()), tables)
+    return instruments

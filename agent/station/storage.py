@@ -1,0 +1,24 @@
+"""Opens a station's own store."""
+
+from agent.station.config import StationConfig
+from agent.store.database import LOCK_WAIT_S, Store
+from userfiles.errors import InputError
+
+
+def open_store(station: StationConfig, lock_wait_s: float = LOCK_WAIT_S) -> Store:
+    """Refuses another station's folder: its backlog would reach the post under the wrong name."""
+    store = Store(station.data_dir, lock_wait_s=lock_wait_s)
+    try:
+        owner = store.get_meta("station")
+        if owner is None:
+            with store.transaction():
+                store.set_meta("station", station.id)
+        elif owner != station.id:
+            cause = (
+                f"{station.data_dir} holds the data of station {owner!r}; give {station.id!r} its own folder"
+            )
+            raise InputError(station.path, "station.data_dir", cause)
+    except BaseException:
+        store.close()
+        raise
+    return store

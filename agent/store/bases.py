@@ -1,0 +1,71 @@
+"""Stored bases. A basis is named by the digest of its JSON text, so it is the same at station and post."""
+
+import hashlib
+import json
+import sqlite3
+from typing import Any
+
+from agent.core.basis import Basis
+
+DIGEST_BYTES = 8
+MAX_CACHED = 4096
+
+
+def basis_text(settings: dict[str, Any]) -> str:
+    """The canonical form, which is stored, sent and hashed."""
+    return json.dumps(settings, sort_keys=True, separators=(",", ":"), allow_nan=False)
+
+
+def basis_from_text(text: str) -> Basis:
+    return Basis(hashlib.sha256(text.encode()).digest()[:DIGEST_BYTES].hex(), json.loads(text))
+
+
+def seal(settings: dict[str, Any]) -> Basis:
+    """The basis that these settings make."""
+    return basis_from_text(basis_text(settings))
+
+
+class Bases:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+        self._by_id: dict[int, Basis] = {}
+        self._ids: dict[str, int] = {}
+
+    def ensure(self, basis: Basis) -> int:
+        """The row id, storing the basis if it is new."""
+        found = self._id_of(basis.digest)
+        if found is None:
+            statement = "INSERT INTO bases (digest, body) VALUES (?, ?)"
+            found = (
+                self._connection.execute(statement, (basis.digest, basis_text(basis.settings))).lastrowid or 0
+            )
+        return found
+
+    def find(self, digest: str) -> Basis | None:
+        found = self._id_of(digest)
+        return None if found is None else self.by_id(found)
+
+    def by_id(self, basis_id: int) -> Basis:
+        if basis_id not in self._by_id:
+            self._make_room()
+            query = "SELECT digest, body FROM bases WHERE id = ?"
+            digest, body = self._connection.execute(query, (basis_id,)).fetchone()
+            self._by_id[basis_id] = Basis(digest, json.loads(body))
+        return self._by_id[basis_id]
+
+    def forget(self) -> None:
+        self._by_id.clear()
+        self._ids.clear()
+
+    def _id_of(self, digest: str) -> int | None:
+        if digest not in self._ids:
+            row = self._connection.execute("SELECT id FROM bases WHERE digest = ?", (digest,)).fetchone()
+            if row is None:
+                return None
+            self._make_room()
+            self._ids[digest] = row[0]
+        return self._ids[digest]
+
+    def _make_room(self) -> None:
+        if max(len(self._by_id), len(self._ids)) >= MAX_CACHED:
+            self.forget()

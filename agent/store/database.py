@@ -1,0 +1,82 @@
+"""One connection to a store. Each thread opens its own."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from agent.errors import OperationError
+from agent.store import schema
+from agent.store.bases import Bases
+from agent.store.channels import Channels
+from agent.store.outbox import Outbox
+from agent.store.records import Records
+from agent.store.samples import Samples
+
+STORE_NAME = "store.sqlite"
+LOCK_WAIT_S = 20.0
+
+
+class Store:
+    """Write only inside `transaction()`. `create=False` refuses a folder that holds no store yet."""
+
+    def __init__(self, data_dir: Path, create: bool = True, lock_wait_s: float = LOCK_WAIT_S) -> None:
+        self.path = data_dir / STORE_NAME
+        if create:
+            data_dir.mkdir(parents=True, exist_ok=True)
+        elif not self.path.exists():
+            raise OperationError(f"{self.path}: nothing is stored yet")
+        self.connection = sqlite3.connect(
+            self.path, timeout=lock_wait_s, isolation_level=None, check_same_thread=False
+        )
+        self.channels = Channels(self.connection)
+        self.bases = Bases(self.connection)
+        self.samples = Samples(self.connection, self.channels, self.bases)
+        self.records = Records(self.connection, self.channels, self.bases)
+        self.outbox = Outbox(self.connection, self.records)
+        try:
+            self._prepare()
+        except BaseException as error:
+            self.close()
+            if isinstance(error, sqlite3.Error):
+                error.args = (f"{self.path}: {error}",)
+            raise
+
+    def _prepare(self) -> None:
+        self.connection.execute("PRAGMA journal_mode = WAL")
+        # A commit must outlive a power cut: the post acknowledges on the strength of it.
+        self.connection.execute("PRAGMA synchronous = FULL")
+        if schema.version(self.connection) != len(schema.MIGRATIONS):
+            with self.transaction():
+                schema.migrate(self.connection, self.path)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All or nothing, and on the disk when the block ends."""
+        self.connection.execute("BEGIN IMMEDIATE")
+        try:
+            yield
+            self.connection.execute("COMMIT")
+        except BaseException:
+            # Row ids given out in the failed transaction will be given out again.
+            self.channels.forget()
+            self.bases.forget()
+            self.connection.rollback()
+            raise
+
+    def get_meta(self, key: str, default: Any = None) -> Any:
+        row = self.connection.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
+        return default if row is None else row[0]
+
+    def set_meta(self, key: str, value: str | int) -> None:
+        self.connection.execute("REPLACE INTO meta VALUES (?, ?)", (key, value))
+
+    def close(self) -> None:
+        self.connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,95 @@
+"""Stored records. Rows are only ever added: a correction is a row with a higher revision."""
+
+import itertools
+import sqlite3
+from collections.abc import Iterable, Iterator
+from operator import attrgetter
+from typing import Any
+
+from agent.core.record import Record
+from agent.store.bases import Bases
+from agent.store.channels import Channels
+from agent.times import EARLIEST_S, LATEST_S
+
+COLUMNS = "basis_id, end_s, steps, code, n, n_expected, u_digits, u_exponent, seq, revision, replayed"
+_PLACES = [f"?{number}" for number in range(1, COLUMNS.count(",") + 3)]
+_INSERT = f"INSERT INTO records (channel_id, {COLUMNS}) SELECT {', '.join(_PLACES)}"
+_IDENTICAL = " AND ".join(
+    f"{column} IS {place}" for column, place in zip(["channel_id", *COLUMNS.split(", ")], _PLACES)
+)
+# A station whose store was replaced can issue a period again from revision 0. The post keeps both;
+# live data then wins over replayed, and more usable samples over fewer.
+_STANDING_LAST = "revision, replayed DESC, n, id"
+
+
+class Records:
+    def __init__(self, connection: sqlite3.Connection, channels: Channels, bases: Bases) -> None:
+        self._connection = connection
+        self._channels = channels
+        self._bases = bases
+
+    def add(self, station: str, record: Record) -> int:
+        """Stores a record as it is and returns its row id."""
+        return self._connection.execute(_INSERT, self._row(station, record)).lastrowid or 0
+
+    def receive(self, station: str, records: Iterable[Record]) -> int:
+        """Stores the records that are new, and returns how many were.
+
+        A resend is known by its whole content. A sequence number alone would not do: a station
+        restored from a backup uses old numbers again.
+        """
+        rows = [self._row(station, record) for record in records]
+        statement = f"{_INSERT} WHERE NOT EXISTS (SELECT 1 FROM records WHERE {_IDENTICAL})"
+        return self._connection.executemany(statement, rows).rowcount if rows else 0
+
+    def revisions(
+        self, station: str, channel: str, after_s: int = EARLIEST_S, until_s: int = LATEST_S
+    ) -> Iterator[Record]:
+        """Every revision with after_s < end <= until_s, by end; for each period the standing one comes last."""
+        rows = self._connection.execute(
+            f"""SELECT {COLUMNS} FROM records WHERE channel_id = ? AND end_s > ? AND end_s <= ?
+                ORDER BY end_s, {_STANDING_LAST}""",
+            (self._channels.find(station, channel), after_s, until_s),
+        )
+        return map(self.from_row, rows)
+
+    def latest(
+        self, station: str, channel: str, after_s: int = EARLIEST_S, until_s: int = LATEST_S
+    ) -> Iterator[Record]:
+        """The standing revision of each period with after_s < end <= until_s, oldest first."""
+        revisions = self.revisions(station, channel, after_s, until_s)
+        for _, of_one_period in itertools.groupby(revisions, attrgetter("end_s")):
+            *_, standing = of_one_period
+            yield standing
+
+    def at(self, station: str, channel: str, end_s: int) -> Record | None:
+        return next(self.latest(station, channel, end_s - 1, end_s), None)
+
+    def span(self, station: str, channel: str) -> tuple[int, int] | None:
+        """The ends of the channel's first and last periods."""
+        first_s, last_s = self._connection.execute(
+            """SELECT (SELECT min(end_s) FROM records WHERE channel_id = ?1),
+                      (SELECT max(end_s) FROM records WHERE channel_id = ?1)""",
+            (self._channels.find(station, channel),),
+        ).fetchone()
+        return None if first_s is None else (first_s, last_s)
+
+    def newest(self, station: str, channel: str) -> Record | None:
+        span = self.span(station, channel)
+        return None if span is None else self.at(station, channel, span[1])
+
+    def from_row(self, row: tuple[Any, ...]) -> Record:
+        """The record in a row of COLUMNS."""
+        basis_id, end_s, steps, code, n, n_expected, u_digits, u_exponent, seq, revision, replayed = row
+        expanded = None if u_digits is None else (u_digits, u_exponent)
+        basis = self._bases.by_id(basis_id)
+        return Record(basis, end_s, steps, code, n, n_expected, expanded, seq, revision, bool(replayed))
+
+    def _row(self, station: str, record: Record) -> tuple[Any, ...]:
+        return (
+            self._channels.ensure(station, record.basis.channel),
+            self._bases.ensure(record.basis),
+            *(record.end_s, record.steps, record.code, record.n, record.n_expected),
+            *(record.expanded or (None, None)),
+            *(record.seq, record.revision, record.replayed),
+        )

@@ -1,0 +1,57 @@
+"""Stored samples: at most one per channel and second. They stay at the station."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+
+from agent.core.basis import Basis, Sample
+from agent.store.bases import Bases
+from agent.store.channels import Channels
+from agent.times import EARLIEST_S, LATEST_S
+
+
+class Samples:
+    def __init__(self, connection: sqlite3.Connection, channels: Channels, bases: Bases) -> None:
+        self._connection = connection
+        self._channels = channels
+        self._bases = bases
+
+    def add(self, station: str, samples: Iterable[Sample], replayed: bool = False) -> None:
+        """A sample replaces a replayed one of the same second, and never a live one."""
+        ids: dict[Basis, tuple[int, int]] = {}
+        rows = []
+        for sample in samples:
+            basis = sample.basis
+            if basis not in ids:
+                ids[basis] = self._channels.ensure(station, basis.channel), self._bases.ensure(basis)
+            channel_id, basis_id = ids[basis]
+            rows.append(
+                (sample.time_s, channel_id, replayed, basis_id)
+                + (sample.value_nano, sample.code, sample.reading, sample.cause)
+            )
+        self._connection.executemany(
+            """INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
+               replayed = excluded.replayed, basis_id = excluded.basis_id, value_nano = excluded.value_nano,
+               code = excluded.code, reading = excluded.reading, cause = excluded.cause
+               WHERE samples.replayed""",
+            rows,
+        )
+
+    def between(
+        self,
+        station: str,
+        channel: str | None = None,
+        start_s: int = EARLIEST_S,
+        end_s: int = LATEST_S,
+        replayed: bool | None = None,
+    ) -> Iterator[Sample]:
+        """Samples with start_s <= time < end_s, oldest first; of every channel and origin unless told."""
+        rows = self._connection.execute(
+            """SELECT basis_id, time_s, value_nano, code, reading, cause
+               FROM samples CROSS JOIN channels ON channels.id = channel_id
+               WHERE time_s >= ?1 AND time_s < ?2 AND station = ?3
+                 AND (?4 IS NULL OR name = ?4) AND (?5 IS NULL OR replayed = ?5)
+               ORDER BY time_s, channel_id""",
+            (start_s, end_s, station, channel, replayed),
+        )
+        for basis_id, *fields in rows:
+            yield Sample(self._bases.by_id(basis_id), *fields)

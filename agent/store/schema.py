@@ -1,0 +1,46 @@
+"""The store's tables. MIGRATIONS[n] takes a file from version n to n + 1; released steps never change."""
+
+import sqlite3
+from pathlib import Path
+
+from agent.errors import OperationError
+
+MIGRATIONS = (
+    (
+        "CREATE TABLE meta (key TEXT PRIMARY KEY, value) WITHOUT ROWID",
+        """CREATE TABLE channels (
+            id INTEGER PRIMARY KEY, station TEXT NOT NULL, name TEXT NOT NULL, UNIQUE (station, name))""",
+        "CREATE TABLE bases (id INTEGER PRIMARY KEY, digest TEXT NOT NULL UNIQUE, body TEXT NOT NULL)",
+        # Ordered by time, so that a minute of all channels is written to one or two pages.
+        """CREATE TABLE samples (
+            time_s INTEGER NOT NULL, channel_id INTEGER NOT NULL, replayed INTEGER NOT NULL,
+            basis_id INTEGER NOT NULL, value_nano INTEGER, code TEXT NOT NULL,
+            reading TEXT NOT NULL, cause TEXT NOT NULL,
+            PRIMARY KEY (time_s, channel_id)) WITHOUT ROWID""",
+        """CREATE TABLE records (
+            id INTEGER PRIMARY KEY AUTOINCREMENT, channel_id INTEGER NOT NULL, basis_id INTEGER NOT NULL,
+            end_s INTEGER NOT NULL, steps INTEGER, code TEXT NOT NULL,
+            n INTEGER NOT NULL, n_expected INTEGER NOT NULL, u_digits INTEGER, u_exponent INTEGER,
+            seq INTEGER NOT NULL, revision INTEGER NOT NULL, replayed INTEGER NOT NULL)""",
+        "CREATE INDEX records_by_time ON records (channel_id, end_s)",
+        """CREATE TABLE outbox (
+            end_s INTEGER NOT NULL, record_id INTEGER NOT NULL, PRIMARY KEY (end_s, record_id)) WITHOUT ROWID""",
+    ),
+)
+
+
+def version(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
+
+
+def migrate(connection: sqlite3.Connection, path: Path) -> None:
+    """Brings the file up to date. Call it inside a transaction."""
+    found = version(connection)
+    if found > len(MIGRATIONS):
+        raise OperationError(
+            f"{path}: written by a newer aqstation (store version {found}); upgrade to open it"
+        )
+    for statements in MIGRATIONS[found:]:
+        for statement in statements:
+            connection.execute(statement)
+    connection.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")

@@ -1,0 +1,1 @@
+"""Delivery of the outbox to the post, and the messages that both ends exchange."""
