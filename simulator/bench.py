@@ -1,0 +1,115 @@
+"""A whole station's instruments, served at wire level, with the truth that they measure."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from simulator.air import Air, SyntheticAir
+from simulator.analyser import Analyser, Cabinet
+from simulator.channels import Channel, station_channels
+from simulator.line import Line
+from simulator.ports import locate, open_port, remove_stale_link
+from simulator.protocols.clink import ClinkAnalyser
+from simulator.protocols.dcon import DconModule
+from simulator.protocols.device import Device, Parts
+from simulator.protocols.modbus import ModbusRtuServer, ModbusTcpServer
+
+PROTOCOLS: dict[str, Callable[[Parts], Device]] = {
+    "clink": ClinkAnalyser,
+    "dcon": DconModule,
+    "modbus-rtu": ModbusRtuServer,
+    "modbus-tcp": ModbusTcpServer,
+}
+
+
+class CannotSimulate(Exception):
+    """A valid station file asks for something that the simulator does not have."""
+
+    def __init__(self, place: str, cause: str) -> None:
+        super().__init__(f"{place}: {cause}")
+        self.place = place
+        self.cause = cause
+
+
+class Bench:
+    """Serves the instruments of a parsed, validated station file while it is entered.
+
+    Time comes only from `now_s`, in UTC epoch seconds. `ideal` removes lag, noise and drift.
+    Once entered, `ports` tells where each instrument is, and `substituted` which are not where the
+    station file says.
+    """
+
+    def __init__(
+        self,
+        station: dict[str, Any],
+        folder: Path,
+        now_s: Callable[[], float],
+        air: Air | None = None,
+        seed: int = 0,
+        ideal: bool = False,
+    ) -> None:
+        self.air = inlet = air or SyntheticAir(seed)
+        self.ports: dict[str, str] = {}
+        self.substituted: set[str] = set()
+        self._silent: set[str] = set()
+        self._analysers: dict[str, Analyser] = {}
+        self._devices_at: dict[str, dict[str, Device]] = {}
+        self._opened = ExitStack()
+
+        def make_analyser(channel: Channel, cabinet: Cabinet) -> Analyser:
+            return Analyser(channel, inlet, now_s, cabinet, seed, ideal)
+
+        channels = station_channels(station).values()
+        for name, settings in station.get("instruments", {}).items():
+            own = [channel for channel in channels if channel.settings["instrument"] == name]
+            device = _build(name, Parts(settings, own, make_analyser))
+            self._analysers.update(device.analysers)
+            self._devices_at.setdefault(locate(settings["port"], folder), {})[name] = device
+
+    def __enter__(self) -> Self:
+        # Before any pseudo-terminal is opened: a new one may take the number that a stale link names.
+        for place in self._devices_at:
+            remove_stale_link(place)
+        with ExitStack() as opened:
+            for place, devices in self._devices_at.items():
+                port = open_port(place)
+                opened.callback(port.close)
+                opened.callback(Line(port, devices, self._silent).close)
+                self.ports.update(dict.fromkeys(devices, port.name))
+                if port.is_substitute:
+                    self.substituted.update(devices)
+            self._opened = opened.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._opened.close()
+
+    def analyser(self, channel: str) -> Analyser:
+        return self._analysers[channel]
+
+    def true_value(self, channel: str, time_s: float) -> float | None:
+        """The air itself, in the channel's reported unit; None where a played file has no value."""
+        return self.air.value(self._analysers[channel].channel, time_s)
+
+    def true_mean(self, channel: str, start_s: float, end_s: float) -> float | None:
+        return self.air.mean(self._analysers[channel].channel, start_s, end_s)
+
+    def set_silent(self, instrument: str, is_silent: bool) -> None:
+        """A silent instrument hears and answers nothing; its port stays open."""
+        if not any(instrument in devices for devices in self._devices_at.values()):
+            raise KeyError(instrument)
+        if is_silent:
+            self._silent.add(instrument)
+        else:
+            self._silent.discard(instrument)
+
+
+def _build(name: str, parts: Parts) -> Device:
+    protocol = parts.settings["protocol"]
+    if protocol not in PROTOCOLS:
+        raise CannotSimulate(f"instruments.{name}.protocol", f"{protocol!r} is not simulated")
+    try:
+        return PROTOCOLS[protocol](parts)
+    except ValueError as error:
+        raise CannotSimulate(f"instruments.{name}", str(error)) from None

@@ -1,0 +1,63 @@
+"""What the simulator needs to know of a station's channels, and its own unit conversions.
+
+The constants are deliberately not shared with the agent, so that a mistake cannot cancel itself.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+# At 293 K and 101.3 kPa; NOx counts as NO2.
+UG_M3_PER_PPB = {"NO": 1.247, "NO2": 1.912, "NOx": 1.912, "O3": 2.00, "SO2": 2.66, "CO": 1.16}
+_POLLUTANTS = {name.lower(): name for name in (*UG_M3_PER_PPB, "PM10", "PM2.5", "PM1")}
+_PPB_PER_UNIT = {"ppb": 1.0, "nmol/mol": 1.0, "ppm": 1000.0, "umol/mol": 1000.0}
+_UG_M3_PER_UNIT = {"ng/m3": 0.001, "ug/m3": 1.0, "mg/m3": 1000.0}
+
+
+def plain_unit(unit: str) -> str:
+    """One spelling for "µg/m³", "ug/m3" and "UG/M3"."""
+    return unit.strip().lower().replace("µ", "u").replace("μ", "u").replace("³", "3")
+
+
+def factor(pollutant: str | None, from_unit: str, to_unit: str) -> float:
+    """What a value in `from_unit` is multiplied by to be in `to_unit`. ValueError if nothing does."""
+    source, target = plain_unit(from_unit), plain_unit(to_unit)
+    if source == target:
+        return 1.0
+    scales = dict(_UG_M3_PER_UNIT)
+    if pollutant in UG_M3_PER_PPB:
+        scales.update({unit: ppb * UG_M3_PER_PPB[pollutant] for unit, ppb in _PPB_PER_UNIT.items()})
+    for family in (_PPB_PER_UNIT, scales):
+        if source in family and target in family:
+            return family[source] / family[target]
+    raise ValueError(f"cannot convert {from_unit!r} to {to_unit!r}")
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A measured quantity. `unit` is what the station reports, `input_unit` what the analyser shows."""
+
+    name: str
+    pollutant: str | None
+    unit: str
+    input_unit: str
+    settings: dict[str, Any] = field(default_factory=dict, compare=False)
+
+    @property
+    def is_gas(self) -> bool:
+        return self.pollutant in UG_M3_PER_PPB
+
+
+def describe(name: str, settings: dict[str, Any], protocol: str = "") -> Channel:
+    """The channel of a validated `[channels.NAME]` table, with the station file's defaults."""
+    pollutant = _POLLUTANTS.get(settings.get("pollutant", name).lower())
+    unit = settings.get("unit", "mg/m3" if pollutant == "CO" else "ug/m3")
+    # C-Link names the unit in each reply, so the station file need not.
+    usual_unit = ("ppm" if pollutant == "CO" else "ppb") if protocol == "clink" else unit
+    return Channel(name, pollutant, unit, settings.get("input_unit", usual_unit), settings)
+
+
+def station_channels(station: dict[str, Any]) -> dict[str, Channel]:
+    return {
+        name: describe(name, settings, station["instruments"][settings["instrument"]]["protocol"])
+        for name, settings in station.get("channels", {}).items()
+    }

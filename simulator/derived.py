@@ -1,0 +1,34 @@
+"""The station file that points at a bench, and keeps its values from any real store or post."""
+
+import copy
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from userfiles.errors import InputError
+
+_HEADER = b"# Written by `aqstation simulate`, which overwrites it. Its values are simulated.\n"
+
+
+def derive(station: dict[str, Any], ports: dict[str, str], data_dir: str) -> dict[str, Any]:
+    derived = copy.deepcopy(station)
+    derived.pop("uplink", None)
+    derived["station"]["data_dir"] = data_dir
+    for name, port in ports.items():
+        derived["instruments"][name]["port"] = port
+    return derived
+
+
+def write_derived(original: Path, station: dict[str, Any], ports: dict[str, str]) -> Path:
+    """Writes NAME.simulated.toml beside the original, where its relative paths still hold."""
+    path = original.with_name(f"{original.stem}.simulated.toml")
+    text = tomli_w.dumps(derive(station, ports, f"{original.stem}.simulated-data"))
+    try:
+        if path.exists() and not path.read_bytes().startswith(_HEADER):
+            raise InputError(path, "", "exists and was not written by simulate; move it away")
+        path.write_bytes(_HEADER + b"\n" + text.encode())
+    except OSError as error:
+        cause = f"cannot be written ({error.strerror}); copy the station file to a folder of your own"
+        raise InputError(path, "", cause) from None
+    return path

@@ -1,0 +1,128 @@
+"""A Modbus server whose registers are laid out as the station file says.
+
+After the Modbus Application Protocol Specification V1.1b3: functions 3 and 4, in TCP or RTU frames.
+"""
+
+import math
+import struct
+from typing import Any
+
+from simulator.protocols.device import Parts
+
+_TABLES = {3: "holding", 4: "input"}
+_FORMATS = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "float64": "d"}
+_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE, _DEVICE_FAILURE = 1, 2, 3, 4
+_MAX_REGISTERS = 125
+_MAX_PDU_BYTES = 253
+_FLOAT32_MAX = 3.4028234e38
+
+
+def crc(data: bytes | bytearray) -> bytes:
+    remainder = 0xFFFF
+    for byte in data:
+        remainder ^= byte
+        for _ in range(8):
+            remainder = (remainder >> 1) ^ (0xA001 if remainder & 1 else 0)
+    return remainder.to_bytes(2, "little")
+
+
+class _Register:
+    def __init__(self, settings: dict[str, Any]) -> None:
+        self.table = settings.get("table", "holding")
+        self._code = _FORMATS[settings.get("type", "float32")]
+        self._order = settings.get("order", "ABCD")
+        self._scale = settings.get("scale", 1)
+        self._offset = settings.get("offset", 0)
+        self.start: int = settings["address"]
+        self.end = self.start + struct.calcsize(">" + self._code) // 2
+
+    def words(self, value: float | None) -> list[bytes] | None:
+        """The value as it travels. An integer has no way to say "no value", hence None."""
+        raw = math.nan if value is None else (value - self._offset) / self._scale
+        if self._code in "fd":
+            overflows = self._code == "f" and abs(raw) > _FLOAT32_MAX
+            packed = struct.pack(">" + self._code, math.copysign(math.inf, raw) if overflows else raw)
+        elif value is None:
+            return None
+        else:
+            count = 1 << 16 * (self.end - self.start)
+            lowest = -count // 2 if self._code.islower() else 0
+            packed = struct.pack(">" + self._code, round(min(max(raw, lowest), lowest + count - 1)))
+        words = [packed[at : at + 2] for at in range(0, len(packed), 2)]
+        if self._order in ("CDAB", "DCBA"):
+            words.reverse()
+        return [word[::-1] for word in words] if self._order in ("BADC", "DCBA") else words
+
+
+class _Server:
+    def __init__(self, parts: Parts) -> None:
+        self._address = parts.settings.get("address", 1)
+        self.analysers = parts.separate_analysers()
+        self._registers = {each.name: _Register(each.settings["register"]) for each in parts.channels}
+
+    def _serve(self, pdu: bytes) -> bytes:
+        function = pdu[0]
+        if function not in _TABLES:
+            result: bytes | int = _ILLEGAL_FUNCTION
+        elif len(pdu) != 5:
+            result = _ILLEGAL_VALUE
+        else:
+            result = self._read(_TABLES[function], *struct.unpack(">HH", pdu[1:]))
+        if isinstance(result, int):
+            return bytes([function | 0x80, result])
+        return bytes([function, len(result)]) + result
+
+    def _read(self, table: str, start: int, count: int) -> bytes | int:
+        """The registers, or an exception code. Gaps inside the map read as zero."""
+        if not 1 <= count <= _MAX_REGISTERS:
+            return _ILLEGAL_VALUE
+        mapped = {name: each for name, each in self._registers.items() if each.table == table}
+        if start + count > max((each.end for each in mapped.values()), default=0):
+            return _ILLEGAL_ADDRESS
+        if start < min(each.start for each in mapped.values()):
+            return _ILLEGAL_ADDRESS
+        image: dict[int, bytes] = {}
+        for name, register in mapped.items():
+            if register.start < start + count and start < register.end:
+                words = register.words(self.analysers[name].reading())
+                if words is None:
+                    return _DEVICE_FAILURE
+                image.update(enumerate(words, register.start))
+        return b"".join(image.get(address, b"\0\0") for address in range(start, start + count))
+
+
+class ModbusTcpServer(_Server):
+    def take_request(self, heard: bytearray) -> bytes | None:
+        while len(heard) >= 6:
+            protocol, length = struct.unpack_from(">HH", heard, 2)
+            if protocol == 0 and 2 <= length <= _MAX_PDU_BYTES + 1:
+                if len(heard) < 6 + length:
+                    return None
+                request = bytes(heard[: 6 + length])
+                del heard[: 6 + length]
+                return request
+            del heard[0]
+        return None
+
+    def answer(self, request: bytes) -> bytes:
+        if request[6] != self._address:
+            return b""
+        pdu = self._serve(request[7:])
+        return request[:4] + struct.pack(">HB", len(pdu) + 1, self._address) + pdu
+
+
+class ModbusRtuServer(_Server):
+    def take_request(self, heard: bytearray) -> bytes | None:
+        # Neither a pseudo-terminal nor TCP keeps the silences between frames, so the CRC delimits them.
+        for start in range(len(heard) - 3):
+            has_fixed_length = 1 <= heard[start + 1] <= 6
+            end = start + 8 if has_fixed_length else len(heard)
+            if heard[start] == self._address and crc(heard[start : end - 2]) == heard[end - 2 : end]:
+                request = bytes(heard[start:end])
+                del heard[:end]
+                return request
+        return None
+
+    def answer(self, request: bytes) -> bytes:
+        reply = request[:1] + self._serve(request[1:-2])
+        return reply + crc(reply)
