@@ -1,0 +1,118 @@
+"""Thermo C-Link. Polling sends read commands only."""
+
+from drivers.codecs.reading import VALID, Reading, missing
+from drivers.codecs.requests import BadReply, Driver, Exchange, until_carriage_return
+from drivers.codecs.text import ascii_text, hex_value, is_decimal
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from drivers.codecs.requests import Steps
+
+STATUS_COMMANDS = ("gas mode", "mode", "flags")
+_UNITS = ("ppb", "ppm", "ug/m3", "mg/m3")
+_STRAY_BYTES = b"\x80\xff\n"
+_UNKNOWN_COMMAND = "bad cmd"
+_IN_SERVICE = "can't, mode is service"
+_REFUSALS = (_UNKNOWN_COMMAND, _IN_SERVICE, "can't, wrong settings", "data not valid", "feature not enabled")
+_SERVICE = ("M", "service mode")
+_STATES = {
+    "gas mode": {"sample": VALID, "zero": ("Z", "zero gas"), "span": ("C", "span gas")},
+    "mode": {"local": VALID, "remote": VALID, "service": _SERVICE},
+}
+
+
+def decode_reply(command: str, frame: bytes) -> "tuple[str, bool]":
+    """The payload of the reply to `command`, and whether it carried a checksum."""
+    body = frame[:-1].strip(_STRAY_BYTES)
+    has_checksum = body[-9:-4] in (b"\nsum ", b"\x80sum ")
+    if has_checksum:
+        body, stated = body[:-9], hex_value(ascii_text(body[-4:]))
+        if sum(body) & 0xFFFF != stated:
+            raise BadReply("wrong checksum")
+    if body.endswith(b"*"):
+        body = body[:-1]
+    text = ascii_text(body.replace(b"/m\xfc", b"/m3"))  # 0xFC is the display's superscript 3.
+    if text[: len(command) + 1].lower() not in (command.lower() + " ", command.lower() + "\n"):
+        raise BadReply("reply to another request")
+    return text[len(command) :].strip(), has_checksum
+
+
+def decode_concentration(payload: str, has_checksum: bool) -> Reading:
+    if payload in _REFUSALS:
+        return Reading(None, None, *_SERVICE) if payload == _IN_SERVICE else missing(payload)
+    words = payload.split()
+    if words and is_decimal(words[0]):
+        if len(words) == 2 and words[1].lower() in _UNITS:
+            return Reading(words[0], words[1].lower())
+        # Without a unit after it, only a checksum shows that the number is whole.
+        if len(words) == 1 and has_checksum:
+            return Reading(words[0])
+    raise BadReply("unreadable value")
+
+
+class ClinkDriver(Driver):
+    """Settings: address, commands {channel: command}, status_commands, and the three masks of `flags`."""
+
+    def __init__(self, settings: "dict[str, Any]") -> None:
+        self._prefix = bytes([128 + settings["address"]])
+        self._commands = settings["commands"]
+        self._status_commands = settings["status_commands"]
+        self._masks = [
+            (settings["service_mask"], "M", "service mode"),
+            (settings["fault_mask"], "D", "alarm"),
+            (settings["warning_mask"], "W", "alarm"),
+        ]
+        self._checksums = False
+
+    def poll(self) -> "Steps[dict[str, Reading]]":
+        self._checksums = False
+        # The modes are read on both sides of the values, so that a switch in between is seen.
+        states = yield from self._read_states(("gas mode", "mode"))
+        readings = {}
+        for channel, command in self._commands.items():
+            payload = yield from self._ask(command)
+            readings[channel] = decode_concentration(payload, self._checksums)
+        states += yield from self._read_states(("flags", "mode", "gas mode"))
+        for reading in readings.values():
+            for code, cause in states:
+                reading.mark(code, cause)
+        return readings
+
+    def _ask(self, command: str) -> "Steps[str]":
+        frame = yield Exchange(self._prefix + command.encode() + b"\r", until_carriage_return)
+        payload, has_checksum = decode_reply(command, frame)
+        if self._checksums and not has_checksum:
+            raise BadReply("checksum missing")
+        self._checksums = has_checksum
+        return payload
+
+    def _read_states(self, commands: "tuple[str, ...]") -> "Steps[list[tuple[str, str]]]":
+        states = []
+        for command in commands:
+            if command in self._status_commands:
+                payload = yield from self._ask(command)
+                states.append(self._state(command, payload.lower()))
+        return states
+
+    def _state(self, command: str, payload: str) -> "tuple[str, str]":
+        if payload == _IN_SERVICE:
+            return _SERVICE
+        if payload in _REFUSALS:
+            # An analyser that lacks the command has nothing to report by it; other refusals hide a state.
+            return "W" if payload == _UNKNOWN_COMMAND else "B", command + ": " + payload
+        if command == "flags":
+            return self._flags_state(payload)
+        if command == "gas mode" and payload.startswith("level "):
+            return "C", "span gas"
+        return _STATES[command].get(payload, ("B", "unknown " + command + " " + repr(payload[:20])))
+
+    def _flags_state(self, payload: str) -> "tuple[str, str]":
+        if len(payload) != 8:
+            raise BadReply("unreadable flags")
+        flags = hex_value(payload)
+        for mask, code, cause in self._masks:
+            if flags & mask:
+                return code, cause + ", flags " + payload.upper()
+        return VALID

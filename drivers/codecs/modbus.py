@@ -1,0 +1,124 @@
+"""Modbus registers and status bits to readings. Framing belongs to the link."""
+
+from drivers.codecs.ieee754 import float_text, is_denormal
+from drivers.codecs.reading import Reading, missing
+from drivers.codecs.requests import Driver, ModbusRead
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from drivers.codecs.requests import Steps
+
+REGISTER_COUNTS = {"int16": 1, "uint16": 1, "int32": 2, "uint32": 2, "float32": 2, "float64": 4}
+ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")  # As on the wire; A is the most significant byte.
+STATUS_CODES = {"zero": "Z", "span": "C", "service": "M", "fault": "D", "warning": "W"}
+MOST_REGISTERS = 125  # MODBUS Application Protocol V1.1b3, 6.3.
+_EXCEPTIONS = {
+    1: "illegal function",
+    2: "illegal address",
+    3: "illegal value",
+    4: "device failure",
+    6: "busy",
+}
+
+
+def decode_registers(wire: bytes, kind: str, order: str) -> Reading:
+    words = [wire[index : index + 2] for index in range(0, len(wire), 2)]
+    if order in ("CDAB", "DCBA"):
+        words.reverse()
+    if order in ("BADC", "DCBA"):
+        words = [word[1:] + word[:1] for word in words]
+    raw = b"".join(words)
+    if kind.startswith("float"):
+        reading = Reading(float_text(raw))
+        if is_denormal(raw):
+            reading.mark("B", "denormal number; check the byte order")
+        return reading
+    value = int.from_bytes(raw, "big")
+    half = 1 << (8 * len(raw) - 1)
+    signed = kind.startswith("int")
+    if signed and value >= half:
+        value -= 2 * half
+    reading = Reading(str(value))
+    if value in ((-half, half - 1) if signed else (2 * half - 1,)):
+        reading.mark("B", "limit of " + kind)
+    return reading
+
+
+def plan_reads(spans: "list[tuple[str, int, int]]", most: int) -> "list[ModbusRead]":
+    """Merges touching (table, address, count) spans. A value is never split, and no gap is read."""
+    reads: list[ModbusRead] = []
+    for table, address, count in sorted(spans):
+        last = reads[-1] if reads and reads[-1].table == table else None
+        if last and address <= last.address + last.count and address + count - last.address <= most:
+            last.count = max(last.count, address + count - last.address)
+        else:
+            reads.append(ModbusRead(table, address, count))
+    return reads
+
+
+def _span(item: "dict[str, Any]") -> "tuple[str, int, int]":
+    return item["table"], item["address"], REGISTER_COUNTS[item["type"]] if "type" in item else 1
+
+
+def _pick(replies: "list[tuple[ModbusRead, Any]]", item: "dict[str, Any]") -> "Any":
+    """The item's share of the replies, or the code of the exception that refused it."""
+    table, address, count = _span(item)
+    for read, reply in replies:
+        start = address - read.address
+        if read.table == table and 0 <= start <= read.count - count:
+            if isinstance(reply, int):
+                return reply
+            width = 1 if isinstance(reply, list) else 2
+            return reply[width * start : width * (start + count)]
+    raise LookupError(item)
+
+
+def _exception_text(code: int) -> str:
+    return "Modbus exception " + str(code) + (": " + _EXCEPTIONS[code] if code in _EXCEPTIONS else "")
+
+
+def _apply_status(reading: Reading, rule: "dict[str, Any]", data: "Any") -> None:
+    if isinstance(data, int):
+        reading.mark("B", "status unreadable, " + _exception_text(data))
+        return
+    is_set = data[0] if isinstance(data, list) else bool(int.from_bytes(data, "big") >> rule["bit"] & 1)
+    if is_set == rule["when"]:
+        reading.mark(STATUS_CODES[rule["means"]], rule["means"] + " reported")
+
+
+def _read_all(reads: "list[ModbusRead]") -> "Steps[list[tuple[ModbusRead, Any]]]":
+    replies = []
+    for read in reads:
+        reply = yield read
+        replies.append((read, reply))
+    return replies
+
+
+class ModbusDriver(Driver):
+    """Settings: max_registers, and channels {name: {table, address, type, order, status: [rule]}}."""
+
+    def __init__(self, settings: "dict[str, Any]") -> None:
+        self._channels = settings["channels"]
+        registers = self._channels.values()
+        most = settings["max_registers"]
+        self._value_reads = plan_reads([_span(register) for register in registers], most)
+        self._status_reads = plan_reads([_span(rule) for item in registers for rule in item["status"]], most)
+
+    def poll(self) -> "Steps[dict[str, Reading]]":
+        # Status is read on both sides of the values, so that a switch in between is seen.
+        before = yield from _read_all(self._status_reads)
+        values = yield from _read_all(self._value_reads)
+        after = yield from _read_all(self._status_reads)
+        readings = {}
+        for name, register in self._channels.items():
+            data = _pick(values, register)
+            if isinstance(data, int):
+                readings[name] = missing(_exception_text(data))
+                continue
+            readings[name] = decode_registers(data, register["type"], register["order"])
+            for rule in register["status"]:
+                _apply_status(readings[name], rule, _pick(before, rule))
+                _apply_status(readings[name], rule, _pick(after, rule))
+        return readings

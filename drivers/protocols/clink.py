@@ -1,0 +1,31 @@
+"""Station-file keys of a Thermo analyser on C-Link."""
+
+from typing import Any
+
+from drivers.codecs.clink import STATUS_COMMANDS
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.profiles import load_profile
+from userfiles.settings import Table
+
+
+def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
+    profile = load_profile(table, "clink")
+    address = table.integer("address", profile.integer("address"), low=0, high=127)
+    asked = table.table("ask")
+    settings: dict[str, Any] = {
+        "address": address,
+        "commands": {channel.name: _command(channel, profile, table.text("model")) for channel in channels},
+        "status_commands": [name for name in STATUS_COMMANDS if asked.flag(name.replace(" ", "_"), True)],
+    }
+    for mask in ("service_mask", "fault_mask", "warning_mask"):
+        settings[mask] = table.integer(mask, profile.integer(mask, 0), low=0, high=0xFFFF_FFFF)
+    # No unit is implied: the operator can change it on the front panel, and replies state it.
+    return DriverSetup(address, settings, {channel.name: InputInfo(None) for channel in channels})
+
+
+def _command(channel: ChannelRequest, profile: Table, model: str) -> str:
+    commands = profile.table("commands", required=True)
+    if channel.pollutant is None or channel.pollutant not in commands.data:
+        wanted = channel.pollutant or channel.name
+        raise channel.table.error("pollutant", f"{model} measures {', '.join(commands.data)}, not {wanted!r}")
+    return commands.text(channel.pollutant)

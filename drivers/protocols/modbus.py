@@ -1,0 +1,60 @@
+"""Station-file keys of a generic Modbus instrument, TCP or RTU."""
+
+from typing import Any
+
+from drivers.codecs.modbus import MOST_REGISTERS, ORDERS, REGISTER_COUNTS, STATUS_CODES
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from userfiles.settings import Table
+
+_REGISTER_TABLES = ("holding", "input")
+_ADDRESSES = 0x10000
+
+
+def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
+    # On a serial line 0 is the broadcast address, which nothing answers.
+    low, high = (1, 247) if table.text("protocol") == "modbus-rtu" else (0, 255)
+    address = table.integer("address", 1, low=low, high=high)
+    shared_rules = _status_rules(table)
+    registers, inputs = {}, {}
+    for channel in channels:
+        register = channel.table.table("register", required=True)
+        registers[channel.name] = {**_layout(register), "status": shared_rules + _status_rules(channel.table)}
+        inputs[channel.name] = _input_info(register)
+    most = table.integer("max_registers", MOST_REGISTERS, low=1, high=MOST_REGISTERS)
+    return DriverSetup(address, {"max_registers": most, "channels": registers}, inputs)
+
+
+def _layout(register: Table) -> dict[str, Any]:
+    kind = register.text("type", choices=REGISTER_COUNTS)
+    count = REGISTER_COUNTS[kind]
+    if count > 1 and not register.has("order"):
+        raise register.error("order", f"is required for {kind}: one of {', '.join(ORDERS)}")
+    return {
+        "table": register.text("table", choices=_REGISTER_TABLES),
+        "address": register.integer("address", low=0, high=_ADDRESSES - count),
+        "type": kind,
+        "order": register.text("order", "ABCD", choices=ORDERS),
+    }
+
+
+def _input_info(register: Table) -> InputInfo:
+    scale = register.number("scale", 1)
+    if scale == 0:
+        raise register.error("scale", "must not be zero")
+    step = None if register.text("type").startswith("float") else "1"
+    return InputInfo(None, repr(scale), repr(register.number("offset", 0)), step)
+
+
+def _status_rules(owner: Table) -> list[dict[str, Any]]:
+    return [_status_rule(rule) for rule in owner.table_list("status")]
+
+
+def _status_rule(rule: Table) -> dict[str, Any]:
+    table = rule.text("table", choices=("coil", "discrete", *_REGISTER_TABLES))
+    return {
+        "table": table,
+        "address": rule.integer("address", low=0, high=_ADDRESSES - 1),
+        "bit": rule.integer("bit", low=0, high=15) if table in _REGISTER_TABLES else 0,
+        "means": rule.text("means", choices=STATUS_CODES),
+        "when": rule.flag("when", True),
+    }
