@@ -7,13 +7,13 @@ port with another protocol.
 from collections.abc import Callable
 
 from pymodbus.framer import FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU
+from pymodbus.pdu import DecodePDU, ModbusPDU
 from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
 from drivers.codecs.requests import BadReply, Exchange, ModbusRead, NoReply
 
-_MESSAGES = {
+_MESSAGES: dict[str, Callable[..., ModbusPDU]] = {
     "coil": ReadCoilsRequest,
     "discrete": ReadDiscreteInputsRequest,
     "holding": ReadHoldingRegistersRequest,
