@@ -64,6 +64,7 @@ class Series:
         self.step_s: int | None = None
         self.step_change: tuple[int, int] | None = None
         self.longest_gap = (0, 0)
+        self.first_time_s = 0
         self._is_newest_first = False
         self._survey()
 
@@ -96,7 +97,9 @@ class Series:
 
     def _stamp_text(self, cells: list[str]) -> str:
         at = self._time_at
-        return cells[at[0]] if len(at) == 1 else f"{cells[at[0]]} {cells[at[1]] or '(no time)'}"
+        if not (cells[at[0]] and cells[at[-1]]):
+            return ""
+        return cells[at[0]] if len(at) == 1 else f"{cells[at[0]]} {cells[at[1]]}"
 
     def _settle_date_order(self) -> str:
         with closing(self.table.rows()) as rows:
@@ -114,7 +117,10 @@ class Series:
         with closing(self.table.rows()) as rows:
             try:
                 for line, cells in rows:
-                    time_s = stamps.read(self._stamp_text(cells))
+                    stamp = self._stamp_text(cells)
+                    if not stamp:
+                        raise ValueError("has no date or no time; remove the row if it holds units or notes")
+                    time_s = stamps.read(stamp)
                     values = []
                     for at, read in readers:
                         try:
@@ -142,7 +148,7 @@ class Series:
             raise self.table.error(self.table.header_line, "there are no rows below the header")
         previous_line, previous_s, _ = first
         steps = _Steps()
-        for line, time_s, _ in rows:
+        for count, (line, time_s, _) in enumerate(rows):
             if steps.shortest is None:
                 self._is_newest_first = time_s < previous_s
             interval_s = previous_s - time_s if self._is_newest_first else time_s - previous_s
@@ -154,8 +160,9 @@ class Series:
                 )
             steps.add(line, interval_s)
             previous_line, previous_s = line, time_s
-            if line % 1024 == 0:
+            if count % 1024 == 0:
                 self._on_progress()
+        self.first_time_s = min(first[1], previous_s)
         self.step_s, self.step_change, self.longest_gap = steps.shortest, steps.change(), steps.longest
 
 

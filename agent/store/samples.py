@@ -16,7 +16,7 @@ class Samples:
         self._bases = bases
 
     def add(self, station: str, samples: Iterable[Sample], replayed: bool = False) -> None:
-        """A sample replaces a replayed one of the same second, and never a live one."""
+        """A sample replaces a replayed one of the same second. A live one yields only if it is absent (N)."""
         ids: dict[Basis, tuple[int, int]] = {}
         rows = []
         for sample in samples:
@@ -32,7 +32,7 @@ class Samples:
             """INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
                replayed = excluded.replayed, basis_id = excluded.basis_id, value_nano = excluded.value_nano,
                code = excluded.code, reading = excluded.reading, cause = excluded.cause
-               WHERE samples.replayed""",
+               WHERE samples.replayed OR (excluded.replayed AND samples.code = 'N')""",
             rows,
         )
 

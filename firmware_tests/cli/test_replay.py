@@ -1,0 +1,191 @@
+import csv
+import gzip
+from collections import defaultdict
+from datetime import UTC, datetime
+from decimal import ROUND_HALF_UP, Decimal
+
+import pytest
+
+from agent.core.averaging import Recorder
+from agent.station import replay as replay_module
+from agent.station.basis import build_basis
+from agent.station.config import load_station
+from agent.station.storage import open_store
+from agent.store.outbox import Outbox
+from agent.times import format_time
+
+TEN = 1579255200  # date -u -d 2020-01-17T10:00 +%s
+STATION = '[station]\nid = "FR00001"\n[channels.O3]\ninput_unit = "ppb"\n[channels.NO]\n'
+
+
+def log(values, start_s=TEN, step_s=60, header="time,o3"):
+    rows = (f"{format_time(start_s + at * step_s)},{value}\n" for at, value in enumerate(values))
+    return header + "\n" + "".join(rows)
+
+
+class Bench:
+    def __init__(self, folder, aqstation):
+        self.folder, self.aqstation = folder, aqstation
+        (folder / "station.toml").write_text(STATION)
+        self.station = load_station(folder / "station.toml")
+
+    def replay(self, text, *options, status=0):
+        (self.folder / "log.csv").write_text(text, encoding="utf-8")
+        done = self.aqstation("replay", self.station.path, self.folder / "log.csv", *options)
+        assert done.returncode == status, done.stderr
+        return done.stderr if status else done.stdout
+
+    def records(self):
+        """(minutes after ten, value, code, n, n_expected, revision) of each standing ozone record."""
+        with open_store(self.station) as store:
+            return [
+                ((r.end_s - TEN) // 60, r.value(), r.code, r.n, r.n_expected, r.revision)
+                for r in store.records.latest("FR00001", "O3")
+            ]
+
+    def backlog(self):
+        with open_store(self.station) as store:
+            return store.outbox.backlog()[0]
+
+    def measure(self, start_s, readings, close=True):
+        basis = build_basis(self.station, self.station.channel("O3"))
+        samples = [basis.sample(start_s + 10 * at, text) for at, text in enumerate(readings)]
+        recorder = Recorder([basis], start_s)
+        for sample in samples:
+            recorder.add(sample)
+        with open_store(self.station) as store, store.transaction():
+            store.samples.add("FR00001", samples)
+            if close:
+                store.outbox.issue("FR00001", recorder.close()[0])
+
+
+@pytest.fixture
+def bench(tmp_path, aqstation):
+    return Bench(tmp_path, aqstation)
+
+
+def test_gaps_completeness_and_repeat(bench):
+    text = log([10] * 12 + [-9999, "NA", ""]) + log([20] * 11, TEN + 1800, header="")
+    summary = bench.replay(text)
+    assert "3 new" in summary and "1 samples coded B" in summary and "No column found for: NO" in summary
+    expected = [(15, 20.0, "A", 12, 15, 0), (30, None, "N", 0, 15, 0), (45, None, "N", 11, 15, 0)]
+    assert bench.records() == expected
+    assert "0 new, 0 revised, 3 unchanged" in bench.replay(text)
+    assert (bench.records(), bench.backlog()) == (expected, 3)
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "first_end"),
+    [("time,O3", [], 15), ("start,O3", [], 15), ("end,O3", [], 0), ("time,O3", ["--stamp", "end"], 0)],
+)
+def test_stamps_with_a_step_of_one_period(bench, header, options, first_end):
+    bench.replay(log([1, 2], step_s=900, header=header), *options)
+    assert bench.records() == [(first_end, 2.0, "A", 1, 1, 0), (first_end + 15, 4.0, "A", 1, 1, 0)]
+
+
+@pytest.mark.parametrize(
+    ("column", "options", "value"),
+    [
+        ("O3 (µg/m³)", [], 0.5),
+        ("O3_ppm", [], 1000),
+        ("O3 [ug.m-3]", [], 0.5),
+        ("O3", ["--unit", "O3=mg/m3"], 500),
+    ],
+)
+def test_units(bench, column, options, value):
+    bench.replay(log([0.5] * 15, header=f"time,{column}"), *options)
+    assert bench.records()[0][1] == value
+
+
+def test_files_merge_and_corrections_revise(bench):
+    first, second = log([10] * 5), log([40] * 10, TEN + 300)
+    for text in (first, second, first, second):
+        bench.replay(text)
+    assert bench.records() == [(15, 60.0, "A", 15, 15, 1)]
+    bench.replay(log([25] * 5))
+    assert bench.records() == [(15, 70.0, "A", 15, 15, 2)]
+    for other in (log([1] * 3, step_s=300), log([1] * 15, TEN + 30)):
+        assert "1 periods left alone (stored with another step" in bench.replay(other)
+    assert bench.records() == [(15, 70.0, "A", 15, 15, 2)]
+
+
+def test_live_data_is_left_alone_and_an_empty_period_is_filled(bench):
+    bench.measure(TEN, ["1"] * 90)
+    bench.measure(TEN + 900, ["1"])
+    bench.measure(TEN + 1800, [None] * 90)
+    bench.measure(TEN + 2700, ["1"], close=False)
+    assert "3 periods left alone (live data)" in bench.replay(
+        log([10] * 35) + log([10] * 15, TEN + 2700, header="")
+    )
+    bench.replay(log([10] * 10, TEN + 2100))
+    assert bench.records() == [
+        (15, 2.0, "A", 90, 90, 0),
+        (30, None, "N", 1, 90, 0),
+        (45, 20.0, "A", 15, 15, 2),
+    ]
+
+
+def test_an_open_period_is_not_written(bench, monkeypatch):
+    monkeypatch.setattr("time.time", lambda: TEN + 1799)
+    assert "Not written: 25 rows" in bench.replay(log([10] * 40))
+    assert bench.records() == [(15, 20.0, "A", 15, 15, 0)]
+
+
+def test_an_interrupted_replay_is_completed_by_the_next(bench, monkeypatch):
+    issue = Outbox.issue
+
+    def failing(outbox, station, record):
+        if record.end_s > TEN + 900:
+            raise OSError("disk full")
+        issue(outbox, station, record)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(replay_module, "BATCH_RECORDS", 1)
+        patch.setattr(Outbox, "issue", failing)
+        bench.replay(log([10] * 30), status=1)
+    assert "1 new, 0 revised, 1 unchanged, of which 2 usable" in bench.replay(log([10] * 30))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (log([1] * 40 + ["x"]), [], "line 42: column 'o3': 'x' is not a number"),
+        (log([1]), [], "single row"),
+        (log([1, 2], step_s=3600), [], "3600 s is longer than"),
+        (log([1, 2], step_s=420), [], "420 s does not divide"),
+        (log([1, 2], TEN + 420, 900), [], "straddle"),
+        (log([1] * 15) + log([1] * 9, TEN + 900, 300, ""), [], "line 19: the step changes"),
+        (log([1] * 15) + log([1] * 9, TEN + 900, 10, ""), [], "line 19: the step changes"),
+        (log([1, 2]) + "2021-01-17T10:02:00Z,3", [], "line 4: is 366 days"),
+        (log([1, 2], header="time,ozone"), [], "no column is named after a channel"),
+        (log([1, 2], header="time,NO"), [], "give --unit NO="),
+        (log([1, 2], header="time,O3 (mV)"), [], "'mV' does not convert"),
+        (log([1, 2], header="time,O3_ppm"), ["--unit", "O3=ppb"], "the header says ppm"),
+        (log([1, 2], header="start,O3"), ["--stamp", "end"], "--stamp says end"),
+        (log([1, 2]), ["--column", "03=o3"], "unknown channel '03'"),
+        (log([1, 2]), ["--timezone", "Paris"], "unknown time zone"),
+    ],
+    ids=lambda value: str(value)[-25:],
+)
+def test_a_refused_file_leaves_no_store(bench, text, options, message):
+    assert message in bench.replay(text, *options, status=2)
+    assert not bench.station.data_dir.exists()
+
+
+def test_real_ozone_equals_a_decimal_calculation(bench, reference_data):
+    path = reference_data / "data" / "jrc_RefData.csv.gz"
+    by_end = defaultdict(list)
+    with gzip.open(path, "rt") as file:
+        for row in csv.DictReader(file):
+            if row["Ref.O3"] != "NA":
+                time_s = int(datetime.fromisoformat(row["date"]).replace(tzinfo=UTC).timestamp())
+                by_end[(time_s - TEN) // 900 * 15 + 15].append(2 * Decimal(row["Ref.O3"]))
+    expected = {
+        end: (float((sum(values) / len(values)).quantize(Decimal("0.1"), ROUND_HALF_UP)), len(values))
+        for end, values in by_end.items()
+        if len(values) >= 12
+    }
+    done = bench.aqstation("replay", bench.station.path, path, "--column", "O3=Ref.O3")
+    assert "1204 usable" in done.stdout, done.stderr
+    assert len(expected) == 1204
+    assert {end: (value, n) for end, value, code, n, *_ in bench.records() if code == "A"} == expected
