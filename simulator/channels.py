@@ -57,7 +57,9 @@ def describe(name: str, settings: dict[str, Any], protocol: str = "") -> Channel
 
 
 def station_channels(station: dict[str, Any]) -> dict[str, Channel]:
+    """The channels that an instrument feeds; the others exist only to be replayed."""
     return {
         name: describe(name, settings, station["instruments"][settings["instrument"]]["protocol"])
         for name, settings in station.get("channels", {}).items()
+        if "instrument" in settings
     }

@@ -41,6 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     load_station(arguments.config)
     station = load_toml(arguments.config).data
+    if not station.get("instruments"):
+        raise InputError(arguments.config, "instruments", "there is none to simulate")
     air = _played_air(arguments, station_channels(station))
     try:
         bench = Bench(station, arguments.config.parent, time.time, air, arguments.seed, arguments.ideal)

@@ -49,6 +49,9 @@ class ClinkAnalyser:
             raise ValueError(f"C-Link is simulated for {', '.join(_MODELS)}, not for {model_name!r}")
         self._model = _MODELS[model_name]
         self._address = parts.settings.get("address", self._model.address)
+        fault_mask = parts.settings.get("fault_mask")
+        # The station file's mask comes from the user's manual, so it outranks what is known here.
+        self._alarm_flags: int = fault_mask & -fault_mask if fault_mask else self._model.alarm_flags
         self._cabinet = Cabinet()
         self._is_remote = False
         self._with_checksum = True
@@ -73,7 +76,7 @@ class ClinkAnalyser:
         return "service" if self._cabinet.service else "remote" if self._is_remote else "local"
 
     def _flags(self) -> int:
-        flags = self._model.healthy_flags | (self._model.alarm_flags if self._cabinet.alarm else 0)
+        flags = self._model.healthy_flags | (self._alarm_flags if self._cabinet.alarm else 0)
         return flags | (_49I_MODE_FLAGS[self._mode()] if self._model is _MODELS["thermo-49i"] else 0)
 
     def _unit(self, gas: str) -> str:

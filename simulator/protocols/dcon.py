@@ -1,4 +1,4 @@
-"""An eight-input ADAM-4017 in engineering format, wired to analysers' analog outputs."""
+"""An ADAM-4017 in engineering format, wired to analysers' analog outputs."""
 
 import re
 from typing import Any, NamedTuple
@@ -18,7 +18,6 @@ _VOLT_RANGES = (_Range("0A", 1, "V", 4), _Range("09", 5, "V", 4), _Range("08", 1
 _CURRENT_RANGE = _Range("0D", 20, "mA", 3)
 _PER_BASE_UNIT = {"V": 1, "mV": 1000, "mA": 1}
 _BAUD_CODES = {1200: 3, 2400: 4, 4800: 5, 9600: 6, 19200: 7, 38400: 8, 57600: 9, 115200: 10}
-_INPUTS = 8
 _NO_VALUE = "+9999.9"
 # NAMUR NE43: a loop saturates at 3.8 and 20.5 mA, and signals a fault below 3.6 mA.
 _LOOP_LOW_MA, _LOOP_HIGH_MA, _LOOP_FAULT_MA = 3.8, 20.5, 3.5
@@ -64,6 +63,7 @@ class DconModule:
     def __init__(self, parts: Parts) -> None:
         self._address = f"{parts.settings.get('address', 1):02X}"
         self._with_checksum = parts.settings.get("checksum", False)
+        self._input_count = parts.settings.get("input_count", 8)
         self._baud_code = _BAUD_CODES.get(parts.settings.get("baud", 9600), _BAUD_CODES[9600])
         self.analysers = parts.separate_analysers()
         self._by_input = {each.channel.settings["analog"]["input"]: each for each in self.analysers.values()}
@@ -81,14 +81,24 @@ class DconModule:
 
     def _reply(self, command: str) -> str:
         if command == "#":
-            return ">" + "".join(map(self._field, range(_INPUTS)))
+            return ">" + "".join(map(self._field, range(self._input_count)))
         if re.fullmatch("#[0-9A-F]", command):
             number = int(command[1], 16)
-            return ">" + self._field(number) if number < _INPUTS else "?" + self._address
+            return ">" + self._field(number) if number < self._input_count else "?" + self._address
+        if re.fullmatch(r"\$8C[0-9A-F]", command):
+            number = int(command[3], 16)
+            if number >= self._input_count:
+                return "?" + self._address
+            return f"!{self._address}C{command[3]}R{self._range_of(number).code}"
         if command == "$2":
             options = 0x80 | (0x40 if self._with_checksum else 0)  # 50 Hz filter, engineering format.
             return f"!{self._address}{self._range.code}{self._baud_code:02X}{options:02X}"
         return f"!{self._address}4017" if command == "$M" else ""
+
+    def _range_of(self, number: int) -> _Range:
+        analyser = self._by_input.get(number)
+        is_current = analyser and analyser.channel.settings["analog"].get("signal_unit") == "mA"
+        return _CURRENT_RANGE if is_current else self._range
 
     def _field(self, number: int) -> str:
         if number not in self._by_input:
@@ -99,7 +109,7 @@ class DconModule:
         if signal is None:
             return _NO_VALUE
         unit = analog.get("signal_unit", "V")
-        scale = _CURRENT_RANGE if unit == "mA" else self._range
+        scale = self._range_of(number)
         measured = signal * _PER_BASE_UNIT[scale.unit] / _PER_BASE_UNIT[unit]
         # The module does not flag over-range: it reads on until its converter saturates.
         limit = 1.15 * scale.full_scale

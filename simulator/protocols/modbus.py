@@ -1,18 +1,20 @@
 """A Modbus server whose registers are laid out as the station file says.
 
-After the Modbus Application Protocol Specification V1.1b3: functions 3 and 4, in TCP or RTU frames.
+After the Modbus Application Protocol Specification V1.1b3: functions 1 to 4, in TCP or RTU frames.
 """
 
 import math
 import struct
 from typing import Any
 
+from simulator.analyser import Analyser
 from simulator.protocols.device import Parts
 
-_TABLES = {3: "holding", 4: "input"}
+_TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
+_BIT_TABLES = ("coil", "discrete")
 _FORMATS = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "float64": "d"}
 _ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE, _DEVICE_FAILURE = 1, 2, 3, 4
-_MAX_REGISTERS = 125
+_MAX_REGISTERS, _MAX_BITS = 125, 2000
 _MAX_PDU_BYTES = 253
 _FLOAT32_MAX = 3.4028234e38
 
@@ -54,11 +56,37 @@ class _Register:
         return [word[::-1] for word in words] if self._order in ("BADC", "DCBA") else words
 
 
+class _Status:
+    """A coil, a register or one of its bits, which tells a state of any of its analysers."""
+
+    def __init__(self, settings: dict[str, Any], analysers: list[Analyser]) -> None:
+        self.table = settings["table"]
+        self.start: int = settings["address"]
+        self.end = self.start + 1
+        self._mask: int = 1 << settings.get("bit", 0)
+        self._means = settings["means"]
+        self._when = settings.get("when", True)
+        self._analysers = analysers
+
+    def bits(self) -> int:
+        return self._mask if any(map(self._holds, self._analysers)) == self._when else 0
+
+    def _holds(self, analyser: Analyser) -> bool:
+        states = {analyser.gas_path: True, "service": analyser.service, "fault": analyser.alarm}
+        return states.get(self._means, False)
+
+
 class _Server:
     def __init__(self, parts: Parts) -> None:
         self._address = parts.settings.get("address", 1)
         self.analysers = parts.separate_analysers()
         self._registers = {each.name: _Register(each.settings["register"]) for each in parts.channels}
+        everyone = list(self.analysers.values())
+        self._statuses = [_Status(each, everyone) for each in parts.settings.get("status", [])]
+        for analyser in everyone:
+            self._statuses += [
+                _Status(each, [analyser]) for each in analyser.channel.settings.get("status", [])
+            ]
 
     def _serve(self, pdu: bytes) -> bytes:
         function = pdu[0]
@@ -74,21 +102,27 @@ class _Server:
 
     def _read(self, table: str, start: int, count: int) -> bytes | int:
         """The registers, or an exception code. Gaps inside the map read as zero."""
-        if not 1 <= count <= _MAX_REGISTERS:
+        if not 1 <= count <= (_MAX_BITS if table in _BIT_TABLES else _MAX_REGISTERS):
             return _ILLEGAL_VALUE
-        mapped = {name: each for name, each in self._registers.items() if each.table == table}
-        if start + count > max((each.end for each in mapped.values()), default=0):
+        registers = {name: each for name, each in self._registers.items() if each.table == table}
+        statuses = [each for each in self._statuses if each.table == table]
+        mapped: list[_Register | _Status] = [*registers.values(), *statuses]
+        end = start + count
+        if not mapped or start < min(each.start for each in mapped) or end > max(each.end for each in mapped):
             return _ILLEGAL_ADDRESS
-        if start < min(each.start for each in mapped.values()):
-            return _ILLEGAL_ADDRESS
-        image: dict[int, bytes] = {}
-        for name, register in mapped.items():
-            if register.start < start + count and start < register.end:
+        image: dict[int, int] = {}
+        for name, register in registers.items():
+            if register.start < end and start < register.end:
                 words = register.words(self.analysers[name].reading())
                 if words is None:
                     return _DEVICE_FAILURE
-                image.update(enumerate(words, register.start))
-        return b"".join(image.get(address, b"\0\0") for address in range(start, start + count))
+                image.update(enumerate((int.from_bytes(word, "big") for word in words), register.start))
+        for status in statuses:
+            image[status.start] = image.get(status.start, 0) | status.bits()
+        values = [image.get(address, 0) for address in range(start, end)]
+        if table in _BIT_TABLES:
+            return sum(bool(bit) << at for at, bit in enumerate(values)).to_bytes((count + 7) // 8, "little")
+        return struct.pack(f">{count}H", *values)
 
 
 class ModbusTcpServer(_Server):
