@@ -3,19 +3,22 @@
 The constants are deliberately not shared with the agent, so that a mistake cannot cancel itself.
 """
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 # At 293 K and 101.3 kPa; NOx counts as NO2.
 UG_M3_PER_PPB = {"NO": 1.247, "NO2": 1.912, "NOx": 1.912, "O3": 2.00, "SO2": 2.66, "CO": 1.16}
-_POLLUTANTS = {name.lower(): name for name in (*UG_M3_PER_PPB, "PM10", "PM2.5", "PM1")}
-_PPB_PER_UNIT = {"ppb": 1.0, "nmol/mol": 1.0, "ppm": 1000.0, "umol/mol": 1000.0}
+_POLLUTANTS = {name.lower().replace(".", ""): name for name in (*UG_M3_PER_PPB, "PM10", "PM2.5", "PM1")}
+_PPB_PER_UNIT = {"ppb": 1.0, "ppm": 1000.0}
+_SYNONYMS = {"nmol/mol": "ppb", "ppbv": "ppb", "umol/mol": "ppm", "ppmv": "ppm", "ug-m3": "ug/m3"}
 _UG_M3_PER_UNIT = {"ng/m3": 0.001, "ug/m3": 1.0, "mg/m3": 1000.0}
 
 
 def plain_unit(unit: str) -> str:
     """One spelling for "µg/m³", "ug/m3" and "UG/M3"."""
-    return unit.strip().lower().replace("µ", "u").replace("μ", "u").replace("³", "3")
+    plain = unit.replace(" ", "").lower().replace("µ", "u").replace("μ", "u").replace("³", "3")
+    return _SYNONYMS.get(plain, plain)
 
 
 def factor(pollutant: str | None, from_unit: str, to_unit: str) -> float:
@@ -49,7 +52,7 @@ class Channel:
 
 def describe(name: str, settings: dict[str, Any], protocol: str = "") -> Channel:
     """The channel of a validated `[channels.NAME]` table, with the station file's defaults."""
-    pollutant = _POLLUTANTS.get(settings.get("pollutant", name).lower())
+    pollutant = _POLLUTANTS.get(re.sub("[._,]", "", settings.get("pollutant", name).lower()))
     unit = settings.get("unit", "mg/m3" if pollutant == "CO" else "ug/m3")
     # C-Link names the unit in each reply, so the station file need not.
     usual_unit = ("ppm" if pollutant == "CO" else "ppb") if protocol == "clink" else unit

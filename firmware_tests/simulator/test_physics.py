@@ -23,6 +23,8 @@ def ppb(gas, time_s, seed=0):
 def test_conversions():
     assert factor("NO2", "ppb", "µg/m³") == pytest.approx(1.912)
     assert factor("CO", "ppm", "mg/m3") == pytest.approx(1.16)
+    assert factor("CO", "µmol/mol", "ppbv") == 1000
+    assert describe("PM2_5", {}).pollutant == "PM2.5"
     with pytest.raises(ValueError, match="cannot convert"):
         factor("PM10", "ppb", "ug/m3")
 

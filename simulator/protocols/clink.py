@@ -23,7 +23,6 @@ _MODELS = {
     "thermo-49i": _Model(49, ("O3",), 0x0C000000, 0x0500),
 }
 _49I_MODE_FLAGS = {"local": 0, "remote": 1 << 28, "service": 2 << 28}
-_UNIT_WORDS = {"nmol/mol": "ppb", "umol/mol": "ppm"}
 _WRONG_SETTINGS = "can't, wrong settings"
 _REQUEST = re.compile(rb"([\x80-\xff]?)([^\x80-\xff]*)\Z")
 
@@ -80,8 +79,7 @@ class ClinkAnalyser:
         return flags | (_49I_MODE_FLAGS[self._mode()] if self._model is _MODELS["thermo-49i"] else 0)
 
     def _unit(self, gas: str) -> str:
-        unit = plain_unit(self._by_command[gas].channel.input_unit)
-        return _UNIT_WORDS.get(unit, unit)
+        return plain_unit(self._by_command[gas].channel.input_unit)
 
     def _report(self, subject: str) -> str:
         if subject in self._by_command:
