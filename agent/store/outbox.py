@@ -7,6 +7,8 @@ from agent.core.record import Record
 from agent.store.records import COLUMNS, Records
 
 Ticket = tuple[int, int]
+# Temporary, so that a restart offers everything again.
+_SET_ASIDE = "CREATE TEMP TABLE IF NOT EXISTS set_aside (record_id INTEGER PRIMARY KEY)"
 
 
 class Outbox:
@@ -27,9 +29,11 @@ class Outbox:
 
     def newest(self, limit: int) -> list[tuple[Ticket, Record]]:
         """The most recent periods first: after an outage, today's air matters most."""
+        self._connection.execute(_SET_ASIDE)
         rows = self._connection.execute(
             f"""SELECT id, {COLUMNS} FROM records WHERE id IN
-                (SELECT record_id FROM outbox ORDER BY end_s DESC, record_id DESC LIMIT ?)
+                (SELECT record_id FROM outbox WHERE record_id NOT IN set_aside
+                 ORDER BY end_s DESC, record_id DESC LIMIT ?)
                 ORDER BY end_s DESC, id DESC""",
             (limit,),
         ).fetchall()
@@ -38,6 +42,14 @@ class Outbox:
 
     def remove(self, tickets: Iterable[Ticket]) -> None:
         self._connection.executemany("DELETE FROM outbox WHERE end_s = ? AND record_id = ?", tickets)
+
+    def set_aside(self, tickets: Iterable[Ticket]) -> None:
+        """Hides records from this connection's `newest` until `release`. They stay in the outbox."""
+        self._connection.execute(_SET_ASIDE)
+        self._connection.executemany("REPLACE INTO set_aside VALUES (?)", [ticket[1:] for ticket in tickets])
+
+    def release(self) -> None:
+        self._connection.execute("DROP TABLE IF EXISTS temp.set_aside")
 
     def backlog(self) -> tuple[int, int | None]:
         """(records waiting, end of the oldest one)."""

@@ -1,11 +1,13 @@
 """Stored records. Rows are only ever added: a correction is a row with a higher revision."""
 
 import itertools
+import json
 import sqlite3
 from collections.abc import Iterable, Iterator
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
+from agent.core.basis import Basis
 from agent.core.record import Record
 from agent.store.bases import Bases
 from agent.store.channels import Channels
@@ -20,6 +22,7 @@ _IDENTICAL = " AND ".join(
 # A station whose store was replaced can issue a period again from revision 0. The post keeps both;
 # live data then wins over replayed, and more usable samples over fewer.
 _STANDING_LAST = "revision, replayed DESC, n, id"
+_IN_SCOPE = "channel_id IN (SELECT value FROM json_each(?)) AND end_s > ? AND end_s <= ?"
 
 
 class Records:
@@ -45,7 +48,7 @@ class Records:
     def revisions(
         self, station: str, channel: str, after_s: int = EARLIEST_S, until_s: int = LATEST_S
     ) -> Iterator[Record]:
-        """Every revision with after_s < end <= until_s, by end; for each period the standing one comes last."""
+        """Every revision with after_s < end <= until_s, by end; each period's standing one last."""
         rows = self._connection.execute(
             f"""SELECT {COLUMNS} FROM records WHERE channel_id = ? AND end_s > ? AND end_s <= ?
                 ORDER BY end_s, {_STANDING_LAST}""",
@@ -61,6 +64,29 @@ class Records:
         for _, of_one_period in itertools.groupby(revisions, attrgetter("end_s")):
             *_, standing = of_one_period
             yield standing
+
+    def by_time(
+        self, channels: list[tuple[str, str]], after_s: int, until_s: int, all_revisions: bool = False
+    ) -> Iterator[tuple[str, Record]]:
+        """(station, record) for these (station, channel) pairs, by end, station and channel.
+
+        SQLite sorts on disk when it must, so memory does not grow with the number of channels or records.
+        """
+        rows = self._connection.execute(
+            f"""SELECT station, name, {COLUMNS} FROM records
+                JOIN (SELECT id AS channel_id, station, name FROM channels) USING (channel_id)
+                WHERE {_IN_SCOPE} ORDER BY end_s, station, name, {_STANDING_LAST}""",
+            (self._channel_ids(channels), after_s, until_s),
+        )
+        for _, of_one_period in itertools.groupby(rows, itemgetter(0, 1, 3)):
+            for row in of_one_period if all_revisions else list(of_one_period)[-1:]:
+                yield row[0], self.from_row(row[2:])
+
+    def bases_used(self, channels: list[tuple[str, str]], after_s: int, until_s: int) -> Iterator[Basis]:
+        """The bases behind what `by_time` gives with every revision."""
+        query = f"SELECT DISTINCT basis_id FROM records WHERE {_IN_SCOPE}"
+        for (basis_id,) in self._connection.execute(query, (self._channel_ids(channels), after_s, until_s)):
+            yield self._bases.by_id(basis_id)
 
     def at(self, station: str, channel: str, end_s: int) -> Record | None:
         return next(self.latest(station, channel, end_s - 1, end_s), None)
@@ -84,6 +110,9 @@ class Records:
         expanded = None if u_digits is None else (u_digits, u_exponent)
         basis = self._bases.by_id(basis_id)
         return Record(basis, end_s, steps, code, n, n_expected, expanded, seq, revision, bool(replayed))
+
+    def _channel_ids(self, channels: list[tuple[str, str]]) -> str:
+        return json.dumps([self._channels.find(station, name) for station, name in channels])
 
     def _row(self, station: str, record: Record) -> tuple[Any, ...]:
         return (

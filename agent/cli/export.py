@@ -1,0 +1,143 @@
+"""Writes the stored values of a station or a post, oldest first.
+
+Example: aqstation export station.toml --channel NO2 --from 2026-01-19 --french --output no2.csv
+"""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from agent.cli.sources import load_config
+from agent.export import rows
+from agent.export.csv_writer import write_csv
+from agent.export.jsonl_writer import write_jsonl
+from agent.post.config import PostConfig
+from agent.station.config import StationConfig
+from agent.station.storage import open_store
+from agent.store.database import STORE_NAME, Store
+from agent.times import EARLIEST_S, LATEST_S, parse_time
+from userfiles.errors import InputError, unknown
+
+Config = StationConfig | PostConfig
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("config", type=Path, metavar="CONFIG", help="a station file or a post file")
+    add("--period", choices=["sample"], help="default: the station's own periods")
+    add("--channel", action="append", default=[], metavar="C", help="only this channel; may be repeated")
+    add("--station", metavar="S", help="only this station")
+    add("--from", dest="start", metavar="T", help="such as 2026-01-19 or 2026-01-19T10:00; UTC by default")
+    add("--to", dest="end", metavar="T", help="up to this instant; a date alone is its 00:00")
+    add("--format", choices=["csv", "jsonl"], default="csv", help="default: csv")
+    add("--french", action="store_true", help="CSV with semicolons, decimal commas and French dates")
+    add("--all-revisions", action="store_true", help="superseded records too")
+    add("--output", type=Path, metavar="FILE", help="default: standard output")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    config = load_config(arguments.config)
+    _check_options(arguments, config)
+    with ExitStack() as stack:
+        store = None
+        if (config.data_dir / STORE_NAME).exists():
+            store = open_store(config) if isinstance(config, StationConfig) else Store(config.data_dir)
+            stack.enter_context(store)
+            stack.enter_context(store.snapshot())
+        stored = store.channels.listed() if store else []
+        sheet = _sheet(arguments, config, store, _select(arguments, config, stored))
+        output = stack.enter_context(_open_output(arguments.output))
+        if arguments.format == "csv":
+            count = write_csv(sheet, output, arguments.french)
+        else:
+            count = write_jsonl(sheet, output)
+    if not count:
+        note = "nothing stored matches this selection" if stored else "nothing is stored yet"
+        print(f"aqstation: {config.data_dir}: {note}", file=sys.stderr)
+    return 0
+
+
+def _check_options(arguments: argparse.Namespace, config: Config) -> None:
+    if arguments.french and arguments.format != "csv":
+        raise InputError("", "--french", "applies to CSV only")
+    if arguments.period == "sample" and isinstance(config, PostConfig):
+        raise InputError(config.path, "--period", "samples stay at the station; export them there")
+    if arguments.period == "sample" and arguments.all_revisions:
+        raise InputError("", "--all-revisions", "samples have no revisions")
+    if arguments.output:
+        store_files = [config.data_dir / (STORE_NAME + suffix) for suffix in ("", "-wal", "-shm")]
+        if arguments.output.resolve() in [path.resolve() for path in (config.path, *store_files)]:
+            raise InputError(arguments.output, "--output", "would overwrite the configuration or the store")
+
+
+def _select(arguments: argparse.Namespace, config: Config, stored: list[tuple[str, str]]) -> rows.Selection:
+    """What has been taken out of the configuration can still be exported."""
+    known = set(stored)
+    if isinstance(config, StationConfig):
+        known |= {(config.id, name) for name in config.channels}
+        stations = {config.id}
+    else:
+        stations = {*config.stations, *(station for station, _ in stored)}
+    if arguments.station is not None:
+        if arguments.station not in stations:
+            raise InputError(config.path, "--station", unknown("station", arguments.station, stations))
+        stations = {arguments.station}
+    # A post learns of channels from records: before the first, no name can be called wrong.
+    names = {name for station, name in known if station in stations}
+    for name in arguments.channel:
+        if names and name not in names:
+            raise InputError(config.path, "--channel", unknown("channel", name, names))
+    wanted = set(arguments.channel) or names
+    from_s = EARLIEST_S if arguments.start is None else parse_time(arguments.start, "--from")
+    to_s = LATEST_S if arguments.end is None else parse_time(arguments.end, "--to")
+    if from_s >= to_s:
+        raise InputError("", "--to", "must be later than --from; a date alone is its 00:00")
+    return rows.Selection(
+        [pair for pair in stored if pair[0] in stations and pair[1] in wanted], from_s, to_s
+    )
+
+
+def _sheet(
+    arguments: argparse.Namespace, config: Config, store: Store | None, selection: rows.Selection
+) -> rows.Sheet:
+    if store is None:
+        return rows.Sheet(
+            rows.SAMPLE_COLUMNS if arguments.period == "sample" else rows.RECORD_COLUMNS, [], []
+        )
+    if arguments.period == "sample" and isinstance(config, StationConfig):
+        return rows.sample_sheet(store, config.id, selection)
+    return rows.record_sheet(store, selection, arguments.all_revisions)
+
+
+@contextmanager
+def _open_output(path: Path | None) -> Iterator[TextIO]:
+    """A file appears whole or not at all: half an export would pass for a whole one."""
+    if path is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(newline="")
+        yield sys.stdout
+    elif path.exists() and not path.is_file():
+        with _create(path, path) as device:
+            yield device
+    else:
+        target = path.resolve()
+        partial = target.with_name(f".{target.name}.{os.getpid()}.part")
+        file = _create(partial, path)
+        try:
+            with file:
+                yield file
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def _create(path: Path, named_as: Path) -> TextIO:
+    try:
+        return path.open("w", encoding="utf-8", newline="")
+    except OSError as error:
+        raise InputError(named_as, "--output", f"cannot be written: {error.strerror}") from None

@@ -1,0 +1,1 @@
+"""Stored values as rows, and rows as CSV or JSON Lines."""

@@ -1,0 +1,114 @@
+"""Records and samples as rows, whatever they are then written as. Numbers are exact decimals."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from decimal import ROUND_DOWN, ROUND_HALF_UP, ROUND_UP, Context, Decimal
+
+from agent.core import budget
+from agent.core.basis import Sample
+from agent.core.exact import format_decimal, format_nano
+from agent.core.record import Record
+from agent.store.database import Store
+from agent.times import EARLIEST_S, LATEST_S
+
+Cell = str | int | bool | Decimal | datetime | dict[str, Decimal] | None
+Row = dict[str, Cell]
+
+RECORD_COLUMNS = (
+    *("station", "channel", "end", "value", "unit", "code"),
+    *("n", "n_expected", "U", "seq", "revision", "replayed"),
+)
+SAMPLE_COLUMNS = ("station", "channel", "time", "value", "unit", "code", "u_acquisition", "u_drift", "cause")
+U_DIGITS = 4
+_NEAREST, _DOWN, _UP = (Context(U_DIGITS, way) for way in (ROUND_HALF_UP, ROUND_DOWN, ROUND_UP))
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """(station, channel) pairs. A period is selected if from_s < end <= to_s, a sample if from_s <= time < to_s."""
+
+    channels: list[tuple[str, str]]
+    from_s: int = EARLIEST_S
+    to_s: int = LATEST_S
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`terms` are the names that may occur in a row's `u`. `rows` can be read once."""
+
+    columns: tuple[str, ...]
+    terms: list[str]
+    rows: Iterable[Row]
+
+
+def record_sheet(store: Store, selection: Selection, all_revisions: bool = False) -> Sheet:
+    """Call and read it inside `store.snapshot()`, or a record might arrive with a term that has no column."""
+    scope = selection.channels, selection.from_s, selection.to_s
+    terms = {term["name"] for basis in store.records.bases_used(*scope) for term in basis.terms}
+    rows = (record_row(station, record) for station, record in store.records.by_time(*scope, all_revisions))
+    return Sheet(RECORD_COLUMNS, sorted(terms), rows)
+
+
+def sample_sheet(store: Store, station: str, selection: Selection) -> Sheet:
+    return Sheet(SAMPLE_COLUMNS, [], _sample_rows(store, station, selection))
+
+
+def _sample_rows(store: Store, station: str, selection: Selection) -> Iterator[Row]:
+    names = {name for owner, name in selection.channels if owner == station}
+    only = next(iter(names)) if len(names) == 1 else None
+    for sample in store.samples.between(station, only, selection.from_s, selection.to_s):
+        if sample.basis.channel in names:
+            yield sample_row(station, sample)
+
+
+def record_row(station: str, record: Record) -> Row:
+    return {
+        "station": station,
+        "channel": record.basis.channel,
+        "end": moment(record.end_s),
+        "value": None if record.steps is None else Decimal(format_decimal(record.steps, record.basis.fmul)),
+        "unit": record.basis.unit,
+        "code": record.code,
+        "n": record.n,
+        "n_expected": record.n_expected,
+        "U": None if record.expanded is None else Decimal(format_decimal(*record.expanded)),
+        "u": shown_uncertainties(record.uncertainties()),
+        "seq": record.seq,
+        "revision": record.revision,
+        "replayed": record.replayed,
+    }
+
+
+def sample_row(station: str, sample: Sample) -> Row:
+    acquisition, drift = (None if u is None else _shorten(u, _NEAREST) for u in sample.uncertainties())
+    return {
+        "station": station,
+        "channel": sample.basis.channel,
+        "time": moment(sample.time_s),
+        "value": None if sample.value_nano is None else Decimal(format_nano(sample.value_nano)),
+        "unit": sample.basis.unit,
+        "code": sample.code,
+        "u_acquisition": acquisition,
+        "u_drift": drift,
+        "cause": sample.cause,
+    }
+
+
+def shown_uncertainties(exact: dict[str, float]) -> dict[str, Decimal]:
+    """Four digits each, which still give the same U: rounded the other way where the nearest would not."""
+    expanded = budget.expand(exact.values())
+    for context in (_NEAREST, _DOWN, _UP):
+        shown = {name: _shorten(u, context) for name, u in exact.items()}
+        if budget.expand(map(float, shown.values())) == expanded:
+            break
+    return shown
+
+
+def moment(time_s: int) -> datetime:
+    return _EPOCH + timedelta(seconds=time_s)
+
+
+def _shorten(uncertainty: float, context: Context) -> Decimal:
+    return context.create_decimal(repr(uncertainty))

@@ -1,0 +1,71 @@
+"""The post's one HTTP route."""
+
+import hashlib
+import hmac
+import logging
+import os
+import sqlite3
+from pathlib import Path
+from typing import Any
+
+import bottle
+
+from agent.post.receiver import Receiver, WrongStation
+from agent.uplink import wire
+from agent.uplink.cbor import WireError
+from agent.uplink.config import read_token
+
+log = logging.getLogger(__name__)
+
+
+class Tokens:
+    """Compares hashes, so that timing shows neither a token's length nor whether a station exists."""
+
+    def __init__(self, files: dict[str, Path]) -> None:
+        self._hashes = {station: _hash(f"Bearer {read_token(path)}") for station, path in files.items()}
+        self._nobody = os.urandom(32)
+        if len(set(self._hashes.values())) < len(files):
+            log.warning("some stations share a token, so each can write as the other")
+
+    def admit(self, station: str, authorization: str) -> bool:
+        return hmac.compare_digest(_hash(authorization), self._hashes.get(station, self._nobody))
+
+
+def _hash(text: str) -> bytes:
+    return hashlib.sha256(text.encode()).digest()
+
+
+def build_app(receiver: Receiver, tokens: Tokens) -> Any:
+    app = bottle.Bottle()
+    app.default_error_handler = lambda error: _refusal(error.status_code, "the post takes only batches")
+    path = wire.BATCH_PATH.format(station="<station>")
+    app.route(path, "POST", lambda station: _take_batch(receiver, tokens, station))
+    return app
+
+
+def _take_batch(receiver: Receiver, tokens: Tokens, station: str) -> Any:
+    environ = bottle.request.environ
+    length = environ.get("CONTENT_LENGTH", "")
+    if not length.isdecimal() or bottle.request.chunked:
+        return _refusal(411, "Content-Length is required")
+    try:
+        # The server has bounded the length. Left unread, a body would reset the line and lose a refusal.
+        message = environ["wsgi.input"].read(int(length))
+    except OSError:
+        return _refusal(408, "the batch did not arrive in time")
+    if not tokens.admit(station, environ.get("HTTP_AUTHORIZATION", "")):
+        log.warning("unknown station or wrong token: %.70a from %s", station, environ.get("REMOTE_ADDR"))
+        return _refusal(401, "unknown station or wrong token", {"WWW-Authenticate": "Bearer"})
+    try:
+        return bottle.HTTPResponse(receiver.handle(station, message), 200, {"Content-Type": wire.MEDIA_TYPE})
+    except WireError as error:
+        log.warning("%s: batch refused: %s", station, error)
+        return _refusal(403 if isinstance(error, WrongStation) else 400, str(error))
+    except sqlite3.Error as error:
+        log.error("%s: batch not stored: %s", station, error)
+        return _refusal(503, "the post cannot store records just now")
+
+
+def _refusal(status: int, cause: str, headers: dict[str, str] | None = None) -> Any:
+    headers = {"Content-Type": wire.MEDIA_TYPE, **(headers or {})}
+    return bottle.HTTPResponse(wire.encode_error(cause), status, headers)

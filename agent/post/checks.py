@@ -1,0 +1,140 @@
+"""What the post demands of a basis and a record, so that nothing stored can break or mislead an export."""
+
+import json
+import re
+from collections.abc import Callable
+from typing import Any
+
+from agent.core import budget, codes
+from agent.core.basis import BASIS_VERSION, Basis
+from agent.core.exact import to_float
+from agent.core.record import Record
+from agent.core.rounding import FMUL_RANGE, RULES
+from agent.names import is_name
+from agent.store.bases import basis_from_text, basis_text
+from agent.times import DAY_S, HOUR_S
+from agent.uplink.cbor import WireError
+from agent.uplink.wire import MAX_BASIS_BYTES
+
+MAX_DEPTH = 8
+# A conversion is an exact ratio of long integers.
+MAX_NUMBER = 1e150
+# The square of a term at the largest value stays far below the largest float.
+MAX_COEFFICIENT = 1e40
+MAX_TERMS = 64
+MAX_LINES = 32
+# With 32-bit floats U's last digit may differ by one, which at worst is 10 against 11.
+U_TOLERANCE = 0.1
+
+Check = Callable[[Any], bool]
+
+
+def _integer(low: float = -MAX_NUMBER, high: float = MAX_NUMBER) -> Check:
+    return lambda value: type(value) is int and low <= value <= high
+
+
+def _one_of(*choices: str) -> Check:
+    return lambda value: value in choices
+
+
+def _list_of(check: Check, fewest: int = 0, most: int = 1000) -> Check:
+    return lambda value: type(value) is list and fewest <= len(value) <= most and all(map(check, value))
+
+
+def _tuple_of(*checks: Check) -> Check:
+    return lambda value: (
+        type(value) is list and len(value) == len(checks) and all(c(v) for c, v in zip(checks, value))
+    )
+
+
+def _is_text(value: Any) -> bool:
+    return type(value) is str and value.isprintable()
+
+
+def _is_coefficient(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) <= MAX_COEFFICIENT
+
+
+_TERM: dict[str, Check] = {
+    "name": lambda value: _is_text(value) and bool(re.fullmatch(r"[A-Za-z0-9_]{1,64}", value)),
+    "combine": _one_of(*budget.COMBINATIONS),
+    "lines": _list_of(_tuple_of(_is_coefficient, _is_coefficient), 1, MAX_LINES),
+    "source": _is_text,
+    "note": _is_text,
+}
+
+
+def _are_terms(terms: Any) -> bool:
+    is_list = _list_of(lambda term: type(term) is dict and not _wrong_key(term, _TERM), most=MAX_TERMS)
+    return is_list(terms) and len({term["name"] for term in terms}) == len(terms)
+
+
+_is_conversion = _tuple_of(_integer(), _integer(), _integer(1))
+_BASIS: dict[str, Check] = {
+    "version": _integer(BASIS_VERSION, BASIS_VERSION),
+    "channel": lambda value: _is_text(value) and is_name(value),
+    "pollutant": lambda value: value is None or _is_text(value),
+    "model": lambda value: value is None or _is_text(value),
+    "unit": _is_text,
+    "fmul": _integer(*FMUL_RANGE),
+    "rounding": _one_of(*RULES),
+    "period_s": lambda value: _integer(1, HOUR_S)(value) and HOUR_S % value == 0,
+    "sample_s": _integer(1, DAY_S),
+    "min_usable_percent": _integer(1, 100),
+    "input_unit": _is_text,
+    "conversions": lambda value: type(value) is dict and all(map(_is_conversion, value.values())),
+    "sentinels_nano": _list_of(_integer()),
+    "limits": _list_of(_tuple_of(_integer(), _integer(), _one_of(*codes.MEANINGS), _is_text)),
+    "terms": _are_terms,
+}
+
+
+def _wrong_key(settings: dict[str, Any], shape: dict[str, Check]) -> str | None:
+    return next(
+        (key for key, check in shape.items() if key not in settings or not check(settings[key])), None
+    )
+
+
+def _is_tame(value: Any, depth: int = 0) -> bool:
+    """Holds for keys that a newer station adds, too."""
+    if isinstance(value, dict):
+        value = [*value, *value.values()]
+    if isinstance(value, list):
+        return depth < MAX_DEPTH and all(_is_tame(item, depth + 1) for item in value)
+    if isinstance(value, str):
+        return value.isprintable()
+    return value is None or abs(value) <= MAX_NUMBER
+
+
+def checked_basis(digest: str, text: str) -> Basis:
+    if len(text) > MAX_BASIS_BYTES:
+        raise WireError(f"the basis is larger than {MAX_BASIS_BYTES} bytes")
+    try:
+        settings = json.loads(text)
+    except (ValueError, RecursionError):
+        raise WireError("the basis is not JSON") from None
+    if type(settings) is not dict or not _is_tame(settings):
+        raise WireError("the basis is not an object of bounded numbers, printable text and shallow lists")
+    if basis_text(settings) != text:
+        raise WireError("the basis is not in canonical form")
+    if key := _wrong_key(settings, _BASIS):
+        raise WireError(f"the basis's {key} is missing or not one that this post accepts")
+    basis = basis_from_text(text)
+    if basis.digest != digest:
+        raise WireError("the basis does not match its digest")
+    return basis
+
+
+def check_record(record: Record) -> None:
+    """The record must agree with its basis, from which the post recomputes each `u`."""
+    if record.end_s % record.basis.period_s:
+        raise WireError("end is not the end of a period")
+    if record.steps is None and record.code in codes.USABLE:
+        raise WireError("a usable record must have a value")
+    uncertainties = record.uncertainties()
+    if bool(uncertainties) != (record.expanded is not None):
+        raise WireError("U must be given when there is a value and a budget, and only then")
+    if record.expanded is not None:
+        stated, recomputed = to_float(*record.expanded), to_float(*budget.expand(uncertainties.values()))
+        if abs(stated - recomputed) > U_TOLERANCE * max(stated, recomputed):
+            raise WireError("U does not follow from the basis")

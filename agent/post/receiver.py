@@ -1,0 +1,88 @@
+"""Batches in, answers out, whatever carries them. An answer exists only once its batch is committed."""
+
+import json
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+
+from agent.core.basis import Basis
+from agent.core.record import Record
+from agent.post.checks import check_record, checked_basis
+from agent.store.database import Store
+from agent.uplink import wire
+from agent.uplink.cbor import WireError
+
+log = logging.getLogger(__name__)
+
+
+class WrongStation(WireError):
+    """A batch in the name of a station other than its sender."""
+
+
+@dataclass(frozen=True)
+class Contact:
+    """A station's last batch: the post's time, the station's own, and the records it still had after it."""
+
+    time_s: int
+    clock_s: int
+    backlog: int
+
+
+def last_contact(store: Store, station: str) -> Contact | None:
+    text = store.get_meta(f"contact:{station}")
+    return None if text is None else Contact(**json.loads(text))
+
+
+class Receiver:
+    """Any thread may call it. SQLite has one writer, so batches take turns."""
+
+    def __init__(self, store: Store, now_s: Callable[[], float] = time.time) -> None:
+        self._store = store
+        self._now_s = now_s
+        self._lock = threading.Lock()
+
+    def handle(self, station: str, message: bytes) -> bytes:
+        """`station` is who the transport proved the sender to be. Raises WireError or sqlite3.Error."""
+        batch = wire.decode_batch(message)
+        if batch.station != station:
+            raise WrongStation("a station may send only its own data")
+        with self._lock, self._store.transaction():
+            answer = self._keep(batch)
+        if answer.refused:
+            cause = next(iter(answer.refused.values()))
+            log.warning("%s: refused %d of its records: %s", station, len(answer.refused), cause)
+        return wire.encode_answer(answer)
+
+    def _keep(self, batch: wire.Batch) -> wire.Answer:
+        bases = {digest: self._basis(digest, batch) for digest in set(batch.digests)}
+        records: list[Record] = []
+        need, refused = set(), {}
+        for place, row in enumerate(batch.rows):
+            try:
+                digest = wire.digest_of_row(row, batch.digests)
+                basis = bases[digest]
+                if basis is None:
+                    need.add(digest)
+                elif isinstance(basis, str):
+                    refused[place] = basis
+                else:
+                    record = wire.unpack_record(row, basis)
+                    check_record(record)
+                    records.append(record)
+            except WireError as error:
+                refused[place] = str(error)
+        self._store.records.receive(batch.station, records)
+        contact = Contact(int(self._now_s()), batch.clock_s, max(0, batch.backlog - len(records)))
+        self._store.set_meta(f"contact:{batch.station}", json.dumps(asdict(contact)))
+        return wire.Answer(batch.nonce, contact.time_s, len(records), sorted(need), refused)
+
+    def _basis(self, digest: str, batch: wire.Batch) -> Basis | str | None:
+        """The basis, or why it is refused, or None if it has yet to be sent."""
+        if digest not in batch.basis_texts:
+            return self._store.bases.find(digest)
+        try:
+            return checked_basis(digest, batch.basis_texts[digest])
+        except WireError as error:
+            return str(error)

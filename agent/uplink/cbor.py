@@ -1,0 +1,50 @@
+"""Decodes the part of CBOR (RFC 8949) that messages use, and refuses the rest before it is built."""
+
+from typing import Any
+
+import cbor2
+
+MAX_DEPTH = 8
+_BYTES, _TEXT, _ARRAY, _MAP, _TAG = 2, 3, 4, 5, 6
+_NULL = 0xF6
+
+
+class WireError(Exception):
+    """A message, or a part of one, that breaks the format. Its text is safe to log."""
+
+
+def decode(data: bytes, max_bytes: int) -> Any:
+    if len(data) > max_bytes:
+        raise WireError(f"the message is larger than {max_bytes} bytes")
+    try:
+        if _skip(data, 0, 1, 0) != len(data):
+            raise WireError("the message is cut short, or has bytes after its end")
+        return cbor2.loads(data)
+    except (IndexError, ValueError, cbor2.CBORError):
+        raise WireError("the message is cut short, or is not CBOR") from None
+
+
+def _skip(data: bytes, position: int, count: int, depth: int, is_map: bool = False) -> int:
+    """The position after `count` items. cbor2 alone would also build whatever a tag asks for."""
+    if depth > MAX_DEPTH:
+        raise WireError("the message is nested too deeply")
+    for index in range(count):
+        head = data[position]
+        position += 1
+        major, argument = head >> 5, head & 31
+        if is_map and index % 2 == 0 and major != _TEXT:
+            raise WireError("a map's keys must be text")
+        if argument > 27 or (major >= _TAG and head != _NULL):
+            raise WireError("only integers, text, bytes, null, arrays and maps of stated length are allowed")
+        if argument >= 24:
+            end = position + (1 << (argument - 24))
+            argument, position = int.from_bytes(data[position:end]), end
+        if major < _BYTES:
+            continue
+        if major <= _TEXT:
+            position += argument
+        elif major <= _MAP:
+            position = _skip(
+                data, position, argument * (1 if major == _ARRAY else 2), depth + 1, major == _MAP
+            )
+    return position

@@ -1,0 +1,212 @@
+"""Drains the outbox to the post. A record leaves it only when the post says that it is committed.
+
+Waits use the real clock, whatever `now_s` is: they pace a real network.
+"""
+
+import logging
+import os
+import random
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from agent.core.record import Record
+from agent.store.bases import basis_text
+from agent.store.database import Store
+from agent.store.outbox import Ticket
+from agent.uplink import wire
+from agent.uplink.cbor import WireError
+from agent.uplink.config import UplinkConfig
+from agent.uplink.http_link import DeliveryError, HttpLink
+
+BATCH_RECORDS = 500
+SMALLEST_BATCH_RECORDS = 16
+BASES_BYTES_PER_BATCH = 2 * wire.MAX_BASIS_BYTES
+FIRST_RETRY_S = 1.0
+LONGEST_RETRY_S = 60.0
+LOOK_EVERY_S = 5.0
+HEARTBEAT_S = 1200.0
+RETRY_REFUSED_S = 3600.0
+STOP_WAIT_S = 3.0
+
+log = logging.getLogger(__name__)
+Waiting = list[tuple[Ticket, Record]]
+
+
+def retry_delay_s(failures: int) -> float:
+    """Jitter keeps a network's stations from all returning at once."""
+    return min(LONGEST_RETRY_S, FIRST_RETRY_S * 2.0 ** min(failures - 1, 30)) * random.uniform(0.5, 1)
+
+
+class Sender:
+    def __init__(
+        self,
+        station_id: str,
+        config: UplinkConfig,
+        open_store: Callable[[], Store],
+        now_s: Callable[[], float],
+    ) -> None:
+        self._station_id = station_id
+        self._link = HttpLink(station_id, config)
+        self._open_store = open_store
+        self._now_s = now_s
+        self._store: Store | None = None
+        self._batch_records = BATCH_RECORDS
+        self._failures = 0
+        self._heartbeat_due_s = self._release_due_s = time.monotonic()
+        self._delivering = threading.RLock()
+        self._woken, self._stopping = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
+        # Replaced whole, never changed in place, so any thread may read it.
+        self._state: dict[str, Any] = {"state": "unknown", "error": None, "last_ack_s": None, "refused": 0}
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def wake(self) -> None:
+        """There are new records. This does not cut short the wait after a failure."""
+        self._woken.set()
+
+    def stop(self) -> None:
+        """Returns within STOP_WAIT_S. What was not acknowledged stays in the outbox."""
+        self._stopping.set()
+        self._woken.set()
+        self._link.interrupt()
+        if self._thread.is_alive():
+            self._thread.join(STOP_WAIT_S)
+        else:
+            self._close_store()
+
+    def state(self) -> dict[str, Any]:
+        """`state` is up, down or unknown. While up, `error` says why `refused` records are set aside."""
+        return dict(self._state)
+
+    def deliver_once(self) -> bool:
+        """Sends one batch. True if the post answered for some records; False if none waited, or on failure."""
+        with self._delivering:
+            try:
+                return self._deliver()
+            except DeliveryError as error:
+                self._note_failure(str(error))
+            except Exception as error:
+                self._note_failure(f"{type(error).__name__}: {error}")
+                self._close_store()
+            return False
+
+    def _run(self) -> None:
+        while True:
+            self._woken.clear()
+            if self._stopping.is_set():
+                break
+            if self.deliver_once():
+                continue
+            if self._failures:
+                self._stopping.wait(retry_delay_s(self._failures))
+            else:
+                self._woken.wait(LOOK_EVERY_S)
+        self._close_store()
+
+    def _deliver(self) -> bool:
+        if self._store is None:
+            self._store, self._release_due_s = self._open_store(), time.monotonic()
+        store = self._store
+        if time.monotonic() >= self._release_due_s:
+            store.outbox.release()
+            self._state = {**self._state, "refused": 0}
+            self._release_due_s = time.monotonic() + RETRY_REFUSED_S
+        waiting = store.outbox.newest(self._batch_records)
+        if not waiting and not self._failures and time.monotonic() < self._heartbeat_due_s:
+            return False
+        lacking = self._offer(store, waiting, {})
+        while lacking and not self._stopping.is_set():
+            lacking = self._offer(store, lacking, _basis_texts(lacking))
+        self._failures = 0
+        self._batch_records = min(BATCH_RECORDS, 2 * self._batch_records)
+        return bool(waiting)
+
+    def _offer(self, store: Store, waiting: Waiting, basis_texts: dict[str, str]) -> Waiting:
+        """One exchange. Returns the records whose basis the post lacks."""
+        digests, rows = wire.pack_records([record for _, record in waiting])
+        nonce, backlog = os.urandom(wire.NONCE_BYTES), store.outbox.backlog()[0]
+        answer = self._ask(
+            wire.Batch(self._station_id, nonce, int(self._now_s()), backlog, digests, rows, basis_texts)
+        )
+        stored, refused, lacking = _sort_out(waiting, answer)
+        if stored:
+            with store.transaction():
+                store.outbox.remove(stored)
+        store.outbox.set_aside(refused)
+        self._note_answer(answer)
+        return lacking
+
+    def _ask(self, batch: wire.Batch) -> wire.Answer:
+        try:
+            answer = wire.decode_answer(self._link.exchange(wire.encode_batch(batch)))
+        except WireError as error:
+            raise DeliveryError(f"not an answer from a post: {error}") from None
+        if answer.nonce != batch.nonce:
+            raise DeliveryError("the answer is for another batch")
+        if batch.basis_texts.keys() & answer.need:
+            raise DeliveryError("the post asks again for a basis that it was given")
+        return answer
+
+    def _note_answer(self, answer: wire.Answer) -> None:
+        if self._state["state"] != "up":
+            log.info("uplink: the post answers")
+        error = self._state["error"] if self._state["refused"] else None
+        if answer.refused:
+            error = f"the post refuses records, which are kept: {next(iter(answer.refused.values()))}"
+            if error != self._state["error"]:
+                log.warning("uplink: %s", error)
+        refused = self._state["refused"] + len(answer.refused)
+        self._state = {"state": "up", "error": error, "last_ack_s": int(self._now_s()), "refused": refused}
+        self._heartbeat_due_s = time.monotonic() + HEARTBEAT_S
+
+    def _note_failure(self, cause: str) -> None:
+        if self._stopping.is_set():
+            return
+        if cause != self._state["error"]:
+            log.warning("uplink: %s", cause)
+        self._state = {**self._state, "state": "down", "error": cause}
+        self._failures += 1
+        # A slow link may still carry a smaller batch in time.
+        self._batch_records = max(SMALLEST_BATCH_RECORDS, self._batch_records // 2)
+        # The post may come back upgraded.
+        self._release_due_s = time.monotonic()
+
+    def _close_store(self) -> None:
+        with self._delivering:
+            store, self._store = self._store, None
+            if store:
+                store.close()
+
+
+def _basis_texts(waiting: Waiting) -> dict[str, str]:
+    """As many of these records' bases as fit in a batch, and at least one."""
+    texts = {}
+    room = BASES_BYTES_PER_BATCH
+    for digest, basis in {record.basis.digest: record.basis for _, record in waiting}.items():
+        # Cut, an oversized basis is still refused as such, but cannot sink the whole batch.
+        text = basis_text(basis.settings)[: wire.MAX_BASIS_BYTES + 1]
+        room -= len(text)
+        if room < 0:
+            break
+        texts[digest] = text
+    return texts
+
+
+def _sort_out(waiting: Waiting, answer: wire.Answer) -> tuple[list[Ticket], list[Ticket], Waiting]:
+    """(stored, refused, lacking their basis)."""
+    stored, refused, lacking = [], [], []
+    need = set(answer.need)
+    for place, (ticket, record) in enumerate(waiting):
+        if place in answer.refused:
+            refused.append(ticket)
+        elif record.basis.digest in need:
+            lacking.append((ticket, record))
+        else:
+            stored.append(ticket)
+    if len(stored) != answer.stored:
+        raise DeliveryError("the answer does not account for every record")
+    return stored, refused, lacking
