@@ -11,7 +11,7 @@ import zlib
 from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import islice, repeat
 from pathlib import Path
 
 from userfiles.errors import InputError, unknown
@@ -76,7 +76,7 @@ class CsvTable:
                         cell.count(self.delimiter) >= width - 1 > 0 for cell in written
                     ):
                         raise self.error(line, "a quotation mark is not closed, and takes in the rows below")
-                    cells = [cell.strip(_PADDING) for cell in written]
+                    cells = list(map(str.strip, written, repeat(_PADDING)))
                     if not any(cells):
                         continue
                     if len(cells) != width:

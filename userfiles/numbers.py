@@ -26,6 +26,8 @@ _MISSING = frozenset(
     ]
 )
 _PLAIN = re.compile(r"-?[0-9]{1,30}\.(?:[0-9]{1,2}|[0-9]{4,30})").fullmatch
+_PLAIN_ROW = re.compile(r"(?:-?[0-9]{1,30}(?:\.[0-9]{1,30})?;)*").fullmatch
+_THREE_PLACES = re.compile(r"\.[0-9]{3};").search
 _UNGROUPED = re.compile(r"(-?)([0-9]*)(?:([.,])([0-9]*))?(?:[eE]([-+]?[0-9]+))?").fullmatch
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([ '.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?").fullmatch
 _TWO_WAYS = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}").fullmatch
@@ -44,6 +46,15 @@ class NumberReader:
         self._proven_marks: set[str] = set()
         self._has_integers = False
         self._two_way_cells: dict[str, tuple[int, str]] = {}
+
+    def are_plain(self, cells: list[str]) -> bool:
+        """Whether `read` would give every cell back unchanged and learn nothing: a short cut for speed."""
+        if "." not in self._proven_marks or "," in self._proven_marks:
+            return False
+        joined = ";".join(cells) + ";"
+        if "." not in self._two_way_cells and _THREE_PLACES(joined):
+            return False
+        return _PLAIN_ROW(joined) is not None and joined.count(";") == len(cells)
 
     def read(self, cell: str, line: int) -> str | None:
         """Text such as "-12.5", or None for a missing value. Raises ValueError for anything else."""

@@ -3,20 +3,22 @@
 Opening checks the whole file, so a fault is raised before the caller has used any row.
 """
 
-import json
 import re
-import sqlite3
 from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import closing, contextmanager
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from userfiles.csvfile import CsvTable, fold
 from userfiles.errors import InputError
 from userfiles.numbers import NumberReader
+from userfiles.spool import Spool
 from userfiles.stamps import AmbiguousDate, DateOrder, StampReader, find_zone
 
 # This many equal intervals in a row are another step, not gaps.
 STEP_CHANGE_INTERVALS = 6
+BLOCK_ROWS = 1024
 
 _DATE_NAMES = ("date", "day", "jour", "fecha", "datum")
 _CLOCK_NAMES = ("time", "hour", "heure", "hora", "zeit")
@@ -33,7 +35,8 @@ class Series:
 
     `step_s` is the shortest interval (None for a single row), `step_change` the line and length of the
     first interval that does not fit it, and `longest_gap` those of the longest. `stamp` is "start" or "end"
-    when the time column's name says so. `table` has `size_bytes` and `bytes_read`.
+    when the time column's name says so. `bytes_read` of `table.size_bytes` is the progress of
+    an iteration. Close it after use.
     """
 
     def __init__(
@@ -66,19 +69,23 @@ class Series:
         self.longest_gap = (0, 0)
         self.first_time_s = 0
         self._is_newest_first = False
-        self._survey()
+        self.bytes_read = self.n_rows = 0
+        self._spool = Spool()
+        try:
+            self._survey()
+        except BaseException:
+            self.close()
+            raise
 
     def __iter__(self) -> Generator[SeriesRow, None, None]:
-        if not self._is_newest_first:
-            yield from self._in_file_order()
-            return
-        # SQLite keeps a database without a name in a temporary file, so memory stays flat.
-        with closing(sqlite3.connect("")) as spool:
-            spool.execute("CREATE TABLE spool (line INTEGER PRIMARY KEY, time_s, cells)")
-            rows = ((line, time_s, json.dumps(values)) for line, time_s, values in self._in_file_order())
-            spool.executemany("INSERT INTO spool VALUES (?, ?, ?)", rows)
-            for line, time_s, cells in spool.execute("SELECT * FROM spool ORDER BY line DESC"):
-                yield line, time_s, json.loads(cells)
+        n_given = 0
+        for rows in self._spool.blocks(backwards=self._is_newest_first):
+            n_given += len(rows)
+            self.bytes_read = self.table.size_bytes * n_given // self.n_rows
+            yield from rows
+
+    def close(self) -> None:
+        self._spool.close()
 
     def _value_columns(self) -> list[str]:
         return [
@@ -111,7 +118,7 @@ class Series:
     def _in_file_order(self) -> Iterator[SeriesRow]:
         """Every row but the exact repeats of the one before."""
         stamps, numbers = StampReader(self._date_order, self._zone), NumberReader(self.table.delimiter)
-        readers = [(at, _as_text if at in self._text_at else numbers.read) for at in self._value_at]
+        value_at = self._value_at
         previous: SeriesRow = (0, -1, [])
         line = 0
         with closing(self.table.rows()) as rows:
@@ -121,12 +128,9 @@ class Series:
                     if not stamp:
                         raise ValueError("has no date or no time; remove the row if it holds units or notes")
                     time_s = stamps.read(stamp)
-                    values = []
-                    for at, read in readers:
-                        try:
-                            values.append(read(cells[at], line))
-                        except ValueError as error:
-                            raise ValueError(f"column {self.table.columns[at]!r}: {error}") from None
+                    values: list[Any] = [cells[at] for at in value_at]
+                    if self._text_at or not numbers.are_plain(values):
+                        values = [self._read_cell(numbers, at, cells[at], line) for at in value_at]
                     if time_s != previous[1]:
                         previous = (line, time_s, values)
                         yield previous
@@ -141,14 +145,28 @@ class Series:
         if doubt := numbers.doubt():
             raise self.table.error(*doubt)
 
-    def _survey(self) -> None:
+    def _read_cell(self, numbers: NumberReader, at: int, cell: str, line: int) -> str | None:
+        try:
+            return (cell or None) if at in self._text_at else numbers.read(cell, line)
+        except ValueError as error:
+            raise ValueError(f"column {self.table.columns[at]!r}: {error}") from None
+
+    def _spooled(self) -> Iterator[SeriesRow]:
         rows = self._in_file_order()
+        while block := list(islice(rows, BLOCK_ROWS)):
+            self._spool.append(block)
+            self.n_rows += len(block)
+            self._on_progress()
+            yield from block
+
+    def _survey(self) -> None:
+        rows = self._spooled()
         first = next(rows, None)
         if first is None:
             raise self.table.error(self.table.header_line, "there are no rows below the header")
         previous_line, previous_s, _ = first
         steps = _Steps()
-        for count, (line, time_s, _) in enumerate(rows):
+        for line, time_s, _ in rows:
             if steps.shortest is None:
                 self._is_newest_first = time_s < previous_s
             interval_s = previous_s - time_s if self._is_newest_first else time_s - previous_s
@@ -160,8 +178,6 @@ class Series:
                 )
             steps.add(line, interval_s)
             previous_line, previous_s = line, time_s
-            if count % 1024 == 0:
-                self._on_progress()
         self.first_time_s = min(first[1], previous_s)
         self.step_s, self.step_change, self.longest_gap = steps.shortest, steps.change(), steps.longest
 
@@ -208,11 +224,9 @@ def open_series(
     text_columns: Collection[str] = (),
 ) -> Iterator[Series]:
     """The series of the named columns, or of all. Cells of `text_columns` are given as written."""
-    yield Series(CsvTable(path), columns, time_column, date_order, timezone, text_columns)
-
-
-def _as_text(cell: str, line: int) -> str | None:
-    return cell or None
+    series = Series(CsvTable(path), columns, time_column, date_order, timezone, text_columns)
+    with closing(series):
+        yield series
 
 
 def _bare(name: str) -> str:

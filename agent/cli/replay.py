@@ -7,7 +7,9 @@ Example:
 """
 
 import argparse
+import gc
 import time
+from contextlib import closing
 from pathlib import Path
 
 from agent.cli.progress import progress_bar
@@ -35,6 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    # Samples form no cycles, and looking for some every 700 objects takes much of a replay's time.
+    gc.set_threshold(100_000)
     station = load_station(arguments.config)
     columns, units = _by_channel("--column", arguments.column), _by_channel("--unit", arguments.unit)
     table = CsvTable(arguments.file)
@@ -48,11 +52,12 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.timezone,
             on_progress=lambda: advance(table.bytes_read),
         )
-    step_s, stamp = check_rhythm(series, station.period_seconds), _stamp(series, arguments.stamp)
-    bases = [build_basis(station, source.channel, step_s, source.unit) for source in sources]
-    with open_store(station) as store, progress_bar("replaying", table.size_bytes, "B") as advance:
-        replay = Replay(store, station.id, bases, int(time.time()))
-        replay.run(series, stamp, lambda: advance(table.bytes_read))
+    with closing(series):
+        step_s, stamp = check_rhythm(series, station.period_seconds), _stamp(series, arguments.stamp)
+        bases = [build_basis(station, source.channel, step_s, source.unit) for source in sources]
+        with open_store(station) as store, progress_bar("replaying", table.size_bytes, "B") as advance:
+            replay = Replay(store, station.id, bases, int(time.time()))
+            replay.run(series, stamp, lambda: advance(series.bytes_read))
     print(f"Step {step_s} s, stamps taken as {stamp}s, in {arguments.timezone or 'UTC'} unless they say.")
     for source in sources:
         print(_describe(source, replay.summaries[source.channel.name]))

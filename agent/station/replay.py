@@ -16,13 +16,13 @@ from agent.core.record import Record
 from agent.store.database import Store
 from agent.times import DAY_S, format_time
 from userfiles.errors import InputError
-from userfiles.timeseries import Series
+from userfiles.timeseries import Series, SeriesRow
 
 # A longer gap is more likely a mistyped date than an outage.
 MAX_GAP_S = 92 * DAY_S
 MAX_GAP_PERIODS = 100_000
 # Bounds on one transaction, and so on memory and on the daemon's wait for the store.
-BATCH_SAMPLES = 20_000
+BATCH_SAMPLES = 10_000
 BATCH_RECORDS = 1_000
 
 _sample_content = attrgetter("basis.digest", "value_nano", "code", "reading")
@@ -108,20 +108,25 @@ class Replay:
         until_s = self._now_s - self._now_s % period_s
         first_s = series.first_time_s - lag_s
         start_s = first_s - first_s % period_s
-        channels: list[list[Sample]] = [[] for _ in self._bases]
-        for _, stamp_s, values in series:
-            time_s = stamp_s - lag_s
+        rows: list[SeriesRow] = []
+        for row in series:
+            time_s = row[1] - lag_s
             while start_s + period_s <= time_s and start_s < until_s:
-                yield start_s, channels
-                start_s, channels = start_s + period_s, [[] for _ in self._bases]
-            if time_s >= until_s:
+                yield start_s, self._convert(rows, lag_s)
+                start_s, rows = start_s + period_s, []
+            if time_s < until_s:
+                rows.append(row)
+            else:
                 self.unended_rows += 1
-                continue
-            for basis, samples, text in zip(self._bases, channels, values):
-                if text is not None:
-                    samples.append(basis.sample(time_s, text))
         if start_s < until_s:
-            yield start_s, channels
+            yield start_s, self._convert(rows, lag_s)
+
+    def _convert(self, rows: list[SeriesRow], lag_s: int) -> list[list[Sample]]:
+        if not rows:
+            return [[] for _ in self._bases]
+        times_s = [row[1] - lag_s for row in rows]
+        columns = zip(*[row[2] for row in rows])
+        return [basis.samples(times_s, texts) for basis, texts in zip(self._bases, columns)]
 
     def _write(self, batch: list[Period]) -> None:
         changed: list[Sample] = []
@@ -148,7 +153,7 @@ class Replay:
         """Issues the period's record if it is new or differs. Returns the samples to store."""
         summary, end_s = self.summaries[basis.channel], start_s + self._period_s
         summary.samples += len(samples)
-        summary.refused_samples += sum(sample.value_nano is None for sample in samples)
+        summary.refused_samples += [sample.value_nano for sample in samples].count(None)
         standing = self._store.records.at(self._station_id, basis.channel, end_s)
         if _is_live(standing, live):
             summary.live += 1

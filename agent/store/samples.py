@@ -8,6 +8,16 @@ from agent.store.bases import Bases
 from agent.store.channels import Channels
 from agent.times import EARLIEST_S, LATEST_S
 
+_FIELDS = 8
+_ROW = f"({', '.join('?' * _FIELDS)})"
+_INSERT = """INSERT INTO samples VALUES {} ON CONFLICT DO UPDATE SET
+    replayed = excluded.replayed, basis_id = excluded.basis_id, value_nano = excluded.value_nano,
+    code = excluded.code, reading = excluded.reading, cause = excluded.cause
+    WHERE samples.replayed OR (excluded.replayed AND samples.code = 'N')"""
+# One statement for many rows is much faster than one for each.
+_ROWS_PER_INSERT = 100
+_INSERT_MANY = _INSERT.format(", ".join([_ROW] * _ROWS_PER_INSERT))
+
 
 class Samples:
     def __init__(self, connection: sqlite3.Connection, channels: Channels, bases: Bases) -> None:
@@ -18,23 +28,22 @@ class Samples:
     def add(self, station: str, samples: Iterable[Sample], replayed: bool = False) -> None:
         """A sample replaces a replayed one of the same second. A live one yields only if it is absent (N)."""
         ids: dict[Basis, tuple[int, int]] = {}
-        rows = []
+        origin = int(replayed)  # sqlite3 binds a bool several times slower.
+        fields: list[object] = []
         for sample in samples:
             basis = sample.basis
             if basis not in ids:
                 ids[basis] = self._channels.ensure(station, basis.channel), self._bases.ensure(basis)
             channel_id, basis_id = ids[basis]
-            rows.append(
-                (sample.time_s, channel_id, replayed, basis_id)
-                + (sample.value_nano, sample.code, sample.reading, sample.cause)
-            )
-        self._connection.executemany(
-            """INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
-               replayed = excluded.replayed, basis_id = excluded.basis_id, value_nano = excluded.value_nano,
-               code = excluded.code, reading = excluded.reading, cause = excluded.cause
-               WHERE samples.replayed OR (excluded.replayed AND samples.code = 'N')""",
-            rows,
-        )
+            fields += (
+                sample.time_s, channel_id, origin, basis_id,
+                sample.value_nano, sample.code, sample.reading, sample.cause,
+            )  # fmt: skip
+            if len(fields) == _FIELDS * _ROWS_PER_INSERT:
+                self._connection.execute(_INSERT_MANY, fields)
+                fields.clear()
+        rest = (fields[at : at + _FIELDS] for at in range(0, len(fields), _FIELDS))
+        self._connection.executemany(_INSERT.format(_ROW), rest)
 
     def between(
         self,

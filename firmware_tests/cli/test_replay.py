@@ -3,10 +3,14 @@ import gzip
 from collections import defaultdict
 from datetime import UTC, datetime
 from decimal import ROUND_HALF_UP, Decimal
+from operator import attrgetter
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from agent.core.averaging import Recorder
+from agent.core.basis import Sample
 from agent.station import replay as replay_module
 from agent.station.basis import build_basis
 from agent.station.config import load_station
@@ -170,6 +174,20 @@ def test_an_interrupted_replay_is_completed_by_the_next(bench, monkeypatch):
 def test_a_refused_file_leaves_no_store(bench, text, options, message):
     assert message in bench.replay(text, *options, status=2)
     assert not bench.station.data_dir.exists()
+
+
+def test_converting_in_bulk_equals_converting_one_by_one(bench):
+    fields = attrgetter(*Sample.__slots__)
+    numbers = st.integers(0, 12).flatmap(lambda places: st.decimals(-100, 3000, places=places))
+
+    @given(st.lists(numbers), st.sampled_from(["O3", "NO"]), st.sampled_from(["ppb", "ppm", "ug/m3"]))
+    def check(values, channel, unit):
+        basis = build_basis(bench.station, bench.station.channel(channel), 60, unit)
+        texts = [f"{value:f}" for value in values] + ["9999", "-999.90", "0.000000500", "-0.000000500"]
+        expected = [fields(basis.sample(at, text)) for at, text in enumerate(texts)]
+        assert list(map(fields, basis.samples(range(len(texts) + 1), [*texts, None]))) == expected
+
+    check()
 
 
 def test_real_ozone_equals_a_decimal_calculation(bench, reference_data):

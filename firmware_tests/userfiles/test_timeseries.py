@@ -93,6 +93,7 @@ def test_midnight(read, stamp):
         (CLEAN.replace("-2", "inf"), "line 2: column 'O3': 'inf' is not a number"),
         (CLEAN.replace("-2", '"1,234"'), "line 2: '1,234' is ambiguous"),
         (FRENCH.replace("\u22122", "1.234"), "line 2: '1.234' is ambiguous"),
+        ("time;NO\n2026-01-19;1.5\n2026-01-20;1.234\n2026-01-21;1,5\n", "line 3: '1.234' is ambiguous"),
         (CLEAN.replace("12:01", "12:00"), "line 3: has the same time as line 2"),
         (CLEAN + "2026-01-19 11:00,1,2\n", "line 4: the time is out of order"),
         (CLEAN.replace("12:01", "12:61"), "line 3: '12:61' is not a time"),
