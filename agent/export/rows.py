@@ -27,7 +27,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 @dataclass(frozen=True)
 class Selection:
-    """(station, channel) pairs. A period is selected if from_s < end <= to_s, a sample if from_s <= time < to_s."""
+    """(station, channel) pairs; periods with from_s < end <= to_s; samples with from_s <= time < to_s."""
 
     channels: list[tuple[str, str]]
     from_s: int = EARLIEST_S

@@ -43,5 +43,5 @@ def enable_tls(server: Any, cert_file: Path, key_file: Path) -> None:
     except ssl.SSLError:
         cause = f"is not a PEM certificate whose unencrypted key is in {key_file}"
         raise InputError(cert_file, "", cause) from None
-    server.ssl_adapter = _Adapter(str(cert_file), str(key_file))  # type: ignore[no-untyped-call]
+    server.ssl_adapter = _Adapter(str(cert_file), str(key_file))
     server.ConnectionClass = _Connection

@@ -83,7 +83,7 @@ class Sender:
         return dict(self._state)
 
     def deliver_once(self) -> bool:
-        """Sends one batch. True if the post answered for some records; False if none waited, or on failure."""
+        """Sends one batch. True if the post answered for records; False if none waited, or on failure."""
         with self._delivering:
             try:
                 return self._deliver()
