@@ -31,6 +31,12 @@ def reference_data():
 
 
 @pytest.fixture(scope="session")
+def long_run():
+    """Whether tests that come in two sizes take the full one, which CI has no time for."""
+    return bool(os.environ.get("AQSTATION_LONG_RUNS"))
+
+
+@pytest.fixture(scope="session")
 def micropython():
     """Runs source text under the real MicroPython interpreter and returns what it printed."""
     program = Path(sys.executable).parent / "micropython"

@@ -1,6 +1,6 @@
 """Writes the stored values of a station or a post, oldest first.
 
-Example: aqstation export station.toml --channel NO2 --from 2026-01-19 --french --output no2.csv
+example: aqstation export station.toml --channel NO2 --from 2026-01-19 --french --output no2.csv
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Receives the stations' records until SIGTERM or Ctrl-C.
 
-Example: aqstation post post.toml
+example: aqstation post post.toml
 """
 
 import argparse

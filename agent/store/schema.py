@@ -24,7 +24,8 @@ MIGRATIONS = (
             seq INTEGER NOT NULL, revision INTEGER NOT NULL, replayed INTEGER NOT NULL)""",
         "CREATE INDEX records_by_time ON records (channel_id, end_s)",
         """CREATE TABLE outbox (
-            end_s INTEGER NOT NULL, record_id INTEGER NOT NULL, PRIMARY KEY (end_s, record_id)) WITHOUT ROWID""",
+            end_s INTEGER NOT NULL, record_id INTEGER NOT NULL,
+            PRIMARY KEY (end_s, record_id)) WITHOUT ROWID""",
     ),
 )
 

@@ -53,12 +53,13 @@ def decode_concentration(payload: str, has_checksum: bool) -> Reading:
 
 
 class ClinkDriver(Driver):
-    """Settings: address, commands {channel: command}, status_commands, and the three masks of `flags`."""
+    """Settings: address, commands {channel: command}, status_commands, unit_needed, the masks of `flags`."""
 
     def __init__(self, settings: "dict[str, Any]") -> None:
         self._prefix = bytes([128 + settings["address"]])
         self._commands = settings["commands"]
         self._status_commands = settings["status_commands"]
+        self._unit_needed = settings.get("unit_needed", ())
         self._masks = [
             (settings["service_mask"], "M", "service mode"),
             (settings["fault_mask"], "D", "alarm"),
@@ -73,7 +74,9 @@ class ClinkDriver(Driver):
         readings = {}
         for channel, command in self._commands.items():
             payload = yield from self._ask(command)
-            readings[channel] = decode_concentration(payload, self._checksums)
+            reading = readings[channel] = decode_concentration(payload, self._checksums)
+            if reading.text and not reading.unit and channel in self._unit_needed:
+                reading.unit = (yield from self._ask("gas unit")).lower()
         states += yield from self._read_states(("flags", "mode", "gas mode"))
         for reading in readings.values():
             for code, cause in states:

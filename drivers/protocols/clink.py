@@ -19,8 +19,10 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     }
     for mask in ("service_mask", "fault_mask", "warning_mask"):
         settings[mask] = table.integer(mask, profile.integer(mask, 0), low=0, high=0xFFFF_FFFF)
-    # No unit is implied: the operator can change it on the front panel, and replies state it.
-    return DriverSetup(address, settings, {channel.name: InputInfo(None) for channel in channels})
+    # The operator can change the unit on the front panel, so the usual one is never assumed of a reply.
+    settings["unit_needed"] = [channel.name for channel in channels if not channel.table.has("input_unit")]
+    inputs = {channel.name: InputInfo("ppm" if channel.pollutant == "CO" else "ppb") for channel in channels}
+    return DriverSetup(address, settings, inputs)
 
 
 def _command(channel: ChannelRequest, profile: Table, model: str) -> str:

@@ -1,0 +1,41 @@
+"""Validates a station or post file. Touches no instrument and writes nothing.
+
+example: aqstation check station.toml
+"""
+
+import argparse
+
+from agent.cli.output import add_config, print_table
+from agent.cli.sources import load_config
+from agent.station.basis import build_basis
+from agent.station.config import StationConfig
+from agent.uplink.config import read_token
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser, "a station or post file")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    config = load_config(arguments.config)
+    if isinstance(config, StationConfig):
+        _check_station(config)
+    print(f"{arguments.config} is valid.")
+    return 0
+
+
+def _check_station(station: StationConfig) -> None:
+    if station.uplink:
+        read_token(station.uplink.token_file)
+    rows = []
+    for channel in station.channels.values():
+        basis = build_basis(station, channel)
+        instrument = station.instruments.get(channel.instrument or "")
+        source = f"{instrument.name} ({instrument.protocol} on {instrument.port})" if instrument else None
+        conversion = f"{channel.input_unit or '?'} -> {channel.unit}"
+        rows.append((channel.name, source, channel.model, conversion, channel.fmul, len(basis.terms) or None))
+    print(
+        f"Station {station.id}: a sample every {station.sample_seconds} s, "
+        f"a record every {station.period_seconds} s, {station.rounding} rounding."
+    )
+    print_table(("channel", "instrument", "model", "unit", "fmul", "budget terms"), rows)

@@ -1,0 +1,173 @@
+"""Runs a simulated five-pollutant station through the real daemon and post, on a fast clock.
+
+Leaves station.toml, post.toml and both stores in DIR, replacing an earlier demo's.
+
+example: aqstation demo --hours 24 --dir demo
+"""
+
+import argparse
+import secrets
+import shlex
+import shutil
+import sys
+import time
+import tomllib
+from importlib import resources
+from pathlib import Path
+
+from agent.cli.output import plus_minus
+from agent.core.exact import to_float
+from agent.core.record import Record
+from agent.errors import OperationError
+from agent.post.config import load_post
+from agent.post.server import PostServer
+from agent.station.clock import FastClock
+from agent.station.config import StationConfig, load_station
+from agent.station.daemon import Daemon
+from agent.station.folder_lock import is_locked
+from agent.store.database import Store
+from agent.times import HOUR_S, format_time
+from simulator.bench import Bench
+from simulator.ports import free_port
+from userfiles.errors import InputError
+
+MAX_HOURS = 24 * 31
+_QUARTER_S = 900
+_ZERO_CHECK_AFTER_S = 4 * HOUR_S
+_DELIVERY_WAIT_S = 30
+_MARK = "# Written by `aqstation demo`"
+_POST_FILE = (
+    _MARK
+    + """.
+
+[post]
+listen = "127.0.0.1:{post_port}"
+data_dir = "post-data"
+
+[stations.DEMO01]
+token_file = "post.token"
+"""
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--hours", type=float, default=6, metavar="H", help="simulated time (default: 6)")
+    parser.add_argument("--dir", type=Path, default=Path("aqstation-demo"), help="default: aqstation-demo")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if not 0.25 <= arguments.hours <= MAX_HOURS:
+        raise InputError("", "--hours", f"must be from 0.25 to {MAX_HOURS}")
+    folder: Path = arguments.dir
+    end_s = int(time.time()) // _QUARTER_S * _QUARTER_S
+    clock = FastClock(end_s - round(arguments.hours * 4) * _QUARTER_S)
+    _make_room(folder)
+    post_port = free_port()
+    wanted = {"nox": "nox.tty", "adam": "adam.tty", "plc": f"tcp://127.0.0.1:{free_port()}"}
+    (folder / "post.token").write_text(secrets.token_urlsafe(32) + "\n")
+    (folder / "post.toml").write_text(_POST_FILE.format(post_port=post_port))
+    description = tomllib.loads(_write_station(folder, wanted, post_port))
+    post = load_post(folder / "post.toml")
+    with PostServer(post), Bench(description, folder, clock.now_s) as bench:
+        _write_station(folder, wanted | {name: bench.ports[name] for name in bench.substituted}, post_port)
+        station = load_station(folder / "station.toml")
+        _play(station, bench, clock, end_s)
+    print(f"\n{_compare(station, post.data_dir, bench)}")
+    _suggest(folder)
+    return 0
+
+
+def _make_room(folder: Path) -> None:
+    """Removes an earlier demo's stores, and refuses to touch anything that is not a demo's."""
+    files = [folder / name for name in ("station.toml", "post.toml")]
+    stores = [folder / name for name in ("data", "post-data")]
+    if any(path.exists() for path in (*files, *stores, folder / "post.token")):
+        is_a_demo = all(path.is_file() and path.read_bytes().startswith(_MARK.encode()) for path in files)
+        if not is_a_demo or b'id = "DEMO01"' not in files[0].read_bytes():
+            raise InputError(folder, "--dir", "holds files that are not a demo's; choose another folder")
+        if is_locked(stores[0]):
+            raise OperationError(f"{folder}: a station is running there; stop it, or choose another --dir")
+        for store in filter(Path.exists, stores):
+            shutil.rmtree(store)
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def _write_station(folder: Path, ports: dict[str, str], post_port: int) -> str:
+    template = resources.files("agent.cli").joinpath("demo_station.toml").read_text("utf-8")
+    text = template.format(post_port=post_port, **ports)
+    (folder / "station.toml").write_text(text, "utf-8")
+    return text
+
+
+def _play(station: StationConfig, bench: Bench, clock: FastClock, end_s: int) -> None:
+    zero_check_s = clock.now_s() + _ZERO_CHECK_AFTER_S
+
+    def show(records: list[Record]) -> None:
+        print(_row(format_time(records[0].end_s), [_cell(record) for record in records]), flush=True)
+
+    print("Each quarter-hour: value ± U (k = 2) and its code. A is valid, Z is zero gas.\n")
+    print(_row("end", [f"{name} {channel.unit}" for name, channel in station.channels.items()]))
+    with Daemon(station, clock, show) as daemon:
+        # Someone switches the NOx analyser to zero air for ten minutes, at its front panel.
+        for moment_s, gas_path in ((zero_check_s, "zero"), (zero_check_s + 600, "sample")):
+            if moment_s < end_s:
+                daemon.run(moment_s)
+                bench.analyser("NO").gas_path = gas_path
+        daemon.run(end_s)
+        _await_delivery(station)
+
+
+def _row(first: str, cells: list[str]) -> str:
+    return (f"{first:<21}" + "".join(f"{cell:<17}" for cell in cells)).rstrip()
+
+
+def _cell(record: Record) -> str:
+    return (
+        f"{plus_minus(record.value(), to_float(*record.expanded) if record.expanded else None)} {record.code}"
+    )
+
+
+def _await_delivery(station: StationConfig) -> None:
+    deadline_s = time.monotonic() + _DELIVERY_WAIT_S
+    with Store(station.data_dir) as store:
+        while store.outbox.backlog()[0]:
+            if time.monotonic() > deadline_s:
+                raise OperationError(f"the post had not taken every record after {_DELIVERY_WAIT_S} s")
+            time.sleep(0.05)
+
+
+def _compare(station: StationConfig, post_dir: Path, bench: Bench) -> str:
+    """Checks the post against the station, and both against the simulator's truth."""
+    delivered = valid = holding_truth = 0
+    with Store(station.data_dir) as own, Store(post_dir) as post:
+        for name in station.channels:
+            records = list(post.records.latest(station.id, name))
+            if list(map(_fields, records)) != list(map(_fields, own.records.latest(station.id, name))):
+                raise OperationError(f"the post's records of {name} differ from the station's")
+            delivered += len(records)
+            for record in records:
+                truth, value = bench.true_mean(name, record.end_s - _QUARTER_S, record.end_s), record.value()
+                if record.code == "A" and record.expanded and truth is not None and value is not None:
+                    valid += 1
+                    holding_truth += abs(value - truth) <= to_float(*record.expanded)
+    return (
+        f"The post holds the station's {delivered} records, identical.\n"
+        f"Of the {valid} valid ones, {holding_truth} hold the simulator's true value within ± U."
+    )
+
+
+def _fields(record: Record) -> list[object]:
+    return [record.basis.digest, *(getattr(record, name) for name in Record.__slots__ if name != "basis")]
+
+
+def _suggest(folder: Path) -> None:
+    program = "aqstation" if shutil.which("aqstation") else sys.argv[0]
+    station, post = (shlex.quote((folder / name).as_posix()) for name in ("station.toml", "post.toml"))
+    print("\nTry next:")
+    for command in (
+        f"status {station}",
+        f"export {post} --channel NO2",
+        f"simulate {station}    # then, in another terminal:",
+        f"read {station}",
+    ):
+        print(f"  {program} {command}")

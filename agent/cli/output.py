@@ -1,0 +1,37 @@
+"""What the commands share in taking arguments and printing results."""
+
+import argparse
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from agent.core.codes import MEANINGS
+
+
+def add_config(parser: argparse.ArgumentParser, what: str = "the station file") -> None:
+    parser.add_argument("config", metavar="CONFIG", type=Path, help=what)
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON instead of text")
+
+
+def print_json(result: object) -> None:
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    cells = [list(header), *(["-" if cell is None else str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    for row in cells:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip())
+
+
+def code_in_words(code: str, cause: str = "") -> str:
+    return f"{code} {MEANINGS[code]}" + (f" ({cause})" if cause else "")
+
+
+def plus_minus(value: float | None, expanded: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.6g}" + ("" if expanded is None else f" ± {expanded:g}")

@@ -1,0 +1,64 @@
+"""Polls every instrument once and prints the values, unrounded. Stores nothing.
+
+Exit status 1 if an instrument did not answer.
+
+example: aqstation read station.toml --json
+"""
+
+import argparse
+import time
+
+from agent.cli.output import add_config, add_json, code_in_words, plus_minus, print_json, print_table
+from agent.core import codes
+from agent.core.exact import NANO
+from agent.station.basis import build_basis
+from agent.station.config import load_station
+from agent.station.polling import Pollers
+
+# Every exchange has its own deadline; this only bounds their sum.
+_LONGEST_WAIT_S = 600
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    station = load_station(arguments.config)
+    bases = {name: build_basis(station, channel) for name, channel in station.channels.items()}
+    now_s = int(time.time())
+    samples = {name: basis.sample(now_s, None, cause="no answer") for name, basis in bases.items()}
+    with Pollers(station) as pollers:
+        pollers.request(now_s)
+        for poll in pollers.collect(_LONGEST_WAIT_S):
+            samples |= {sample.basis.channel: sample for sample in poll.samples(bases)}
+    values = {name: None if s.value_nano is None else s.value_nano / NANO for name, s in samples.items()}
+    if arguments.json:
+        print_json(
+            [
+                {
+                    "channel": name,
+                    "value": values[name],
+                    "unit": s.basis.unit,
+                    "code": s.code,
+                    "cause": s.cause,
+                }
+                for name, s in samples.items()
+            ]
+        )
+    else:
+        print_table(
+            ("channel", "value", "unit", "reading", "code"),
+            [
+                (
+                    name,
+                    plus_minus(values[name], None),
+                    s.basis.unit,
+                    s.reading,
+                    code_in_words(s.code, s.cause),
+                )
+                for name, s in samples.items()
+            ],
+        )
+    return int(any(sample.code == codes.ABSENT for sample in samples.values()))

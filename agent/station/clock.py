@@ -1,0 +1,47 @@
+"""The daemon's clocks: the system's, and one that jumps so that days take seconds."""
+
+import threading
+import time
+from typing import Protocol
+
+
+class Clock(Protocol):
+    def now_s(self) -> float:
+        """UTC seconds since 1970. It can step."""
+
+    def monotonic_s(self) -> float:
+        """For durations. It never steps."""
+
+    def sleep(self, seconds: float, interrupt: threading.Event) -> None: ...
+
+
+class SystemClock:
+    def now_s(self) -> float:
+        return time.time()
+
+    def monotonic_s(self) -> float:
+        return time.monotonic()
+
+    def sleep(self, seconds: float, interrupt: threading.Event) -> None:
+        interrupt.wait(seconds)
+
+
+class FastClock:
+    """Stands still while the daemon works and jumps when it sleeps, so a busy machine loses no sample."""
+
+    def __init__(self, start_s: float) -> None:
+        self._start_s = start_s
+        self._elapsed_s = 0.0
+
+    def now_s(self) -> float:
+        return self._start_s + self._elapsed_s
+
+    def monotonic_s(self) -> float:
+        return self._elapsed_s
+
+    def sleep(self, seconds: float, interrupt: threading.Event) -> None:
+        self._elapsed_s += seconds
+
+    def step(self, seconds: float) -> None:
+        """Sets the wall clock forward or back, as a time server would."""
+        self._start_s += seconds

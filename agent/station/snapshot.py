@@ -1,0 +1,28 @@
+"""The daemon's present state, left in the data folder for `status` to read."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from agent.files import write_atomically
+
+SNAPSHOT_NAME = "status.json"
+SNAPSHOT_VERSION = 1
+
+
+def write_snapshot(data_dir: Path, state: dict[str, Any]) -> None:
+    try:
+        write_atomically(
+            data_dir / SNAPSHOT_NAME, json.dumps({"version": SNAPSHOT_VERSION, **state}).encode()
+        )
+    except OSError:
+        pass  # Only a view: the store reports a failing disk, and readers see the snapshot's age.
+
+
+def read_snapshot(data_dir: Path) -> dict[str, Any]:
+    """Empty if there is none that this version can read."""
+    try:
+        state = json.loads((data_dir / SNAPSHOT_NAME).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return state if isinstance(state, dict) and state.get("version") == SNAPSHOT_VERSION else {}

@@ -1,0 +1,90 @@
+"""A station's present state, from its store and the daemon's snapshot."""
+
+from typing import Any
+
+from agent.core.budget import expand
+from agent.core.exact import NANO, to_float
+from agent.core.record import Record
+from agent.station.config import StationConfig
+from agent.station.folder_lock import is_locked
+from agent.station.snapshot import read_snapshot
+from agent.store.database import STORE_NAME, Store
+from agent.times import format_time
+
+
+def station_status(station: StationConfig) -> dict[str, Any]:
+    """Ready for JSON. A stopped daemon's links are "unknown", whatever they were when it stopped."""
+    running = is_locked(station.data_dir)
+    snapshot = read_snapshot(station.data_dir)
+    live = snapshot if running else {}
+    status: dict[str, Any] = {
+        "station": station.id,
+        "running": running,
+        "updated": _optional_time(snapshot.get("time_s")),
+        "channels": [
+            {"channel": name, "unit": channel.unit, "sample": None, "record": None}
+            for name, channel in station.channels.items()
+        ],
+        "instruments": [
+            {"instrument": name, "port": instrument.port, "state": "unknown", "error": ""}
+            | live.get("instruments", {}).get(name, {})
+            for name, instrument in station.instruments.items()
+        ],
+        "uplink": _uplink(station, snapshot, running),
+        "backlog": 0,
+        "backlog_since": None,
+        "store_error": live.get("store_error", ""),
+    }
+    if (station.data_dir / STORE_NAME).exists():
+        with Store(station.data_dir) as store:
+            status["backlog"], oldest_s = store.outbox.backlog()
+            status["backlog_since"] = _optional_time(oldest_s)
+            for entry in status["channels"]:
+                entry["record"] = describe_record(store.records.newest(station.id, entry["channel"]))
+                entry["sample"] = _describe_sample(store, snapshot.get("samples", {}).get(entry["channel"]))
+    return status
+
+
+def describe_record(record: Record | None) -> dict[str, Any] | None:
+    if record is None:
+        return None
+    return {
+        "end": format_time(record.end_s),
+        "value": record.value(),
+        "unit": record.basis.unit,
+        "code": record.code,
+        "U": to_float(*record.expanded) if record.expanded else None,
+    }
+
+
+def _describe_sample(store: Store, fields: list[Any] | None) -> dict[str, Any] | None:
+    basis = store.bases.find(fields[0]) if fields else None
+    if fields is None or basis is None:
+        return None
+    _, time_s, value_nano, code, cause = fields
+    value = None if value_nano is None else value_nano / NANO
+    uncertainties = {} if value is None else basis.uncertainties(value)
+    return {
+        "time": format_time(time_s),
+        "value": value,
+        "unit": basis.unit,
+        "code": code,
+        "cause": cause,
+        "U": to_float(*expand(uncertainties.values())) if uncertainties else None,
+    }
+
+
+def _uplink(station: StationConfig, snapshot: dict[str, Any], running: bool) -> dict[str, Any] | None:
+    if station.uplink is None:
+        return None
+    seen = snapshot.get("uplink") or {}
+    return {
+        "url": station.uplink.url,
+        "state": seen.get("state", "unknown") if running else "unknown",
+        "error": seen.get("error", "") if running else "",
+        "last_acknowledged": _optional_time(seen.get("last_ack_s")),
+    }
+
+
+def _optional_time(time_s: float | None) -> str | None:
+    return None if time_s is None else format_time(time_s)

@@ -1,0 +1,55 @@
+"""Imports flow one way."""
+
+import ast
+
+import pytest
+
+from firmware_tests.conftest import ROOT
+
+OURS = ("agent", "drivers", "simulator", "userfiles")
+# The most specific entry decides what a package may import of ours.
+ALLOWED = {
+    "agent.cli": OURS,
+    "agent.core": ("agent.core",),
+    "agent.metrology": ("agent.core", "agent.metrology", "agent.times", "userfiles"),
+    "agent.store": ("agent.core", "agent.errors", "agent.store", "agent.times"),
+    "agent": ("agent", "drivers", "userfiles"),
+    "drivers.codecs": ("drivers.codecs",),
+    "drivers": ("drivers", "userfiles"),
+    "simulator": ("simulator", "userfiles"),
+    "userfiles": ("userfiles",),
+}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+    for package in OURS
+    for path in sorted((ROOT / package).rglob("*.py"))
+}
+
+
+def within(module, packages):
+    return any(module == package or module.startswith(package + ".") for package in packages)
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_flow_one_way():
+    for module, path in MODULES.items():
+        package = next(package for package in ALLOWED if within(module, [package]))
+        for imported in filter(lambda name: within(name, OURS), imports(path)):
+            assert within(imported, ALLOWED[package]), f"{module} imports {imported}"
+            assert package == "agent.cli" or not within(imported, ["agent.cli"]), (
+                f"{module} imports a command"
+            )
+
+
+@pytest.mark.parametrize("package", ["agent.core", "drivers.codecs"])
+def test_portable_packages_import_under_micropython(package, micropython):
+    names = [module.removesuffix(".__init__") for module in MODULES if within(module, [package])]
+    assert micropython(f"import {', '.join(names)}\nprint('imported')").strip() == "imported"
