@@ -171,8 +171,10 @@ def _midnight_s(written: str, order: str) -> int:
     )
     compact = re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)\s*", plain)
     fields = list(compact.groups()) if compact else re.findall(r"\d+|[a-z]+", _FILLERS.sub(" ", plain))
-    if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", written):
-        raise ValueError(f"{written!r} is a spreadsheet's day number; format the column as date and time")
+    if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?\s*", written):
+        raise ValueError(
+            f"{written.strip()!r} is a spreadsheet's day number; format the column as date and time"
+        )
     if len(fields) != 3:
         raise ValueError(
             f"{written.strip()[:60]!r} is not a date and time; write it like 2026-01-19 10:00:00"

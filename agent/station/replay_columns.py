@@ -11,7 +11,7 @@ from userfiles.csvfile import CsvTable, fold
 _CONCENTRATION = re.compile(
     r"(?<![a-zµμ])(?:pp[bmt]v?|[nuµμ]mol/mol|(?P<mass>[nuµμm]g)[ /._·]?m\^?[-⁻]?[3³])(?![a-z])", re.IGNORECASE
 )
-_BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+_BRACKETS = re.compile(r"[(\[\uff08]([^)\]\uff09]*)[)\]\uff09]")
 
 
 @dataclass(frozen=True)

@@ -92,6 +92,7 @@ def test_stamps_with_a_step_of_one_period(bench, header, options, first_end):
     [
         ("O3 (µg/m³)", [], 0.5),
         ("O3_ppm", [], 1000),
+        ("O3\uff08ppm\uff09", [], 1000),
         ("O3 [ug.m-3]", [], 0.5),
         ("O3", ["--unit", "O3=mg/m3"], 500),
     ],
@@ -155,6 +156,7 @@ def test_an_interrupted_replay_is_completed_by_the_next(bench, monkeypatch):
     [
         (log([1] * 40 + ["x"]), [], "line 42: column 'o3': 'x' is not a number"),
         (log([1]), [], "single row"),
+        ("Date,Time,O3\n46041,12:00,1\n", [], "'46041' is a spreadsheet's day number"),
         (log([1, 2], step_s=3600), [], "3600 s is longer than"),
         (log([1, 2], step_s=420), [], "420 s does not divide"),
         (log([1, 2], TEN + 420, 900), [], "straddle"),
