@@ -25,6 +25,15 @@ class Tally:
             sums[1] += 1
             sums[2] += sample.value_nano
 
+    def add_all(self, samples: list[Sample]) -> None:
+        values = [s.value_nano for s in samples if s.code == codes.VALID and s.value_nano is not None]
+        if values and len(values) == len(samples) and not self.by_code:
+            self.by_code[codes.VALID] = [len(values), len(values), sum(values)]
+            self.last_time_s = samples[-1].time_s
+            return
+        for sample in samples:
+            self.add(sample)
+
     def verdict(self) -> tuple[str, list[str], int, int]:
         """(the period's code, the codes whose samples make its mean, usable samples, expected samples)."""
         counts = {code: sums[0] for code, sums in self.by_code.items()}
@@ -66,12 +75,25 @@ class Recorder:
         self._tallies = {basis.channel: Tally(basis) for basis in self.bases}
 
     def add(self, sample: Sample) -> bool:
-        """False if the sample is outside the open period, or not later than its channel's last one."""
-        tally = self._tallies[sample.basis.channel]
+        """False if the sample is outside the open period, out of order, or made with settings that do not fit."""
+        tally = self._tallies.get(sample.basis.channel)
+        if tally is None or not (sample.basis is tally.basis or tally.basis.accepts(sample)):
+            return False
         if not self.start_s <= sample.time_s < self.end_s or sample.time_s <= tally.last_time_s:
             return False
         tally.add(sample)
         return True
+
+    def adopt(self, basis: Basis) -> None:
+        """Uses `basis` for the open period too, if the samples so far fit it."""
+        tally = self._tallies.get(basis.channel)
+        if basis.period_s != self.period_s:
+            return
+        if tally is None:
+            self._tallies[basis.channel] = Tally(basis)
+        elif basis.measures_like(tally.basis) and basis.sample_s == tally.basis.sample_s:
+            tally.basis = basis
+        self.bases = [tally.basis for tally in self._tallies.values()]
 
     def close(self) -> list[Record]:
         """One record per channel; the next period is then open."""

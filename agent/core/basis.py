@@ -5,18 +5,16 @@ explained whatever the configuration says later. docs/records.md lists its keys.
 """
 
 from agent.core import budget, codes
-from agent.core.exact import NANO, NANO_PLACES, as_ratio, divide_nearest, parse_decimal
+from agent.core.exact import NANO, as_ratio, divide_nearest, parse_decimal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
     from typing import Any
 
 BASIS_VERSION = 1
 MAX_READING_CHARACTERS = 40
 # Keeps a value within the 64-bit integers of the store.
 MAX_VALUE_NANO = 9 * 10**18
-_NANO_PER_LAST_PLACE = [NANO // 10**places for places in range(NANO_PLACES + 1)]
 
 
 class Sample:
@@ -61,21 +59,23 @@ class Basis:
         self.min_usable_percent: int = settings["min_usable_percent"]
         self.terms: list[dict[str, Any]] = settings["terms"]
         self.input_unit: str = settings["input_unit"]
-        self._conversions: dict[str, list[int]] = settings["conversions"]
-        self._sentinels_nano = set(settings["sentinels_nano"])
+        self.conversions: dict[str, list[int]] = settings["conversions"]
+        self.sentinels_nano = set(settings["sentinels_nano"])
         self._limits: list[tuple[int, int, str, str]] = settings["limits"]
-        self._lowest_nano = max([-MAX_VALUE_NANO] + [limit[0] for limit in self._limits])
-        self._highest_nano = min([MAX_VALUE_NANO] + [limit[1] for limit in self._limits])
+        self.lowest_nano = max([-MAX_VALUE_NANO] + [limit[0] for limit in self._limits])
+        self.highest_nano = min([MAX_VALUE_NANO] + [limit[1] for limit in self._limits])
 
     def uncertainties(self, value: float) -> dict[str, float]:
         """Every standard uncertainty at `value`, in the channel's unit."""
         return budget.evaluate(self.terms, value)
 
+    def measures_like(self, other: "Basis") -> bool:
+        return (other.unit, other.pollutant) == (self.unit, self.pollutant)
+
     def accepts(self, sample: Sample) -> bool:
-        """Whether a sample taken before a change of settings still belongs in this basis's mean."""
-        made_with = sample.basis
-        on_the_grid = made_with.sample_s == self.sample_s or sample.time_s % self.sample_s == 0
-        return on_the_grid and (made_with.unit, made_with.pollutant) == (self.unit, self.pollutant)
+        """Whether a sample made with other settings belongs in this basis's mean."""
+        on_the_grid = sample.basis.sample_s == self.sample_s or sample.time_s % self.sample_s == 0
+        return on_the_grid and self.measures_like(sample.basis)
 
     def sample(
         self, time_s: int, text: str | None, unit: str | None = None, code: str = codes.VALID, cause: str = ""
@@ -96,40 +96,20 @@ class Basis:
             value_nano = None
         return Sample(self, time_s, value_nano, code, text[:MAX_READING_CHARACTERS], cause)
 
-    def samples(self, times_s: "Iterable[int]", texts: "Iterable[str | None]") -> list[Sample]:
-        """What `sample` gives for each text that is not None, faster. Texts are plain, such as "-12.5"."""
-        gain, offset, divisor = self._conversions[self.input_unit]
-        lowest, highest, sentinels = self._lowest_nano, self._highest_nano, self._sentinels_nano
-        offset, half, valid = offset * NANO, divisor // 2, codes.VALID
-        samples = []
-        for time_s, text in zip(times_s, texts):
-            if text is None:
-                continue
-            whole, _, fraction = text.partition(".")
-            if len(text) <= MAX_READING_CHARACTERS and len(fraction) <= NANO_PLACES:
-                reading_nano = int(whole + fraction) * _NANO_PER_LAST_PLACE[len(fraction)]
-                scaled = reading_nano * gain + offset
-                value_nano = (scaled + half) // divisor if scaled >= 0 else -((half - scaled) // divisor)
-                if lowest <= value_nano <= highest and reading_nano not in sentinels:
-                    samples.append(Sample(self, time_s, value_nano, valid, text, ""))
-                    continue
-            samples.append(self.sample(time_s, text))
-        return samples
-
     def _convert(self, text: str, unit: str) -> tuple[int | None, str, str]:
         """(value, "", "") or (None, code, cause)."""
         try:
             numerator, denominator = as_ratio(*parse_decimal(text))
         except ValueError:
             return None, codes.ABERRANT, "not a number"
-        if unit not in self._conversions:
+        if unit not in self.conversions:
             return None, codes.ABERRANT, "reading is in an unexpected unit"
         numerator *= NANO
-        if numerator // denominator in self._sentinels_nano:
+        if numerator // denominator in self.sentinels_nano:
             return None, codes.ABERRANT, "sentinel value"
-        gain, offset, divisor = self._conversions[unit]
+        gain, offset, divisor = self.conversions[unit]
         value_nano = divide_nearest(numerator * gain + offset * NANO * denominator, divisor * denominator)
-        if self._lowest_nano <= value_nano <= self._highest_nano:
+        if self.lowest_nano <= value_nano <= self.highest_nano:
             return value_nano, "", ""
         for low_nano, high_nano, code, cause in self._limits:
             if not low_nano <= value_nano <= high_nano:

@@ -41,6 +41,8 @@ def load_station(path: Path) -> StationConfig:
 
 
 def read_station(top: Table) -> StationConfig:
+    if "post" in top.data:
+        raise top.error("", "this is a post file; the command needs a station file")
     station = top.table("station", required=True)
     sample_seconds, period_seconds = _read_rhythm(station)
     channel_tables = top.named_tables("channels")

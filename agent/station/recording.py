@@ -1,5 +1,6 @@
 """Takes the daemon's samples through the core and into the store."""
 
+import json
 import logging
 import sqlite3
 from collections import deque
@@ -29,8 +30,16 @@ class Recording:
         self._samples: deque[Sample] = deque(maxlen=MAX_PENDING_SAMPLES)
         self._records: deque[Record] = deque(maxlen=MAX_PENDING_RECORDS)
         self.store_error = ""
-        self._recorder = Recorder(bases, store.get_meta("open_period_s", now_s))
-        self._restore_open_period()
+        self._recorder = self._resume() or Recorder(bases, now_s)
+        self._next_bases: list[Basis] | None = None
+        self.change_bases(bases, now_s)
+
+    def change_bases(self, bases: list[Basis], now_s: int) -> None:
+        """New settings apply at once where the open period's samples fit them, else from a later period."""
+        self._next_bases = bases
+        if now_s < self._recorder.end_s:
+            for basis in bases:
+                self._recorder.adopt(basis)
 
     def add(self, sample: Sample) -> None:
         """A sample that comes after its period has closed is dropped: the record must match its samples."""
@@ -43,6 +52,9 @@ class Recording:
         while self._recorder.end_s <= time_s:
             closed = self._recorder.close()
             self._records.extend(closed)
+            # A longer period waits for its own boundary, so that no two records overlap.
+            if self._next_bases and self._recorder.start_s % self._next_bases[0].period_s == 0:
+                self._recorder, self._next_bases = Recorder(self._next_bases, self._recorder.start_s), None
             if time_s - self._recorder.start_s > MAX_FILLED_GAP_S:
                 self._recorder.open(time_s)
             if len(self._records) >= _RECORDS_PER_COMMIT and not self.store_error:
@@ -56,8 +68,7 @@ class Recording:
                 self._store.samples.add(self._station_id, self._samples)
                 for record in self._records:
                     self._issue(record)
-                if self._store.get_meta("open_period_s") != self._recorder.start_s:
-                    self._store.set_meta("open_period_s", self._recorder.start_s)
+                self._note_open_period()
         except sqlite3.Error as error:
             if not self.store_error:
                 log.error("%s cannot be written (%s); holding values in memory", self._store.path, error)
@@ -73,10 +84,18 @@ class Recording:
         if standing is None or record.n > standing.n:
             self._store.outbox.issue(self._station_id, record)
 
-    def _restore_open_period(self) -> None:
-        bases = {basis.channel: basis for basis in self._recorder.bases}
-        start_s, end_s = self._recorder.start_s, self._recorder.end_s
-        for sample in self._store.samples.between(self._station_id, None, start_s, end_s, replayed=False):
-            basis = bases.get(sample.basis.channel)
-            if basis and basis.accepts(sample):
-                self._recorder.add(sample)
+    def _note_open_period(self) -> None:
+        basis_ids = [self._store.bases.ensure(basis) for basis in self._recorder.bases]
+        noted = json.dumps([self._recorder.start_s, basis_ids])
+        if self._store.get_meta("open_period") != noted:
+            self._store.set_meta("open_period", noted)
+
+    def _resume(self) -> Recorder | None:
+        noted = self._store.get_meta("open_period")
+        if noted is None:
+            return None
+        start_s, basis_ids = json.loads(noted)
+        recorder = Recorder([self._store.bases.by_id(basis_id) for basis_id in basis_ids], start_s)
+        for sample in self._store.samples.between(self._station_id, None, start_s, recorder.end_s, False):
+            recorder.add(sample)
+        return recorder

@@ -13,6 +13,7 @@ from agent.core import codes
 from agent.core.averaging import Tally
 from agent.core.basis import Basis, Sample
 from agent.core.record import Record
+from agent.station.bulk_conversion import convert_column
 from agent.store.database import Store
 from agent.times import DAY_S, format_time
 from userfiles.errors import InputError
@@ -126,7 +127,7 @@ class Replay:
             return [[] for _ in self._bases]
         times_s = [row[1] - lag_s for row in rows]
         columns = zip(*[row[2] for row in rows])
-        return [basis.samples(times_s, texts) for basis, texts in zip(self._bases, columns)]
+        return [convert_column(basis, times_s, texts) for basis, texts in zip(self._bases, columns)]
 
     def _write(self, batch: list[Period]) -> None:
         changed: list[Sample] = []
@@ -167,8 +168,7 @@ class Replay:
             summary.incompatible += 1
             return []
         tally = Tally(basis)
-        for sample in kept + samples:
-            tally.add(sample)
+        tally.add_all(kept + samples)
         record = tally.record(end_s).with_expanded()
         record.replayed = True
         summary.usable += record.code in codes.USABLE

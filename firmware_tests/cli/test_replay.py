@@ -13,6 +13,7 @@ from agent.core.averaging import Recorder
 from agent.core.basis import Sample
 from agent.station import replay as replay_module
 from agent.station.basis import build_basis
+from agent.station.bulk_conversion import convert_column
 from agent.station.config import load_station
 from agent.station.storage import open_store
 from agent.store.outbox import Outbox
@@ -185,9 +186,11 @@ def test_converting_in_bulk_equals_converting_one_by_one(bench):
     @given(st.lists(numbers), st.sampled_from(["O3", "NO"]), st.sampled_from(["ppb", "ppm", "ug/m3"]))
     def check(values, channel, unit):
         basis = build_basis(bench.station, bench.station.channel(channel), 60, unit)
-        texts = [f"{value:f}" for value in values] + ["9999", "-999.90", "0.000000500", "-0.000000500"]
-        expected = [fields(basis.sample(at, text)) for at, text in enumerate(texts)]
-        assert list(map(fields, basis.samples(range(len(texts) + 1), [*texts, None]))) == expected
+        texts = [f"{value:f}" for value in values] + ["9999", "-999.90", "0.0000005", "-0.0000005"]
+        for column in (texts, *([text] for text in texts)):
+            expected = [fields(basis.sample(at, text)) for at, text in enumerate(column)]
+            converted = convert_column(basis, range(len(column) + 1), [*column, None])
+            assert list(map(fields, converted)) == expected
 
     check()
 

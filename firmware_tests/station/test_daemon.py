@@ -100,3 +100,25 @@ def test_a_folder_serves_one_daemon_and_one_station(tmp_path):
         Daemon(station, FastClock(START_S)).__enter__()
     with pytest.raises(InputError, match="FR04143"):
         Daemon(make_station(tmp_path, station={"id": "OTHER"}), FastClock(START_S)).__enter__()
+
+
+@pytest.mark.parametrize(
+    "before, after, stop_s, expected",
+    [
+        (
+            {"period_seconds": 240},
+            {"period_seconds": 60},
+            200,
+            [(240, 24), (300, 6), (360, 6), (420, 6), (480, 6)],
+        ),
+        ({"period_seconds": 120}, {"period_seconds": 240}, 100, [(120, 12), (240, 12), (480, 24)]),
+        ({"period_seconds": 240}, {"period_seconds": 240, "sample_seconds": 5}, 100, [(240, 24), (480, 48)]),
+    ],
+)
+def test_a_change_of_rhythm_loses_and_repeats_nothing(tmp_path, before, after, stop_s, expected):
+    clock = FastClock(START_S)
+    for rhythm, until_s in ((before, stop_s), (after, 480)):
+        description = describe(station=rhythm)
+        with simulated(tmp_path, description, clock) as (station, _, _), Daemon(station, clock) as daemon:
+            daemon.run(START_S + until_s)
+    assert [(record.end_s - START_S, record.n) for record in stored(station.data_dir, "NO")] == expected
