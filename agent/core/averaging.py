@@ -53,11 +53,26 @@ class Tally:
         return (sum(self.by_code[code][2] for code in averaged), count * NANO) if count else None
 
     def record(self, end_s: int) -> Record:
-        """Convert, average, then round once. U is left for the recorder to add."""
+        """Convert, average, then round once. U is left for `complete` to add."""
         code, averaged, n_usable, n_expected = self.verdict()
         mean = self.mean(averaged)
         steps = round_to_steps(mean[0], mean[1], self.basis.fmul, self.basis.rounding) if mean else None
         return Record(self.basis, end_s, steps, code, n_usable, n_expected)
+
+
+def complete(records: list[Record], others: "list[Record] | tuple[()]" = ()) -> list[Record]:
+    """Gives one period's new records their companions and U. `others` are finished records of that period."""
+    by_channel = {record.basis.channel: record for record in list(others) + records}
+    for record in records:
+        link = record.basis.companion
+        other = by_channel.get(link["channel"]) if link else None
+        if link and other and (other.basis.unit, other.basis.fmul) == (link["unit"], link["fmul"]):
+            same_air = other.code == record.code or (
+                other.code in codes.USABLE and record.code in codes.USABLE
+            )
+            record.companion = other.steps if same_air else None
+        record.with_expanded()
+    return records
 
 
 class Recorder:
@@ -75,7 +90,7 @@ class Recorder:
         self._tallies = {basis.channel: Tally(basis) for basis in self.bases}
 
     def add(self, sample: Sample) -> bool:
-        """False if the sample is outside the open period, out of order, or made with settings that do not fit."""
+        """False if the sample is outside the open period, out of order, or of settings that do not fit."""
         tally = self._tallies.get(sample.basis.channel)
         if tally is None or not (sample.basis is tally.basis or tally.basis.accepts(sample)):
             return False
@@ -99,4 +114,4 @@ class Recorder:
         """One record per channel; the next period is then open."""
         records = [self._tallies[basis.channel].record(self.end_s) for basis in self.bases]
         self.open(self.end_s)
-        return [record.with_expanded() for record in records]
+        return complete(records)

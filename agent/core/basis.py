@@ -58,6 +58,7 @@ class Basis:
         self.sample_s: int = settings["sample_s"]
         self.min_usable_percent: int = settings["min_usable_percent"]
         self.terms: list[dict[str, Any]] = settings["terms"]
+        self.companion: dict[str, Any] | None = settings.get("companion")
         self.input_unit: str = settings["input_unit"]
         self.conversions: dict[str, list[int]] = settings["conversions"]
         self.sentinels_nano = set(settings["sentinels_nano"])
@@ -65,9 +66,13 @@ class Basis:
         self.lowest_nano = max([-MAX_VALUE_NANO] + [limit[0] for limit in self._limits])
         self.highest_nano = min([MAX_VALUE_NANO] + [limit[1] for limit in self._limits])
 
-    def uncertainties(self, value: float) -> dict[str, float]:
-        """Every standard uncertainty at `value`, in the channel's unit."""
-        return budget.evaluate(self.terms, value)
+    def uncertainties(self, value: float, companion: float | None = None) -> dict[str, float]:
+        """Every standard uncertainty at `value`. `companion` is that channel's value, in its own unit."""
+        link = self.companion
+        if link is None:
+            return budget.evaluate(self.terms, value)
+        no_level = abs(value) * link["assumed_ratio"] if companion is None else companion * link["gain"]
+        return budget.evaluate(self.terms, value, no_level, link["efficiency"])
 
     def measures_like(self, other: "Basis") -> bool:
         return (other.unit, other.pollutant) == (self.unit, self.pollutant)

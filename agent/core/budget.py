@@ -6,6 +6,9 @@ a way to combine them:
 - "largest": the largest magnitude (with one line, just that line);
 - "quadrature": the root sum of squares;
 - "worst-sign": the larger of the sum of positive lines and the sum of negative ones.
+
+NO2 is (NOx − NO)/η. An error that the two readings share subtracts, which the PC has already done. A term
+marked "both" strikes each reading by itself, so it is evaluated at NOx and at NO and added in quadrature.
 """
 
 import math
@@ -30,20 +33,29 @@ def expand(uncertainties: "Iterable[float]") -> tuple[int, int]:
     return round_up_two_digits(COVERAGE_FACTOR * quadrature(uncertainties))
 
 
-def signed_effect(term: "dict[str, Any]", level: float) -> float:
-    """A term's standard uncertainty at `level`, with the sign of the effect behind it."""
+def term_at(term: "dict[str, Any]", level: float) -> float:
     lines = term["lines"]
     if len(lines) == 1:
         effect: float = lines[0][0] + lines[0][1] * level
-        return effect
+        return abs(effect)
     effects: list[float] = [a + b * level for a, b in lines]
     if term["combine"] == "quadrature":
         return quadrature(effects)
     if term["combine"] == "worst-sign":
-        effects = [sum(e for e in effects if e > 0), sum(e for e in effects if e < 0)]
-    return max(effects, key=abs)
+        return max(sum(e for e in effects if e > 0), -sum(e for e in effects if e < 0))
+    return max(map(abs, effects))
 
 
-def evaluate(terms: "list[dict[str, Any]]", value: float) -> dict[str, float]:
-    """Each term's standard uncertainty at `value`."""
-    return {term["name"]: abs(signed_effect(term, abs(value))) for term in terms}
+def evaluate(
+    terms: "list[dict[str, Any]]", value: float, no_level: float = 0, efficiency: float = 1
+) -> dict[str, float]:
+    """Each term's standard uncertainty at `value`. For NO2, `no_level` is the NO counted as NO2."""
+    level = abs(value)
+    uncertainties = {}
+    for term in terms:
+        if term.get("both"):
+            at_nox, at_no = term_at(term, abs(no_level + efficiency * value)), term_at(term, abs(no_level))
+            uncertainties[term["name"]] = quadrature((at_nox, at_no)) / efficiency
+        else:
+            uncertainties[term["name"]] = term_at(term, level)
+    return uncertainties

@@ -9,6 +9,7 @@ class Record:
     """The value is `steps` × 10^Fmul. `n` counts usable samples. `expanded` is U as (digits, exponent).
 
     The budget is evaluated at the rounded value, so the record and its basis are enough to give every term.
+    Where the budget depends on another channel, as NO2's does on NO, `companion` holds that channel's steps.
     """
 
     __slots__ = (
@@ -22,6 +23,7 @@ class Record:
         "seq",
         "revision",
         "replayed",
+        "companion",
     )
 
     def __init__(
@@ -36,6 +38,7 @@ class Record:
         seq: int = 0,
         revision: int = 0,
         replayed: bool = False,
+        companion: int | None = None,
     ) -> None:
         self.basis = basis
         self.end_s = end_s
@@ -47,6 +50,7 @@ class Record:
         self.seq = seq
         self.revision = revision
         self.replayed = replayed
+        self.companion = companion
 
     def value(self) -> float | None:
         return None if self.steps is None else to_float(self.steps, self.basis.fmul)
@@ -54,7 +58,11 @@ class Record:
     def uncertainties(self) -> dict[str, float]:
         """Every standard uncertainty; empty without a value or a budget."""
         value = self.value()
-        return {} if value is None else self.basis.uncertainties(value)
+        return {} if value is None else self.basis.uncertainties(value, self.companion_value())
+
+    def companion_value(self) -> float | None:
+        link = self.basis.companion
+        return None if link is None or self.companion is None else to_float(self.companion, link["fmul"])
 
     def with_expanded(self) -> "Record":
         """Completes a new record with its U."""

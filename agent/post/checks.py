@@ -69,6 +69,14 @@ def _are_terms(terms: Any) -> bool:
     return is_list(terms) and len({term["name"] for term in terms}) == len(terms)
 
 
+_COMPANION: dict[str, Check] = {
+    "channel": lambda value: value is None or _is_text(value),
+    "unit": _is_text,
+    "fmul": _integer(*FMUL_RANGE),
+    "gain": _is_coefficient,
+    "assumed_ratio": _is_coefficient,
+    "efficiency": lambda value: _is_coefficient(value) and 0.1 <= value <= 2,
+}
 _is_conversion = _tuple_of(_integer(), _integer(), _integer(1))
 _BASIS: dict[str, Check] = {
     "version": _integer(BASIS_VERSION, BASIS_VERSION),
@@ -119,6 +127,9 @@ def checked_basis(digest: str, text: str) -> Basis:
         raise WireError("the basis is not in canonical form")
     if key := _wrong_key(settings, _BASIS):
         raise WireError(f"the basis's {key} is missing or not one that this post accepts")
+    companion = settings.get("companion")
+    if companion is not None and (type(companion) is not dict or _wrong_key(companion, _COMPANION)):
+        raise WireError("the basis's companion is not one that this post accepts")
     basis = basis_from_text(text)
     if basis.digest != digest:
         raise WireError("the basis does not match its digest")

@@ -13,7 +13,9 @@ from agent.store.bases import Bases
 from agent.store.channels import Channels
 from agent.times import EARLIEST_S, LATEST_S
 
-COLUMNS = "basis_id, end_s, steps, code, n, n_expected, u_digits, u_exponent, seq, revision, replayed"
+COLUMNS = (
+    "basis_id, end_s, steps, code, n, n_expected, u_digits, u_exponent, seq, revision, replayed, companion"
+)
 _PLACES = [f"?{number}" for number in range(1, COLUMNS.count(",") + 3)]
 _INSERT = f"INSERT INTO records (channel_id, {COLUMNS}) SELECT {', '.join(_PLACES)}"
 _IDENTICAL = " AND ".join(
@@ -106,10 +108,13 @@ class Records:
 
     def from_row(self, row: tuple[Any, ...]) -> Record:
         """The record in a row of COLUMNS."""
-        basis_id, end_s, steps, code, n, n_expected, u_digits, u_exponent, seq, revision, replayed = row
+        basis_id, end_s, steps, code, n, n_expected, u_digits, u_exponent, *rest = row
+        seq, revision, replayed, companion = rest
         expanded = None if u_digits is None else (u_digits, u_exponent)
         basis = self._bases.by_id(basis_id)
-        return Record(basis, end_s, steps, code, n, n_expected, expanded, seq, revision, bool(replayed))
+        return Record(
+            basis, end_s, steps, code, n, n_expected, expanded, seq, revision, bool(replayed), companion
+        )
 
     def _channel_ids(self, channels: list[tuple[str, str]]) -> str:
         return json.dumps([self._channels.find(station, name) for station, name in channels])
@@ -120,5 +125,5 @@ class Records:
             self._bases.ensure(record.basis),
             *(record.end_s, record.steps, record.code, record.n, record.n_expected),
             *(record.expanded or (None, None)),
-            *(record.seq, record.revision, record.replayed),
+            *(record.seq, record.revision, record.replayed, record.companion),
         )

@@ -21,7 +21,7 @@ MIGRATIONS = (
             id INTEGER PRIMARY KEY AUTOINCREMENT, channel_id INTEGER NOT NULL, basis_id INTEGER NOT NULL,
             end_s INTEGER NOT NULL, steps INTEGER, code TEXT NOT NULL,
             n INTEGER NOT NULL, n_expected INTEGER NOT NULL, u_digits INTEGER, u_exponent INTEGER,
-            seq INTEGER NOT NULL, revision INTEGER NOT NULL, replayed INTEGER NOT NULL)""",
+            seq INTEGER NOT NULL, revision INTEGER NOT NULL, replayed INTEGER NOT NULL, companion INTEGER)""",
         "CREATE INDEX records_by_time ON records (channel_id, end_s)",
         """CREATE TABLE outbox (
             end_s INTEGER NOT NULL, record_id INTEGER NOT NULL,

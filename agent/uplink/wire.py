@@ -31,8 +31,8 @@ MAX_CAUSE_CHARACTERS = 160
 _INT64_MAX = 2**63 - 1
 _MAX_COUNT = 2**31 - 1
 _REQUIRED_FIELDS = 6
-# steps, U's digits, U's exponent, revision, replayed.
-_OPTIONAL_DEFAULTS = [None, None, None, 0, 0]
+# steps, U's digits, U's exponent, revision, replayed, companion.
+_OPTIONAL_DEFAULTS = [None, None, None, 0, 0, None]
 _ALL_FIELDS = _REQUIRED_FIELDS + len(_OPTIONAL_DEFAULTS)
 
 
@@ -66,6 +66,7 @@ def pack_records(records: Sequence[Record]) -> tuple[list[str], list[Any]]:
     rows = []
     for record in records:
         optional = [record.steps, *(record.expanded or (None, None)), record.revision, int(record.replayed)]
+        optional.append(record.companion)
         while optional and optional[-1] == _OPTIONAL_DEFAULTS[len(optional) - 1]:
             optional.pop()
         place = places.setdefault(record.basis.digest, len(places))
@@ -85,7 +86,7 @@ def unpack_record(row: list[Any], basis: Basis) -> Record:
         # Storing the rest would acknowledge, and so lose, what the further fields say.
         raise WireError("the record has fields that this post does not know; upgrade the post")
     padded = row + _OPTIONAL_DEFAULTS[len(row) - _REQUIRED_FIELDS :]
-    _, end_s, seq, code, n, n_expected, steps, u_digits, u_exponent, revision, replayed = padded
+    _, end_s, seq, code, n, n_expected, steps, u_digits, u_exponent, revision, replayed, companion = padded
     if type(code) is not str or code not in codes.MEANINGS:
         raise WireError("unknown quality code")
     expanded = None
@@ -102,6 +103,7 @@ def unpack_record(row: list[Any], basis: Basis) -> Record:
         _integer(seq, "seq"),
         _integer(revision, "revision", 0, _MAX_COUNT),
         bool(_integer(replayed, "replayed", 0, 1)),
+        None if companion is None else _integer(companion, "companion", -_INT64_MAX),
     )
 
 
