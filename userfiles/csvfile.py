@@ -47,6 +47,7 @@ class CsvTable:
             head[0] = ""
         self.delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda d: _regularity(head, d))
         self.header_line, self.columns = self._find_header(_split(head, self.delimiter))
+        self.titles = [line.strip() for line in head[: self.header_line - 1]]
         while not self.columns[-1]:
             self.columns.pop()
 

@@ -113,7 +113,7 @@ class StampReader:
             clock = self._take_date(stamp)
         seconds, offset_s = _read_clock(clock)
         wall_s = self._midnight_s + seconds
-        if self._zone is None and self._has_offsets is not (offset_s is not None):
+        if self._zone is None and offset_s != 0 and self._has_offsets is not (offset_s is not None):
             self._check_offsets(stamp, offset_s)
         if offset_s is not None or self._zone is None:
             return wall_s - (offset_s or 0)

@@ -118,13 +118,13 @@ class Series:
     def _in_file_order(self) -> Iterator[SeriesRow]:
         """Every row but the exact repeats of the one before."""
         stamps, numbers = StampReader(self._date_order, self._zone), NumberReader(self.table.delimiter)
-        value_at = self._value_at
+        value_at, time_at, is_one_column = self._value_at, self._time_at[0], len(self._time_at) == 1
         previous: SeriesRow = (0, -1, [])
         line = 0
         with closing(self.table.rows()) as rows:
             try:
                 for line, cells in rows:
-                    stamp = self._stamp_text(cells)
+                    stamp = cells[time_at] if is_one_column else self._stamp_text(cells)
                     if not stamp:
                         raise ValueError("has no date or no time; remove the row if it holds units or notes")
                     time_s = stamps.read(stamp)
@@ -165,7 +165,7 @@ class Series:
         if first is None:
             raise self.table.error(self.table.header_line, "there are no rows below the header")
         previous_line, previous_s, _ = first
-        steps = _Steps()
+        steps = Steps()
         for line, time_s, _ in rows:
             if steps.shortest is None:
                 self._is_newest_first = time_s < previous_s
@@ -182,7 +182,7 @@ class Series:
         self.step_s, self.step_change, self.longest_gap = steps.shortest, steps.change(), steps.longest
 
 
-class _Steps:
+class Steps:
     """What the intervals between rows say about the step, in constant memory."""
 
     def __init__(self) -> None:

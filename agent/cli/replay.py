@@ -15,9 +15,11 @@ from pathlib import Path
 from agent.cli.progress import progress_bar
 from agent.station.basis import build_basis
 from agent.station.config import load_station
-from agent.station.replay import ChannelSummary, Replay, check_rhythm
+from agent.station.replay import ChannelSummary, Replay
 from agent.station.replay_columns import Source, find_sources
+from agent.station.replay_rhythm import check_rhythm
 from agent.station.storage import open_store
+from agent.times import format_time
 from userfiles.csvfile import CsvTable
 from userfiles.errors import InputError
 from userfiles.stamps import DATE_ORDERS
@@ -33,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--time-column", metavar="NAME", help="default: found by its name, or the first column")
     add("--stamp", choices=("start", "end"), help="which end of its step a row's time marks; default: start")
     add("--date-order", choices=DATE_ORDERS, help="needed when the file's dates do not prove it")
+    add("--ignore-codes", action="store_true", help="take every row as valid air, whatever its code")
     add("--timezone", metavar="ZONE", help="of stamps without an offset, like Europe/Paris; default: UTC")
 
 
@@ -42,29 +45,43 @@ def run(arguments: argparse.Namespace) -> int:
     station = load_station(arguments.config)
     columns, units = _by_channel("--column", arguments.column), _by_channel("--unit", arguments.unit)
     table = CsvTable(arguments.file)
-    sources = find_sources(station, table, columns, units)
+    sources = find_sources(station, table, columns, units, arguments.ignore_codes)
+    code_columns = [source.code_column for source in sources if source.code_column]
+    codes_at = [len(sources) + code_columns.index(s.code_column) if s.code_column else None for s in sources]
     with progress_bar("checking", table.size_bytes, "B") as advance:
         series = Series(
             table,
-            [source.column for source in sources],
+            [source.column for source in sources] + code_columns,
             arguments.time_column,
             arguments.date_order,
             arguments.timezone,
+            code_columns,
             on_progress=lambda: advance(table.bytes_read),
         )
     with closing(series):
-        step_s, stamp = check_rhythm(series, station.period_seconds), _stamp(series, arguments.stamp)
-        bases = [build_basis(station, source.channel, step_s, source.unit) for source in sources]
+        rhythm, stamp = check_rhythm(series, station.period_seconds), _stamp(series, arguments.stamp)
+        bases = [build_basis(station, source.channel, rhythm.step_s, source.unit) for source in sources]
         with open_store(station) as store, progress_bar("replaying", table.size_bytes, "B") as advance:
-            replay = Replay(store, station.id, bases, int(time.time()))
-            replay.run(series, stamp, lambda: advance(series.bytes_read))
-    print(f"Step {step_s} s, stamps taken as {stamp}s, in {arguments.timezone or 'UTC'} unless they say.")
+            replay = Replay(store, station.id, bases, codes_at, int(time.time()))
+            replay.run(series, rhythm, stamp, lambda: advance(series.bytes_read))
+    print(
+        f"Step {rhythm.step_s} s, stamps taken as {stamp}s, in {arguments.timezone or 'UTC'} unless they say."
+    )
     for source in sources:
         print(_describe(source, replay.summaries[source.channel.name]))
     if missing := [name for name in station.channels if name not in replay.summaries]:
         print(f"No column found for: {', '.join(missing)} (see --column).")
     if replay.unended_rows:
         print(f"Not written: {replay.unended_rows} rows of periods that have not ended yet.")
+    if rhythm.jitters:
+        print("The stamps jitter: each was moved to the nearest step.")
+    if replay.unfilled_gaps:
+        print(f"Left without records: {replay.unfilled_gaps} very long gaps. Check the dates around them.")
+    if replay.leftover_s is not None:
+        print(
+            f"Warning: the sample at {format_time(replay.leftover_s)} seems left by a replay with "
+            "the other --stamp. It still counts in its period's record."
+        )
     return 0
 
 
@@ -98,6 +115,6 @@ def _describe(source: Source, counts: ChannelSummary) -> str:
     remarks = (
         (counts.refused_samples, "samples coded B (sentinel or out of range)"),
         (counts.live, "periods left alone (live data)"),
-        (counts.incompatible, "periods left alone (stored with another step or unit)"),
+        (counts.incompatible, "periods left alone (stored with another step, unit or period length)"),
     )
     return "; ".join([text, *(f"{count} {remark}" for count, remark in remarks if count)])

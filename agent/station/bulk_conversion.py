@@ -4,22 +4,63 @@ from collections.abc import Sequence
 from itertools import repeat
 
 from agent.core import codes
+from agent.core.averaging import Tally
 from agent.core.basis import Basis, Sample
+from agent.station.replay_labels import CODES
 
 # Within these bounds a reading has at most 15 digits in billionths, which a 64-bit float carries exactly.
 _MAX_CHARACTERS = 10
 _MAX_READING_NANO = 10**15
 
 
-def convert_column(basis: Basis, times_s: Sequence[int], cells: Sequence[str | None]) -> list[Sample]:
-    """A sample for each cell that is not None. Cells are plain decimals, such as "-12.5"."""
-    texts = [cell for cell in cells if cell is not None]
-    if len(texts) < len(cells):
-        times_s = [time_s for time_s, cell in zip(times_s, cells) if cell is not None]
-    values = _valid_values_nano(basis, texts) if texts else None
-    if values is None:
-        return list(map(basis.sample, times_s, texts))
-    return list(map(Sample, repeat(basis), times_s, values, repeat(codes.VALID), texts, repeat("")))
+class Column:
+    """One channel's cells of one period: plain decimals, such as "-12.5", or None.
+
+    `valid` is (basis, values, readings) when every row is a valid sample, which then needs no object.
+    """
+
+    def __init__(
+        self,
+        basis: Basis,
+        times_s: Sequence[int],
+        cells: Sequence[str | None],
+        flags: Sequence[str | None] = (),
+    ) -> None:
+        self.basis, self.times_s, self._cells = basis, times_s, cells
+        self._codes = [CODES[(flag or "").upper()] for flag in flags]
+        self._texts = [cell for cell in cells if cell is not None]
+        is_plain = self._texts and set(self._codes) <= {codes.VALID}
+        self._values = _valid_values_nano(basis, self._texts) if is_plain else None
+        self.valid = (
+            (basis, self._values, self._texts) if self._values and len(self._texts) == len(cells) else None
+        )
+
+    def samples(self) -> list[Sample]:
+        """One for each row that has a reading, or a code that says why it has none."""
+        if self._values:
+            times_s = [time_s for time_s, cell in zip(self.times_s, self._cells) if cell is not None]
+            return list(
+                map(
+                    Sample,
+                    repeat(self.basis),
+                    times_s,
+                    self._values,
+                    repeat(codes.VALID),
+                    self._texts,
+                    repeat(""),
+                )
+            )
+        return [
+            self.basis.sample(time_s, cell, None, code, "" if code == codes.VALID else "coded in the file")
+            for time_s, cell, code in zip(self.times_s, self._cells, self._codes or repeat(codes.VALID))
+            if cell is not None or code not in (*codes.USABLE, codes.ABSENT)
+        ]
+
+
+def valid_tally(basis: Basis, values_nano: list[int]) -> Tally:
+    tally = Tally(basis)
+    tally.by_code[codes.VALID] = [len(values_nano), len(values_nano), sum(values_nano)]
+    return tally
 
 
 def _valid_values_nano(basis: Basis, texts: list[str]) -> list[int] | None:

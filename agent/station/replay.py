@@ -4,32 +4,30 @@ A period's samples and record are written together, and only if they differ from
 replay can be repeated or interrupted at any point. Live measurements are never touched.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from operator import attrgetter
 
 from agent.core import codes
-from agent.core.averaging import Tally
+from agent.core.averaging import Tally, complete
 from agent.core.basis import Basis, Sample
 from agent.core.record import Record
-from agent.station.bulk_conversion import convert_column
+from agent.station.bulk_conversion import Column, valid_tally
+from agent.station.replay_rhythm import Rhythm, longest_filled_gap_s
 from agent.store.database import Store
-from agent.times import DAY_S, format_time
-from userfiles.errors import InputError
+from agent.times import HOUR_S
 from userfiles.timeseries import Series, SeriesRow
 
-# A longer gap is more likely a mistyped date than an outage.
-MAX_GAP_S = 92 * DAY_S
-MAX_GAP_PERIODS = 100_000
 # Bounds on one transaction, and so on memory and on the daemon's wait for the store.
 BATCH_SAMPLES = 10_000
 BATCH_RECORDS = 1_000
 
 _sample_content = attrgetter("basis.digest", "value_nano", "code", "reading")
-_record_content = attrgetter("basis.digest", "steps", "code", "n", "n_expected")
+_record_content = attrgetter("basis.digest", "steps", "code", "n", "n_expected", "companion")
 
-Period = tuple[int, list[list[Sample]]]  # Its start, and the samples of each channel.
+Period = tuple[int, list[Column]]  # Its start, and the cells of each channel.
 
 
 @dataclass
@@ -46,100 +44,141 @@ class ChannelSummary:
     incompatible: int = 0
 
 
-def check_rhythm(series: Series, period_s: int) -> int:
-    """The file's step, if periods can be made of it with a true completeness."""
-    table, step_s = series.table, series.step_s
-    if step_s is None:
-        raise InputError(
-            table.path, "", "has a single row, so its step is not known; at least two are needed"
-        )
-    if step_s > period_s or (period_s % step_s and not series.step_change):
-        fault = "is longer than" if step_s > period_s else "does not divide"
-        cause = f"its step of {step_s} s {fault} the station's period of {period_s} s (period_seconds)"
-        raise InputError(table.path, "", cause)
-    if series.step_change:
-        line, interval_s = series.step_change
-        raise table.error(
-            line,
-            f"the step changes: this row is {interval_s} s from the one before, which does not fit the "
-            "others; correct the stamp, or split the file here",
-        )
-    line, gap_s = series.longest_gap
-    if gap_s > min(MAX_GAP_S, MAX_GAP_PERIODS * period_s):
-        raise table.error(
-            line,
-            f"is {gap_s / DAY_S:.0f} days from the row before; correct the date, or split the file here "
-            "if the gap is real",
-        )
-    # A long step off the grid would carry much of one period's air into its neighbour.
-    if series.first_time_s % step_s and 4 * step_s > period_s:
-        cause = f"its {step_s} s steps from {format_time(series.first_time_s)} straddle the station's periods"
-        raise InputError(table.path, "", cause)
-    return step_s
-
-
 class Replay:
-    """One run. `bases` are in the order of the series' columns; nothing after `now_s` is written."""
+    """One run. Nothing after `now_s` is written.
 
-    def __init__(self, store: Store, station_id: str, bases: list[Basis], now_s: int) -> None:
+    `bases` are in the order of the series' columns, and `codes_at` gives each one's code column, if any.
+    """
+
+    def __init__(
+        self, store: Store, station_id: str, bases: list[Basis], codes_at: list[int | None], now_s: int
+    ) -> None:
         self._store = store
         self._station_id = station_id
         self._bases = bases
+        self._codes_at = codes_at
         self._period_s = bases[0].period_s
         self._now_s = now_s
+        self._standing: dict[tuple[str, int], Record] = {}
+        self._overlapped: set[tuple[str, int]] = set()
         self.summaries = {basis.channel: ChannelSummary() for basis in bases}
-        self.unended_rows = 0
+        self.unended_rows = self.unfilled_gaps = 0
+        self.leftover_s: int | None = None
 
-    def run(self, series: Series, stamp: str, on_progress: Callable[[], object]) -> None:
+    def run(self, series: Series, rhythm: Rhythm, stamp: str, on_progress: Callable[[], object]) -> None:
         batch: list[Period] = []
         n_samples = 0
-        for period in self._periods(series, self._bases[0].sample_s if stamp == "end" else 0):
-            batch.append(period)
-            n_samples += sum(map(len, period[1]))
-            if n_samples >= BATCH_SAMPLES or len(batch) * len(self._bases) >= BATCH_RECORDS:
+        for period in self._periods(rhythm.rows(series), rhythm.step_s if stamp == "end" else 0):
+            is_full = n_samples >= BATCH_SAMPLES or len(batch) * len(self._bases) >= BATCH_RECORDS
+            if batch and (is_full or period[0] != batch[-1][0] + self._period_s):
                 self._write(batch)
                 on_progress()
                 batch, n_samples = [], 0
-        self._write(batch)
+            batch.append(period)
+            n_samples += len(period[1][0].times_s) * len(self._bases)
+        if batch:
+            self._write(batch)
         on_progress()
+        self._find_leftover(series, rhythm, stamp)
 
-    def _periods(self, series: Series, lag_s: int) -> Iterator[Period]:
-        """Every ended period from the first row to the last, the empty ones included."""
+    def _find_leftover(self, series: Series, rhythm: Rhythm, stamp: str) -> None:
+        """The file's edge row, if also stored one step outside, where the other `stamp` would put it."""
+        if not any(s.new + s.revised and s.revised + s.unchanged for s in self.summaries.values()):
+            return
+        rows = rhythm.rows(series)
+        _, time_s, cells = deque(rows, maxlen=1)[0] if stamp == "end" else next(rows)
+        time_s -= 0 if stamp == "end" else rhythm.step_s
+        readings = {basis.channel: cell for basis, cell in zip(self._bases, cells)}
+        stored = list(self._store.samples.between(self._station_id, None, time_s, time_s + 1, True))
+        if any(sample.reading == readings.get(sample.basis.channel) for sample in stored):
+            self.leftover_s = time_s
+
+    def _periods(self, series_rows: Iterator[SeriesRow], lag_s: int) -> Iterator[Period]:
+        """Every ended period from the first row to the last, empty ones too, but for very long gaps."""
         period_s = self._period_s
         until_s = self._now_s - self._now_s % period_s
-        first_s = series.first_time_s - lag_s
-        start_s = first_s - first_s % period_s
-        rows: list[SeriesRow] = []
-        for row in series:
-            time_s = row[1] - lag_s
-            while start_s + period_s <= time_s and start_s < until_s:
-                yield start_s, self._convert(rows, lag_s)
-                start_s, rows = start_s + period_s, []
-            if time_s < until_s:
-                rows.append(row)
+        start_s = until_s
+        for row_start_s, group in groupby(series_rows, lambda row: (row[1] - lag_s) // period_s * period_s):
+            if row_start_s - start_s > longest_filled_gap_s(period_s):
+                self.unfilled_gaps += start_s < until_s
             else:
-                self.unended_rows += 1
-        if start_s < until_s:
-            yield start_s, self._convert(rows, lag_s)
+                for empty_s in range(start_s, min(row_start_s, until_s), period_s):
+                    yield empty_s, [Column(basis, (), ()) for basis in self._bases]
+            rows = list(group)
+            if row_start_s < until_s:
+                yield row_start_s, self._convert(rows, lag_s)
+            else:
+                self.unended_rows += len(rows)
+            start_s = row_start_s + period_s
 
-    def _convert(self, rows: list[SeriesRow], lag_s: int) -> list[list[Sample]]:
-        if not rows:
-            return [[] for _ in self._bases]
+    def _convert(self, rows: list[SeriesRow], lag_s: int) -> list[Column]:
         times_s = [row[1] - lag_s for row in rows]
-        columns = zip(*[row[2] for row in rows])
-        return [convert_column(basis, times_s, texts) for basis, texts in zip(self._bases, columns)]
+        cells = list(zip(*[row[2] for row in rows]))
+        return [
+            Column(basis, times_s, texts, () if at is None else cells[at])
+            for basis, texts, at in zip(self._bases, cells, self._codes_at)
+        ]
 
     def _write(self, batch: list[Period]) -> None:
-        changed: list[Sample] = []
         with self._store.transaction():
-            for start_s, channels in batch:
-                live, replayed = self._stored(start_s, False), self._stored(start_s, True)
-                for basis, samples in zip(self._bases, channels):
-                    name = basis.channel
-                    changed += self._settle(basis, start_s, samples, live[name], replayed[name])
+            self._read_records(batch[0][0], batch[-1][0] + self._period_s)
+            for start_s, columns in batch:
+                self._issue(self._store_samples(start_s, columns))
+
+    def _read_records(self, start_s: int, end_s: int) -> None:
+        """Notes what stands, and what a period of another length (an hour at most) covers."""
+        self._standing, self._overlapped = {}, set()
+        period_s = self._period_s
+        for name in self.summaries:
+            for record in self._store.records.latest(self._station_id, name, start_s, end_s + HOUR_S):
+                self._standing[name, record.end_s] = record
+                if record.basis.period_s != period_s:
+                    first_s = (record.end_s - record.basis.period_s) // period_s * period_s
+                    self._overlapped.update(
+                        (name, at + period_s) for at in range(first_s, record.end_s, period_s)
+                    )
+
+    def _store_samples(self, start_s: int, columns: list[Column]) -> list[Record]:
+        """Stores what is new in one period, and returns the records that it may call for."""
+        end_s = start_s + self._period_s
+        live, replayed = self._stored(start_s, False), self._stored(start_s, True)
+        records, valid = [], []
+        changed: list[Sample] = []
+        for column in columns:
+            basis, name = column.basis, column.basis.channel
+            is_taken = (name, end_s) in self._standing or (name, end_s) in self._overlapped
+            if column.valid and not (is_taken or live[name] or replayed[name]):
+                self.summaries[name].samples += len(column.times_s)
+                valid.append(column.valid)
+                records.append(valid_tally(basis, column.valid[1]).record(end_s))
+            elif settled := self._settle(basis, end_s, column.samples(), live[name], replayed[name]):
+                records.append(settled[0])
+                changed += settled[1]
+        if valid:
+            self._store.samples.add_replayed_valid(self._station_id, columns[0].times_s, valid)
+        if changed:
             # In the table's own order, which SQLite writes fastest.
             changed.sort(key=attrgetter("time_s"))
             self._store.samples.add(self._station_id, changed, replayed=True)
+        return records
+
+    def _issue(self, records: list[Record]) -> None:
+        """Issues those of one period's records that are new or differ."""
+        wanted = {record.basis.companion["channel"] for record in records if record.basis.companion}
+        wanted -= {record.basis.channel for record in records}
+        stored = (self._store.records.at(self._station_id, name, records[0].end_s) for name in wanted)
+        companions = [record for record in stored if record and record.basis.period_s == self._period_s]
+        for record in complete(records, companions):
+            record.replayed = True
+            summary = self.summaries[record.basis.channel]
+            standing = self._standing.get((record.basis.channel, record.end_s))
+            summary.usable += record.code in codes.USABLE
+            if standing and _record_content(standing) == _record_content(record):
+                summary.unchanged += 1
+            else:
+                self._store.outbox.issue(self._station_id, record)
+                summary.new += standing is None
+                summary.revised += standing is not None
 
     def _stored(self, start_s: int, replayed: bool) -> dict[str, list[Sample]]:
         by_channel = defaultdict(list)
@@ -149,36 +188,28 @@ class Replay:
         return by_channel
 
     def _settle(
-        self, basis: Basis, start_s: int, samples: list[Sample], live: list[Sample], earlier: list[Sample]
-    ) -> list[Sample]:
-        """Issues the period's record if it is new or differs. Returns the samples to store."""
-        summary, end_s = self.summaries[basis.channel], start_s + self._period_s
+        self, basis: Basis, end_s: int, samples: list[Sample], live: list[Sample], earlier: list[Sample]
+    ) -> tuple[Record, list[Sample]] | None:
+        """The period's record and the samples to store, or None if it stays as it is."""
+        summary = self.summaries[basis.channel]
         summary.samples += len(samples)
-        summary.refused_samples += [sample.value_nano for sample in samples].count(None)
-        standing = self._store.records.at(self._station_id, basis.channel, end_s)
+        summary.refused_samples += [sample.code for sample in samples].count(codes.ABERRANT)
+        standing = self._standing.get((basis.channel, end_s))
         if _is_live(standing, live):
             summary.live += 1
-            return []
+            return None
         changed, kept = _compare(samples, earlier)
-        if standing and not changed:
+        if (basis.channel, end_s) in self._overlapped or not _can_merge(basis, samples, kept):
+            summary.incompatible += 1
+            return None
+        # With the same samples, a record still changes if its companion has.
+        if standing and not changed and not (samples and basis.companion):
             summary.unchanged += 1
             summary.usable += standing.code in codes.USABLE
-            return []
-        if (standing and standing.basis.period_s != basis.period_s) or not _can_merge(basis, samples, kept):
-            summary.incompatible += 1
-            return []
+            return None
         tally = Tally(basis)
         tally.add_all(kept + samples)
-        record = tally.record(end_s).with_expanded()
-        record.replayed = True
-        summary.usable += record.code in codes.USABLE
-        if standing and _record_content(standing) == _record_content(record):
-            summary.unchanged += 1
-        else:
-            self._store.outbox.issue(self._station_id, record)
-            summary.new += standing is None
-            summary.revised += standing is not None
-        return changed
+        return tally.record(end_s), changed
 
 
 def _is_live(standing: Record | None, live: list[Sample]) -> bool:

@@ -6,10 +6,16 @@ from dataclasses import dataclass
 from agent.metrology.units import canonical_unit, find_pollutant
 from agent.station.channel_config import ChannelConfig
 from agent.station.config import StationConfig
+from agent.station.replay_labels import code_column, label_columns, labels
 from userfiles.csvfile import CsvTable, fold
 
 _CONCENTRATION = re.compile(
     r"(?<![a-zµμ])(?:pp[bmt]v?|[nuµμ]mol/mol|(?P<mass>[nuµμm]g)[ /._·]?m\^?[-⁻]?[3³])(?![a-z])", re.IGNORECASE
+)
+_UNIT_LIKE = re.compile(
+    r"(?<![a-zµμ])(?:[nuµμm]gr?(?:n?m\d?)?|pp[bmt]\w?|[nuµμm]?mol|m?v|ma|volts?|n?m\^?-?[3³])(?![a-z])"
+    r"|(?:micro|milli|nano)[ -]?(?:g|mol)|parts? p[ea]r|%",
+    re.IGNORECASE,
 )
 _BRACKETS = re.compile(r"[(\[\uff08]([^)\]\uff09]*)[)\]\uff09]")
 
@@ -19,10 +25,15 @@ class Source:
     channel: ChannelConfig
     column: str
     unit: str
+    code_column: str | None
 
 
 def find_sources(
-    station: StationConfig, table: CsvTable, columns: dict[str, str], units: dict[str, str]
+    station: StationConfig,
+    table: CsvTable,
+    columns: dict[str, str],
+    units: dict[str, str],
+    ignore_codes: bool,
 ) -> list[Source]:
     """`columns` and `units` are the user's choices by channel. Other channels go by their names."""
     for name in (*columns, *units):
@@ -32,8 +43,17 @@ def find_sources(
     sources = []
     for name, channel in station.channels.items():
         column = chosen.get(name) or _column_named(name, free, table)
-        if column:
-            sources.append(Source(channel, column, _unit(channel, column, units.get(name), table)))
+        if not column:
+            continue
+        others = [other for other in (*station.channels, *chosen.values()) if other not in (name, column)]
+        described = {
+            kind: label_columns(table, kind, name, column, others) for kind in ("channel", "unit", "code")
+        }
+        _check_channel(name, column, described["channel"], table)
+        unit = _unit(channel, column, units.get(name), described["unit"], table)
+        sources.append(
+            Source(channel, column, unit, None if ignore_codes else code_column(table, described["code"]))
+        )
     if not sources:
         raise table.error(
             table.header_line,
@@ -65,21 +85,58 @@ def _column_named(name: str, columns: list[str], table: CsvTable) -> str | None:
     return found[0] if found else None
 
 
-def _unit(channel: ChannelConfig, column: str, given: str | None, table: CsvTable) -> str:
-    """The unit given, else the header's, else the channel's input unit."""
-    stated = None
-    if found := _CONCENTRATION.search(column):
-        stated = canonical_unit(f"{found['mass']}/m3" if found["mass"] else found[0])
-    given = canonical_unit(given) if given else None
-    remark = _BRACKETS.search(column)
-    unit = given or stated or (remark[1].strip() if remark else channel.input_unit)
+def _check_channel(name: str, column: str, channel_columns: list[str], table: CsvTable) -> None:
+    for label_column in channel_columns:
+        for at, (label, line) in enumerate(labels(table, label_column).items()):
+            pollutant, wanted = find_pollutant(label), find_pollutant(name)
+            if at or (pollutant and wanted and pollutant != wanted):
+                cause = (
+                    f"column {label_column!r} says {label[:40]!r}, but all of {column!r} would go to {name}"
+                )
+                raise table.error(line, f"{cause}; keep the rows of one channel only")
+
+
+def _units_in(text: str) -> list[str]:
+    return [
+        canonical_unit(f"{found['mass']}/m3" if found["mass"] else found[0])
+        for found in _CONCENTRATION.finditer(text)
+    ]
+
+
+def _unit(
+    channel: ChannelConfig, column: str, given: str | None, unit_columns: list[str], table: CsvTable
+) -> str:
+    """The unit given, else the one that the header or a unit column states, else the channel's input unit."""
     option = f"--unit {channel.name}={'|'.join(channel.factors)}"
-    if given and stated and given != stated:
-        cause = f"the header says {stated}, but --unit says {given}; correct one of them"
+    written = [(label, line) for name in unit_columns for label, line in labels(table, name, column).items()]
+    in_rows = {(_units_in(label) or [label])[0]: line for label, line in written}
+    if len(in_rows) > 1:
+        raise table.error(max(in_rows.values()), f"the unit of {column!r} changes; split the file by unit")
+    stated = dict.fromkeys(_units_in(column), "the header")
+    stated |= {
+        unit: "the unit column" for unit in in_rows if not given or unit in channel.factors or _units_in(unit)
+    }
+    given = canonical_unit(given) if given else None
+    claims = list((stated | ({given: "--unit"} if given else {})).items())
+    remark = _BRACKETS.search(column)
+    unit = claims[0][0] if claims else remark[1].strip() if remark else channel.input_unit
+    if len(claims) > 1:
+        cause = ", but ".join(f"{where} says {what[:40]}" for what, where in claims) + "; correct one of them"
     elif unit is None:
         cause = f"its unit is not known; give {option}, or the channel's input_unit"
     elif unit not in channel.factors:
-        cause = f"{unit!r} does not convert to {channel.unit}; if it is not the unit, give {option}"
+        cause = f"{unit[:40]!r} does not convert to {channel.unit}; if it is not the unit, give {option}"
+    elif not claims and (doubt := _doubt(unit, [column.replace(channel.name, ""), *table.titles])):
+        cause = f"{doubt[:80]!r} seems to state a unit other than {unit}; give {option}"
     else:
         return unit
     raise table.error(table.header_line, f"column {column!r}: {cause}")
+
+
+def _doubt(unit: str, texts: list[str]) -> str | None:
+    """The first text that names another unit, or something like a unit that is not understood."""
+    for text in texts:
+        rest = _CONCENTRATION.sub(" ", text).replace(unit, " ")
+        if set(_units_in(text)) - {unit} or _UNIT_LIKE.search(rest):
+            return text
+    return None

@@ -1,7 +1,8 @@
 """Stored samples: at most one per channel and second. They stay at the station."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 from agent.core.basis import Basis, Sample
 from agent.store.bases import Bases
@@ -44,6 +45,19 @@ class Samples:
                 fields.clear()
         rest = (fields[at : at + _FIELDS] for at in range(0, len(fields), _FIELDS))
         self._connection.executemany(_INSERT.format(_ROW), rest)
+
+    def add_replayed_valid(
+        self, station: str, times_s: Sequence[int], columns: Sequence[tuple[Basis, list[int], Sequence[str]]]
+    ) -> None:
+        """`add` for each (basis, values, readings) at these times. Binds only what varies, for speed."""
+        ids = [(self._channels.ensure(station, b.channel), self._bases.ensure(b)) for b, _, _ in columns]
+        rows = ", ".join(f"(?, {channel_id}, 1, {basis_id}, ?, 'A', ?, '')" for channel_id, basis_id in ids)
+        varying = [field for _, values, readings in columns for field in (times_s, values, readings)]
+        fields = list(chain.from_iterable(zip(*varying)))
+        size = len(varying) * max(1, _ROWS_PER_INSERT // len(columns))
+        for at in range(0, len(fields), size):
+            part = fields[at : at + size]
+            self._connection.execute(_INSERT.format(", ".join([rows] * (len(part) // len(varying)))), part)
 
     def between(
         self,

@@ -13,7 +13,7 @@ from agent.core.averaging import Recorder
 from agent.core.basis import Sample
 from agent.station import replay as replay_module
 from agent.station.basis import build_basis
-from agent.station.bulk_conversion import convert_column
+from agent.station.bulk_conversion import Column
 from agent.station.config import load_station
 from agent.station.storage import open_store
 from agent.store.outbox import Outbox
@@ -156,6 +156,14 @@ def test_an_interrupted_replay_is_completed_by_the_next(bench, monkeypatch):
     ("text", "options", "message"),
     [
         (log([1] * 40 + ["x"]), [], "line 42: column 'o3': 'x' is not a number"),
+        (log(["1,ppb", "1,ppm"], header="time,O3,unit"), [], "line 3: the unit of 'O3' changes"),
+        (log(["1,O3", "1,NO"], header="time,O3,channel"), [], "one channel only"),
+        (log(["1,A", "1,17"], header="time,O3,status"), [], "--ignore-codes"),
+        ("All values in ug/m3\n" + log([1, 2]), [], "give --unit"),
+        *(
+            (log([1, 2], header=f"time,{name}"), ["--column", f"O3={name}"], "give --unit")
+            for name in ("O3 µg/Nm3", "O3_ug", "O3 microg/m3")
+        ),
         (log([1]), [], "single row"),
         ("Date,Time,O3\n46041,12:00,1\n", [], "'46041' is a spreadsheet's day number"),
         (log([1, 2], step_s=3600), [], "3600 s is longer than"),
@@ -179,6 +187,53 @@ def test_a_refused_file_leaves_no_store(bench, text, options, message):
     assert not bench.station.data_dir.exists()
 
 
+def test_a_unit_column_is_honoured(bench):
+    bench.replay(log(["O3,10,ug/m3,A"] * 15, header="time,channel,value,unit,code"), "--column", "O3=value")
+    assert bench.records() == [(15, 10.0, "A", 15, 15, 0)]
+
+
+@pytest.mark.parametrize("name", ["code", "O3 code", "état"])
+def test_codes_are_honoured(bench, name):
+    text = log(
+        ["10,A", "10,R", "10,O"] * 4 + ["400,C", "0,Z", "7,I"] + ["5,M"] * 15, header=f"time,O3,{name}"
+    )
+    bench.replay(text)
+    assert bench.records() == [(15, 20.0, "A", 12, 15, 0), (30, 10.0, "M", 0, 15, 0)]
+    bench.replay(text, "--ignore-codes")
+    assert bench.records()[1] == (30, 10.0, "A", 15, 15, 1)
+
+
+@pytest.mark.parametrize(("wrong", "right"), [("start", "end"), ("end", "start")])
+def test_a_corrected_stamp_warns_of_what_is_left(bench, wrong, right):
+    text = log([1, 2, 3], step_s=900)
+    assert "Warning" not in bench.replay(text, "--stamp", wrong)
+    assert "Warning: the sample at" in bench.replay(text, "--stamp", right)
+
+
+def test_periods_of_two_lengths_never_overlap(bench):
+    bench.station.path.write_text(STATION.replace("[channels.O3]", "period_seconds = 3600\n[channels.O3]"))
+    bench.replay(log([1] * 60))
+    bench.station.path.write_text(STATION)
+    assert "4 periods left alone" in bench.replay(log([1] * 75))
+    assert [record[0] for record in bench.records()] == [60, 75]
+
+
+def test_the_codes_of_another_gas_do_not_apply(bench):
+    bench.replay(log(["10,A,Z"] * 15, header="time,O3,O3 code,SO2 code"))
+    assert bench.records() == [(15, 20.0, "A", 15, 15, 0)]
+
+
+def test_jittering_stamps(bench):
+    times_s = [TEN + 10 * at + (1, 1, 0, -2, 2, -1, 0)[at % 7] for at in range(180) if at != 100]
+    assert "Step 10 s" in bench.replay("time,O3\n" + "".join(f"{format_time(t)},1\n" for t in times_s))
+    assert bench.records() == [(15, 2.0, "A", 90, 90, 0), (30, 2.0, "A", 89, 90, 0)]
+
+
+def test_a_gap_between_campaigns_is_left_unfilled(bench):
+    assert "1 very long gaps" in bench.replay(log([1] * 15) + log([1] * 15, TEN + 200 * 86400, header=""))
+    assert [record[0] for record in bench.records()] == [15, 200 * 1440 + 15]
+
+
 def test_converting_in_bulk_equals_converting_one_by_one(bench):
     fields = attrgetter(*Sample.__slots__)
     numbers = st.integers(0, 12).flatmap(lambda places: st.decimals(-100, 3000, places=places))
@@ -189,7 +244,7 @@ def test_converting_in_bulk_equals_converting_one_by_one(bench):
         texts = [f"{value:f}" for value in values] + ["9999", "-999.90", "0.0000005", "-0.0000005"]
         for column in (texts, *([text] for text in texts)):
             expected = [fields(basis.sample(at, text)) for at, text in enumerate(column)]
-            converted = convert_column(basis, range(len(column) + 1), [*column, None])
+            converted = Column(basis, range(len(column) + 1), [*column, None]).samples()
             assert list(map(fields, converted)) == expected
 
     check()
