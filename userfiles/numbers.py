@@ -26,7 +26,7 @@ _MISSING = frozenset(
     ]
 )
 _PLAIN = re.compile(r"-?[0-9]{1,30}\.(?:[0-9]{1,2}|[0-9]{4,30})").fullmatch
-_PLAIN_ROW = re.compile(r"(?:-?[0-9]{1,30}(?:\.[0-9]{1,30})?;)*").fullmatch
+_PLAIN_ROW = re.compile(r"(?:-?+[0-9]{1,30}+(?:\.[0-9]{1,30}+|);)*").fullmatch
 _THREE_PLACES = re.compile(r"\.[0-9]{3};").search
 _UNGROUPED = re.compile(r"(-?)([0-9]*)(?:([.,])([0-9]*))?(?:[eE]([-+]?[0-9]+))?").fullmatch
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([ '.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?").fullmatch

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import repeat
+from math import floor
 
 from agent.core import codes
 from agent.core.averaging import Tally
@@ -68,11 +69,14 @@ def _valid_values_nano(basis: Basis, texts: list[str]) -> list[int] | None:
     gain, offset, divisor = basis.conversions[basis.input_unit]
     if offset or gain < 0 or max(map(len, texts)) > _MAX_CHARACTERS:
         return None
-    readings = [round(reading * 1e9) for reading in map(float, texts)]
-    if max(max(readings), -min(readings)) >= _MAX_READING_NANO or not basis.sentinels_nano.isdisjoint(
-        readings
-    ):
+    readings = [floor(reading * 1e9 + 0.5) for reading in map(float, texts)]
+    lowest, highest = min(readings), max(readings)
+    if max(highest, -lowest) >= _MAX_READING_NANO:
+        return None
+    if any(lowest <= sentinel <= highest and sentinel in readings for sentinel in basis.sentinels_nano):
         return None
     half = divisor // 2
     values = [(r * gain + half) // divisor if r >= 0 else -((half - r * gain) // divisor) for r in readings]
-    return values if basis.lowest_nano <= min(values) and max(values) <= basis.highest_nano else None
+    # The conversion keeps the order, so the extreme readings give the extreme values.
+    least, most = values[readings.index(lowest)], values[readings.index(highest)]
+    return values if basis.lowest_nano <= least and most <= basis.highest_nano else None

@@ -21,7 +21,7 @@ from agent.times import HOUR_S
 from userfiles.timeseries import Series, SeriesRow
 
 # Bounds on one transaction, and so on memory and on the daemon's wait for the store.
-BATCH_SAMPLES = 10_000
+BATCH_SAMPLES = 20_000
 BATCH_RECORDS = 1_000
 
 _sample_content = attrgetter("basis.digest", "value_nano", "code", "reading")

@@ -16,6 +16,7 @@ from agent.station.basis import build_basis
 from agent.station.bulk_conversion import Column
 from agent.station.config import load_station
 from agent.station.storage import open_store
+from agent.store.bases import seal
 from agent.store.outbox import Outbox
 from agent.times import format_time
 
@@ -221,6 +222,27 @@ def test_periods_of_two_lengths_never_overlap(bench):
 def test_the_codes_of_another_gas_do_not_apply(bench):
     bench.replay(log(["10,A,Z"] * 15, header="time,O3,O3 code,SO2 code"))
     assert bench.records() == [(15, 20.0, "A", 15, 15, 0)]
+
+
+def test_a_companion_comes_from_the_file_or_the_store(bench, monkeypatch):
+    def linked(station, channel, *rest):
+        basis, other = build_basis(station, channel, *rest), build_basis(station, station.channel("O3"))
+        link = {"channel": "O3", "unit": other.unit, "fmul": other.fmul}
+        link |= {"gain": 1, "efficiency": 1, "assumed_ratio": 1}
+        return seal(basis.settings | {"companion": link}) if channel.name == "NO" else basis
+
+    def companion():
+        with open_store(bench.station) as store:
+            record = store.records.at("FR00001", "NO", TEN + 900)
+            return record.companion_value(), record.revision
+
+    monkeypatch.setattr("agent.cli.replay.build_basis", linked)
+    bench.replay(log(["1,10"] * 15, header="time,NO_ppb,O3"))
+    assert companion() == (20.0, 0)
+    bench.replay(log([30] * 15))
+    for _ in range(2):
+        bench.replay(log([1] * 15, header="time,NO_ppb"))
+        assert companion() == (60.0, 1)
 
 
 def test_jittering_stamps(bench):
