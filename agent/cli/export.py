@@ -16,6 +16,7 @@ from agent.cli.sources import load_config
 from agent.export import rows
 from agent.export.csv_writer import write_csv
 from agent.export.jsonl_writer import write_jsonl
+from agent.metrology.time_means import PERIODS
 from agent.post.config import PostConfig
 from agent.station.config import StationConfig
 from agent.station.storage import open_store
@@ -29,7 +30,7 @@ Config = StationConfig | PostConfig
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("config", type=Path, metavar="CONFIG", help="a station file or a post file")
-    add("--period", choices=["sample"], help="default: the station's own periods")
+    add("--period", choices=["sample", *PERIODS], help="default: the station's own periods")
     add("--channel", action="append", default=[], metavar="C", help="only this channel; may be repeated")
     add("--station", metavar="S", help="only this station")
     add("--from", dest="start", metavar="T", help="such as 2026-01-19 or 2026-01-19T10:00; UTC by default")
@@ -69,6 +70,8 @@ def _check_options(arguments: argparse.Namespace, config: Config) -> None:
         raise InputError(config.path, "--period", "samples stay at the station; export them there")
     if arguments.period == "sample" and arguments.all_revisions:
         raise InputError("", "--all-revisions", "samples have no revisions")
+    if arguments.period in PERIODS and arguments.all_revisions:
+        raise InputError("", "--all-revisions", "means are made from the standing revisions only")
     if arguments.output:
         store_files = [config.data_dir / (STORE_NAME + suffix) for suffix in ("", "-wal", "-shm")]
         if arguments.output.resolve() in [path.resolve() for path in (config.path, *store_files)]:
@@ -106,9 +109,10 @@ def _sheet(
     arguments: argparse.Namespace, config: Config, store: Store | None, selection: rows.Selection
 ) -> rows.Sheet:
     if store is None:
-        return rows.Sheet(
-            rows.SAMPLE_COLUMNS if arguments.period == "sample" else rows.RECORD_COLUMNS, [], []
-        )
+        columns = {None: rows.RECORD_COLUMNS, "sample": rows.SAMPLE_COLUMNS}
+        return rows.Sheet(columns.get(arguments.period, rows.MEAN_COLUMNS), [], [])
+    if arguments.period in PERIODS:
+        return rows.mean_sheet(store, selection, arguments.period)
     if arguments.period == "sample" and isinstance(config, StationConfig):
         return rows.sample_sheet(store, config.id, selection)
     return rows.record_sheet(store, selection, arguments.all_revisions)

@@ -8,7 +8,7 @@ from typing import TextIO
 
 from agent.export.rows import Cell, Sheet
 
-_TIME_COLUMNS = ("end", "time")
+_TIME_COLUMNS = ("start", "end", "time")
 # Also after a separator: a spreadsheet set to another one splits the text there, quoted or not.
 _FORMULA_START = re.compile(r"""(^|[,;\t\r\n])(?=[\s"]*[-=+@－＝＋＠])|^(?=[\t\r])""")
 

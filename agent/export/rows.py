@@ -1,5 +1,6 @@
 """Records and samples as rows, whatever they are then written as. Numbers are exact decimals."""
 
+import heapq
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -9,6 +10,8 @@ from agent.core import budget
 from agent.core.basis import Sample
 from agent.core.exact import format_decimal, format_nano
 from agent.core.record import Record
+from agent.export.means import ChannelMeans
+from agent.metrology.time_means import COVERAGE, Mean
 from agent.store.database import Store
 from agent.times import EARLIEST_S, LATEST_S
 
@@ -17,7 +20,11 @@ Row = dict[str, Cell]
 
 RECORD_COLUMNS = (
     *("station", "channel", "end", "value", "unit", "code"),
-    *("n", "n_expected", "U", "seq", "revision", "replayed"),
+    *("n", "n_expected", "U", "seq", "revision", "replayed", "period_seconds"),
+)
+MEAN_COLUMNS = (
+    *("station", "channel", "start", "end", "value", "unit", "code"),
+    *("n", "n_expected", "U", "u_random", "u_systematic", "coverage"),
 )
 SAMPLE_COLUMNS = ("station", "channel", "time", "value", "unit", "code", "u_acquisition", "u_drift", "cause")
 U_DIGITS = 4
@@ -51,6 +58,21 @@ def record_sheet(store: Store, selection: Selection, all_revisions: bool = False
     return Sheet(RECORD_COLUMNS, sorted(terms), rows)
 
 
+def mean_sheet(store: Store, selection: Selection, period: str) -> Sheet:
+    """Call it inside `store.snapshot()`. The selected means are held in memory, to be merged by time."""
+    series = [
+        [
+            (mean.end_s, *pair, mean)
+            for mean in ChannelMeans(store, *pair, selection.from_s, selection.to_s).of(period)
+        ]
+        for pair in selection.channels
+    ]
+    layouts = {mean.layout for means in series for *_, mean in means}
+    terms = {name for layout in layouts for name, _ in layout}
+    rows = (mean_row(station, channel, mean) for _, station, channel, mean in heapq.merge(*series))
+    return Sheet(MEAN_COLUMNS, sorted(terms | {COVERAGE}) if terms else [], rows)
+
+
 def sample_sheet(store: Store, station: str, selection: Selection) -> Sheet:
     return Sheet(SAMPLE_COLUMNS, [], _sample_rows(store, station, selection))
 
@@ -78,6 +100,30 @@ def record_row(station: str, record: Record) -> Row:
         "seq": record.seq,
         "revision": record.revision,
         "replayed": record.replayed,
+        "period_seconds": record.basis.period_s,
+    }
+
+
+def mean_row(station: str, channel: str, mean: Mean) -> Row:
+    expanded = mean.expanded
+    random, systematic = (
+        None if u is None else _shorten(u, _NEAREST) for u in (mean.u_random, mean.u_systematic)
+    )
+    return {
+        "station": station,
+        "channel": channel,
+        "start": moment(mean.start_s),
+        "end": moment(mean.end_s),
+        "value": None if mean.steps is None else Decimal(format_decimal(mean.steps, mean.fmul)),
+        "unit": mean.unit,
+        "code": mean.code,
+        "n": mean.n,
+        "n_expected": mean.n_expected,
+        "U": None if expanded is None else Decimal(format_decimal(*expanded)),
+        "u": shown_uncertainties(mean.u),
+        "u_random": random,
+        "u_systematic": systematic,
+        "coverage": mean.coverage_method,
     }
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from operator import attrgetter, itemgetter
 from typing import Any
 
+from agent.core import codes
 from agent.core.basis import Basis
 from agent.core.record import Record
 from agent.store.bases import Bases
@@ -89,6 +90,31 @@ class Records:
         query = f"SELECT DISTINCT basis_id FROM records WHERE {_IN_SCOPE}"
         for (basis_id,) in self._connection.execute(query, (self._channel_ids(channels), after_s, until_s)):
             yield self._bases.by_id(basis_id)
+
+    def usable_steps(
+        self, station: str, channel: str, after_s: int, until_s: int
+    ) -> list[tuple[Basis, list[tuple[int, int]]]]:
+        """(end, steps) of the usable ones among `latest`, by basis. Much cheaper than whole records."""
+        rows = self._connection.execute(
+            f"""SELECT end_s, basis_id, steps, code FROM records WHERE channel_id = ? AND end_s > ? AND end_s <= ?
+                ORDER BY end_s, {_STANDING_LAST}""",
+            (self._channels.find(station, channel), after_s, until_s),
+        )
+        by_basis: dict[int, list[tuple[int, int]]] = {}
+        for end_s, basis_id, steps, code in {row[0]: row for row in rows}.values():
+            if steps is not None and code in codes.USABLE:
+                by_basis.setdefault(basis_id, []).append((end_s, steps))
+        return [(self._bases.by_id(basis_id), values) for basis_id, values in by_basis.items()]
+
+    def basis_at(self, station: str, channel: str, time_s: int) -> Basis | None:
+        """The basis of the last record that has ended by `time_s`, else of the first record."""
+        (end_s,) = self._connection.execute(
+            """SELECT coalesce((SELECT max(end_s) FROM records WHERE channel_id = ?1 AND end_s <= ?2),
+                               (SELECT min(end_s) FROM records WHERE channel_id = ?1))""",
+            (self._channels.find(station, channel), time_s),
+        ).fetchone()
+        record = None if end_s is None else self.at(station, channel, end_s)
+        return record.basis if record else None
 
     def at(self, station: str, channel: str, end_s: int) -> Record | None:
         return next(self.latest(station, channel, end_s - 1, end_s), None)

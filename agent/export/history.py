@@ -1,0 +1,75 @@
+"""Learns from a channel's stored values how far a gap moves its means.
+
+A mean learns from the 36 calendar months before the one in which it starts, so what it gets depends
+neither on the selection nor on who computes it.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+from agent.core.exact import to_float
+from agent.export.periods import FIXED_S, HOUR_S, month_of, month_start_s
+from agent.metrology import coverage
+from agent.metrology.time_means import Mean, Quantity, enough, mean_steps
+from agent.store.database import Store
+
+HISTORY_MONTHS = 36
+
+# Complete periods by (quantity, period, number of parts).
+_Complete = dict[tuple[Quantity, str, int], list[list[float]]]
+
+
+class History:
+    def __init__(self, store: Store, station: str, channel: str, first_s: int) -> None:
+        self._store, self._station, self._channel = store, station, channel
+        self._first_month = month_of(first_s)
+        self._months: dict[int, _Complete] = {}
+        self._errors: dict[tuple[Any, ...], list[float]] = {}
+        self._factors: dict[tuple[Any, ...], float | None] = {}
+
+    def factor(self, mean: Mean, gap: coverage.Gap) -> float | None:
+        key = (month_of(mean.start_s), (mean.quantity, mean.period, mean.n_expected), gap, mean.fmul)
+        if key not in self._factors:
+            self._factors[key] = self._learn(*key)
+        return self._factors[key]
+
+    def _learn(self, now: int, kind: tuple[Quantity, str, int], gap: coverage.Gap, fmul: int) -> float | None:
+        count, errors = 0, []
+        for month in range(max(self._first_month, now - HISTORY_MONTHS), now):
+            if month not in self._months:
+                self._months[month] = self._read(month)
+            periods = self._months[month].get(kind, [])
+            key = (month, kind, gap, fmul)
+            if key not in self._errors:
+                self._errors[key] = coverage.trial_errors(periods, gap, 10.0**fmul, seed=month)
+            count += len(periods)
+            errors += self._errors[key]
+        return coverage.learnt_factor(errors) if count >= coverage.MIN_PERIODS[kind[1]] else None
+
+    def _read(self, month: int) -> _Complete:
+        """Leaves out an hour whose settings changed within it, unless 75 % of it shares them."""
+        start_s, end_s = month_start_s(month), month_start_s(month + 1)
+        complete: _Complete = defaultdict(list)
+        hours: dict[Quantity, list[Any]] = defaultdict(lambda: [None] * ((end_s - start_s) // HOUR_S))
+        for basis, values in self._store.records.usable_steps(self._station, self._channel, start_s, end_s):
+            if HOUR_S % basis.period_s:
+                continue
+            quantity, n_expected, fmul = Quantity.of(basis), HOUR_S // basis.period_s, basis.fmul
+            by_hour = defaultdict(list)
+            for part_end_s, count in values:
+                by_hour[(part_end_s - start_s - 1) // HOUR_S].append(count)
+            step, of_quantity = to_float(1, fmul), hours[quantity]
+            whole = complete[quantity, "hour", n_expected]
+            for hour, steps in by_hour.items():
+                if len(steps) == n_expected:
+                    whole.append([count * step for count in steps])
+                if enough(len(steps), n_expected):
+                    of_quantity[hour] = (mean_steps(steps, (fmul,), fmul) or 0) * step
+        for quantity, series in hours.items():
+            for period in ("8h", "day"):
+                length, every = (seconds // HOUR_S for seconds in FIXED_S[period])
+                windows = (
+                    series[first : first + length] for first in range(0, len(series) - length + 1, every)
+                )
+                complete[quantity, period, length] = [window for window in windows if None not in window]
+        return complete

@@ -1,0 +1,113 @@
+"""A channel's time means, computed from its stored records whenever they are asked for."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+from agent.core import codes
+from agent.core.basis import Basis
+from agent.core.record import Record
+from agent.export.history import History
+from agent.export.periods import HOUR_S, bounds
+from agent.metrology.time_means import Layout, Mean, Quantity, average, layout_of
+from agent.store.database import Store
+
+MAX_REMEMBERED_BUDGETS = 20_000
+
+
+class ChannelMeans:
+    """The periods with from_s < end <= to_s, from the channel's first record to its last.
+
+    A period that ends after the last record is still open, and left out. `pollutant` and `unit` are
+    those of the last record up to `to_s`; each mean has its own, which differ if the channel was changed.
+    """
+
+    def __init__(self, store: Store, station: str, channel: str, from_s: int, to_s: int) -> None:
+        self._store, self._station, self._channel = store, station, channel
+        first_s, last_s = store.records.span(station, channel) or (0, 0)
+        self._from_s, self._to_s = max(from_s, first_s - 1), min(to_s, last_s)
+        self._first_s = first_s
+        basis = store.records.basis_at(station, channel, to_s)
+        self.pollutant = basis.pollutant if basis else None
+        self.unit = basis.unit if basis else ""
+        self._known = basis is not None
+        self._history = History(store, station, channel, first_s - 1)
+        self._hours: list[Mean] = []
+        self._hours_from_s = self._to_s // HOUR_S * HOUR_S
+        self._describe: Callable[[Basis], tuple[Quantity, Layout]] = lru_cache(256)(_describe)
+        self._terms: Callable[[Basis, int, int | None], Sequence[float]] = lru_cache(MAX_REMEMBERED_BUDGETS)(
+            _terms
+        )
+
+    def of(self, period: str) -> list[Mean]:
+        """`period` is one of time_means.PERIODS. Unusable means are listed too, so none is skipped."""
+        periods = list(bounds(period, self._from_s, self._to_s)) if self._known else []
+        if not periods:
+            return []
+        self._reach_back(max(periods[0][0], (self._first_s - 1) // HOUR_S * HOUR_S))
+        hours, origin_s = self._hours, self._hours_from_s
+        if period == "hour":
+            return hours[(periods[0][0] - origin_s) // HOUR_S :]
+        means = []
+        for start_s, end_s in periods:
+            parts = hours[max(0, (start_s - origin_s) // HOUR_S) : (end_s - origin_s) // HOUR_S]
+            means.append(average(period, start_s, end_s, parts, self._history.factor))
+        return means
+
+    def _reach_back(self, start_s: int) -> None:
+        """Computes the hours from `start_s` that are not known yet."""
+        if start_s >= self._hours_from_s:
+            return
+        records, place = self._store.records, (self._station, self._channel)
+        parts, bases = defaultdict(list), {}
+        for record in records.latest(*place, start_s, self._hours_from_s):
+            hour = (record.end_s - 1) // HOUR_S
+            bases[hour] = record.basis
+            # A period that straddles hours cannot be shared out between them.
+            if HOUR_S % record.basis.period_s == 0 and record.end_s % record.basis.period_s == 0:
+                parts[hour].append(self._as_part(record))
+        basis, hours = records.basis_at(*place, start_s), []
+        for hour in range(start_s // HOUR_S, self._hours_from_s // HOUR_S):
+            basis, begin_s = bases.get(hour, basis), hour * HOUR_S
+            if hour in parts:
+                hours.append(
+                    average("hour", begin_s, begin_s + HOUR_S, parts.pop(hour), self._history.factor)
+                )
+            elif basis:
+                hours.append(_absent_hour(basis, begin_s))
+        self._hours, self._hours_from_s = hours + self._hours, start_s
+
+    def _as_part(self, record: Record) -> Mean:
+        basis, end_s, code = record.basis, record.end_s, record.code
+        quantity, layout = self._describe(basis)
+        steps = record.steps if code in codes.USABLE else None
+        terms = () if steps is None else self._terms(basis, steps, record.companion)
+        start_s = end_s - basis.period_s
+        return Mean(
+            "record",
+            start_s,
+            end_s,
+            quantity,
+            basis.fmul,
+            steps,
+            code,
+            record.n,
+            record.n_expected,
+            layout,
+            terms,
+        )
+
+
+def _describe(basis: Basis) -> tuple[Quantity, Layout]:
+    return Quantity.of(basis), layout_of(basis.terms)
+
+
+def _terms(basis: Basis, steps: int, companion: int | None) -> Sequence[float]:
+    return list(Record(basis, 0, steps, codes.VALID, 0, 0, companion=companion).uncertainties().values())
+
+
+def _absent_hour(basis: Basis, start_s: int) -> Mean:
+    n_expected = max(1, HOUR_S // basis.period_s)
+    return Mean(
+        "hour", start_s, start_s + HOUR_S, Quantity.of(basis), basis.fmul, None, codes.ABSENT, 0, n_expected
+    )

@@ -1,0 +1,74 @@
+"""What missing values add to a mean's uncertainty (LCSQA 2009 recommendations, §6.1; LCSQA 2011, §4.3)."""
+
+import math
+import random
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from agent.core.budget import COVERAGE_FACTOR
+
+COMPLETE, LEARNT, ISO_11222 = "complete", "learnt", "ISO 11222"
+# The complete periods that a history must hold.
+MIN_PERIODS = {"hour": 200, "8h": 200, "day": 20}
+TRIALS_PER_MONTH = 120
+HELD_SHARE = 0.95
+# Three values that happen to agree do not prove that the fourth did.
+LEVEL_SHARE = 0.05
+
+
+class Gap(NamedTuple):
+    """Values missing in a row move a mean more than as many scattered ones."""
+
+    missing: int
+    in_a_row: bool
+
+    @classmethod
+    def at(cls, positions: Sequence[int]) -> "Gap":
+        return cls(len(positions), max(positions) - min(positions) < len(positions))
+
+
+def iso_11222(values: Sequence[float], n_expected: int) -> float:
+    n = len(values)
+    return _mean_and_deviation(values)[1] * math.sqrt((1 - n / n_expected) / n)
+
+
+def scale(values: Sequence[float], step: float) -> float:
+    """What a truncated mean's error is taken to grow with: scatter, level and resolution."""
+    mean, deviation = _mean_and_deviation(values)
+    return deviation + LEVEL_SHARE * abs(mean) + step
+
+
+def trial_errors(periods: Sequence[Sequence[float]], gap: Gap, step: float, seed: int) -> list[float]:
+    """|truncated − complete mean| / scale, over one month's complete periods, in increasing order."""
+    # Only random() is promised to give the same numbers in every Python version.
+    draw = random.Random(seed).random
+    errors = []
+    for trial in range(min(TRIALS_PER_MONTH, 4 * len(periods))):
+        values = periods[trial % len(periods) if len(periods) < TRIALS_PER_MONTH else _spread(trial, periods)]
+        kept = list(values)
+        if gap.in_a_row:
+            first = int(draw() * (len(kept) - gap.missing + 1))
+            del kept[first : first + gap.missing]
+        else:
+            for _ in range(gap.missing):
+                del kept[int(draw() * len(kept))]
+        error = math.fsum(kept) / len(kept) - math.fsum(values) / len(values)
+        errors.append(abs(error) / scale(kept, step))
+    return sorted(errors)
+
+
+def learnt_factor(errors: Sequence[float]) -> float:
+    """u / scale, such that ± 2u held 95 % of the trials. Their tails are too heavy for a standard deviation."""
+    rank = min(len(errors), math.ceil(HELD_SHARE * (len(errors) + 1)))
+    return sorted(errors)[rank - 1] / COVERAGE_FACTOR
+
+
+def _spread(trial: int, periods: Sequence[Sequence[float]]) -> int:
+    """One period from each stretch of the month, at a varying place so as to meet every time of day."""
+    return (trial * len(periods) + trial * 37 % len(periods)) // TRIALS_PER_MONTH
+
+
+def _mean_and_deviation(values: Sequence[float]) -> tuple[float, float]:
+    n = len(values)
+    mean = math.fsum(values) / n
+    return mean, math.dist(values, [mean] * n) / math.sqrt(n - 1)
