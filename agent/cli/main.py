@@ -24,12 +24,15 @@ COMMANDS = {
         "run": "acquire, store and deliver until stopped",
         "status": "show last values, links and backlog",
         "export": "write stored values as CSV or JSON Lines",
+        "explain": "show how a stored value and its uncertainty came about",
+        "report": "assess capture, exceedances and quality objectives",
         "post": "receive the stations' records at the central post",
     },
     "Test on the bench": {
         "demo": "run a simulated station and post on a fast clock",
         "simulate": "serve a station's instruments at wire level",
         "replay": "feed a logged CSV into the store",
+        "budget": "show a gas channel's uncertainty budget at one value",
         "round": "round a value by an Fmul rule",
     },
 }

@@ -1,0 +1,122 @@
+"""Reports data capture, exceedances and quality objectives, at a station or a post.
+
+example: aqstation report station.toml --year 2026 --html 2026.html
+"""
+
+import argparse
+import time
+from pathlib import Path
+from typing import Any
+
+from agent.cli.output import add_config, add_json, print_json, print_table
+from agent.cli.progress import progress_bar
+from agent.cli.sources import load_config
+from agent.errors import OperationError
+from agent.files import write_atomically
+from agent.pages.render import render
+from agent.report import presentation
+from agent.report.assessment import Assessment, year_start_s
+from agent.report.limits import BUILT_IN, load_limits
+from agent.station.config import StationConfig
+from agent.station.storage import open_store
+from agent.store.database import STORE_NAME, Store
+from agent.times import DAY_S, HOUR_S, format_time, parse_time
+from userfiles.errors import InputError, unknown
+
+REPORT_VERSION = 1
+MAX_YEARS = 30
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser, "a station file or a post file")
+    add = parser.add_argument
+    add("--year", type=int, metavar="Y", help="a calendar year; default: everything stored")
+    add("--from", dest="start", metavar="T", help="a whole hour, such as 2026-01-19; UTC by default")
+    add("--to", dest="end", metavar="T", help="up to this hour; a date alone is its 00:00")
+    add("--station", metavar="S", help="only this station")
+    add("--channel", action="append", default=[], metavar="C", help="only this channel; may be repeated")
+    add_json(parser)
+    add("--html", type=Path, metavar="FILE", help="also write one self-contained page")
+    add("--limits", type=Path, default=BUILT_IN, metavar="FILE", help="replaces the built-in limit values")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    config = load_config(arguments.config)
+    directives = load_limits(arguments.limits)
+    if arguments.html and arguments.html.suffix.lower() not in (".html", ".htm"):
+        raise InputError(arguments.html, "--html", "the name must end in .html")
+    if not (config.data_dir / STORE_NAME).exists():
+        raise OperationError(f"{config.data_dir}: nothing is stored yet")
+    data, sections = [], []
+    store = open_store(config) if isinstance(config, StationConfig) else Store(config.data_dir)
+    with store, store.snapshot():
+        pairs = _select(arguments, store.channels.listed())
+        ends_s = [end_s for pair in pairs for end_s in store.records.span(*pair) or ()]
+        if not ends_s:
+            raise OperationError(f"{config.data_dir}: nothing is stored yet")
+        from_s, to_s = _period(arguments, min(ends_s), max(ends_s))
+        with progress_bar("report", len(pairs), "channel") as advance:
+            for done, (station, name) in enumerate(pairs, 1):
+                channel = Assessment(store, station, name, from_s, to_s, max(*ends_s, int(time.time())))
+                results = [channel.under(directive) for directive in directives]
+                data.append(presentation.as_data(channel, results))
+                plots = presentation.plots(channel, results) if arguments.html else []
+                content = {"notes": channel.notes, "tables": presentation.tables(channel, results)}
+                sections.append({"title": f"{station} {name}", "plots": plots, **content})
+                advance(done)
+    title = f"Air quality report, {format_time(from_s)} to {format_time(to_s)}"
+    preamble = [presentation.RULES, *(f"{each.name}: {each.evidence}" for each in directives)]
+    if arguments.html:
+        page = render("agent.report", "report.html", title=title, preamble=preamble, sections=sections)
+        try:
+            write_atomically(arguments.html, page.encode())
+        except OSError as error:
+            raise InputError(arguments.html, "--html", f"cannot be written: {error.strerror}") from None
+    if arguments.json:
+        period = {"from": format_time(from_s), "to": format_time(to_s)}
+        print_json({"version": REPORT_VERSION, **period, "notes": preamble, "channels": data})
+    else:
+        _print_text([title, *preamble], sections)
+    return 0
+
+
+def _select(arguments: argparse.Namespace, pairs: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    stations = [] if arguments.station is None else [arguments.station]
+    for place, (kind, wanted) in enumerate((("station", stations), ("channel", arguments.channel))):
+        stored = {pair[place] for pair in pairs}
+        for name in wanted:
+            if name not in stored:
+                raise InputError(arguments.config, f"--{kind}", unknown(f"stored {kind}", name, stored))
+        pairs = [pair for pair in pairs if not wanted or pair[place] in wanted]
+    return pairs
+
+
+def _period(arguments: argparse.Namespace, first_end_s: int, last_end_s: int) -> tuple[int, int]:
+    if arguments.year is not None:
+        if arguments.start or arguments.end:
+            raise InputError("", "--year", "cannot be combined with --from or --to")
+        if not 1970 <= arguments.year <= 2900:
+            raise InputError("", "--year", "must be a year such as 2026")
+        return year_start_s(arguments.year), year_start_s(arguments.year + 1)
+    from_s = _hour(arguments.start, "--from", (first_end_s - 1) // HOUR_S * HOUR_S)
+    to_s = _hour(arguments.end, "--to", -(-last_end_s // HOUR_S) * HOUR_S)
+    if not 0 < to_s - from_s <= MAX_YEARS * 366 * DAY_S:
+        span = f"{format_time(from_s)} to {format_time(to_s)}"
+        raise InputError("", "--from, --to", f"{span} must run forward, for at most {MAX_YEARS} years")
+    return from_s, to_s
+
+
+def _hour(text: str | None, option: str, default_s: int) -> int:
+    time_s = default_s if text is None else parse_time(text, option)
+    if time_s % HOUR_S:
+        raise InputError("", option, "must be a whole hour")
+    return time_s
+
+
+def _print_text(preamble: list[str], sections: list[dict[str, Any]]) -> None:
+    print(*preamble, sep="\n\n")
+    for section in sections:
+        print(f"\n== {section['title']} ==", *section["notes"], sep="\n")
+        for table in section["tables"]:
+            print(f"\n{table.title}")
+            print_table(table.header, table.rows)

@@ -1,0 +1,1 @@
+"""HTML pages: templates, a stylesheet and inline SVG charts."""

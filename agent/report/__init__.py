@@ -1,0 +1,1 @@
+"""Data capture, exceedances and quality objectives over a period."""

@@ -1,0 +1,72 @@
+"""Reads limit values and objectives from a TOML file."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+from agent.metrology.units import POLLUTANTS, UG_M3_PER_MASS_UNIT
+from userfiles.settings import Table, load_toml
+
+BUILT_IN = Path(__file__).with_name("limits.toml")
+LIMITS_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Limit:
+    """`allowed` counts exceedances a year, on average over `years`. Means are rounded to `decimals`."""
+
+    pollutant: str
+    period: str
+    value: float
+    unit: str
+    decimals: int
+    allowed: int
+    years: int
+    objective_percent: float
+
+
+@dataclass(frozen=True)
+class Directive:
+    name: str
+    evidence: str
+    capture_percent: float
+    ozone_winter_capture_percent: float | None
+    maintenance_is_lost: bool
+    limits: list[Limit]
+
+
+def load_limits(path: Path = BUILT_IN) -> list[Directive]:
+    top = load_toml(path)
+    if top.integer("version") != LIMITS_VERSION:
+        raise top.error("version", f"only version {LIMITS_VERSION} can be read")
+    directives = [_directive(table) for table in top.table_list("directives")]
+    top.finish()
+    if not directives:
+        raise top.error("directives", "at least one is required")
+    return directives
+
+
+def _directive(table: Table) -> Directive:
+    return Directive(
+        table.text("name"),
+        table.text("evidence", "Source not stated."),
+        table.positive("capture_percent", high=100),
+        table.positive("ozone_winter_capture_percent", None, high=100),
+        table.flag("maintenance_is_lost", True),
+        [_limit(item) for item in table.table_list("limits")],
+    )
+
+
+def _limit(table: Table) -> Limit:
+    period = table.text("period", choices=["hour", "8h", "day", "year"])
+    value = table.positive("value")
+    return Limit(
+        table.text("pollutant", choices=POLLUTANTS),
+        period,
+        value,
+        table.text("unit", choices=UG_M3_PER_MASS_UNIT),
+        max(0, -int(Decimal(repr(value)).as_tuple().exponent)),
+        0 if period == "year" else table.integer("allowed", low=0),
+        1 if period == "year" else table.integer("years", 1, low=1, high=10),
+        table.positive("objective_percent", high=100),
+    )

@@ -1,0 +1,42 @@
+"""Times `report`, HTML included, on a year of ten channels. An argument names a file to keep the page in."""
+
+import math
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from firmware_tests.report.stored import stored_station
+
+TARGET_S = 15
+QUARTERS = 365 * 96
+
+
+def quarter_hours(draw):
+    return [
+        "D" if draw.random() < 0.02 else round(draw.lognormvariate(6 + 0.6 * math.sin(number / 300), 0.5))
+        for number in range(QUARTERS)
+    ]
+
+
+def main():
+    draw = random.Random(1)
+    pollutants = ["NO2", "O3", "SO2", "PM10", "PM2.5"] * 2
+    channels = {
+        f"{name}_{i}": ({"pollutant": name}, quarter_hours(draw)) for i, name in enumerate(pollutants)
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        station = stored_station(Path(folder), channels)
+        page = Path(sys.argv[1]) if sys.argv[1:] else Path(folder, "report.html")
+        started_s = time.perf_counter()
+        command = [sys.executable, "-m", "agent.cli", "report", station, "--year", "2025", "--html", page]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        elapsed_s = time.perf_counter() - started_s
+        print(f"{elapsed_s:.1f} s (target {TARGET_S} s), page of {page.stat().st_size / 1e6:.1f} MB")
+    return int(elapsed_s > TARGET_S)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

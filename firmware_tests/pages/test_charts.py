@@ -1,0 +1,28 @@
+from xml.etree import ElementTree
+
+from agent.pages import charts
+
+
+def trace(points):
+    return ElementTree.fromstring(charts.time_series(points, "")).find("path[@class='line']").get("d")
+
+
+def test_thinning_keeps_a_single_peak():
+    line = trace([(60 * i, 100 if i == 31234 else 0, None) for i in range(50000)])
+    peak_px = round(charts.BOTTOM - (charts.BOTTOM - charts.TOP) / 1.05, 1)
+    assert str(peak_px) in line and line.count("V") <= charts.WIDTH
+
+
+def test_a_gap_breaks_the_line():
+    assert trace([(0, 1, None), (60, 1, None), (120, None, None), (180, 1, None)]).count("M") == 2
+
+
+def test_labels_stay_text():
+    name = '<b a="&">'
+    for svg in (
+        charts.time_series([(0, 1, 1)], name, [(2, name)], [(0, 1, name)], [(0, 1, name)]),
+        charts.scatter([(1, 2), (3, 4)], name, name, [(1, 0, name)]),
+        charts.bars([(name, 0)], name),
+    ):
+        root = ElementTree.fromstring(svg)
+        assert name in root.itertext() and root.find(".//b") is None
