@@ -15,6 +15,12 @@ TYPE_APPROVAL = "type approval"
 EN_CRITERION = "EN criterion"
 DEFAULT = "default"
 EXACT = "exact"
+_BEST_FIRST = (EXACT, OWN_TEST, SETTING, TYPE_APPROVAL, EN_CRITERION, DEFAULT)
+
+
+def weakest(*sources: str) -> str:
+    """The source of a term made of several figures."""
+    return max(sources, key=_BEST_FIRST.index)
 
 
 def term(name: str, lines: list[Line], source: str, note: str, combine: str = "largest") -> Term:

@@ -1,6 +1,7 @@
 """Turns a channel's configuration into the basis that the core works from."""
 
 import math
+from dataclasses import asdict
 from fractions import Fraction
 from typing import Any
 
@@ -8,7 +9,8 @@ from agent.core import codes
 from agent.core.basis import BASIS_VERSION, Basis
 from agent.core.exact import NANO
 from agent.metrology import terms
-from agent.metrology.gas_budget import drift_terms
+from agent.metrology.acquisition import logger_term
+from agent.metrology.gas_budget import NO_FIGURES, Figures, as_difference, converter_efficiency, gas_terms
 from agent.metrology.units import UG_M3_PER_MASS_UNIT, exact
 from agent.station.channel_config import ChannelConfig
 from agent.station.config import StationConfig
@@ -20,8 +22,12 @@ def build_basis(
     channel: ChannelConfig,
     sample_seconds: int | None = None,
     replayed_unit: str | None = None,
+    own: Figures = NO_FIGURES,
 ) -> Basis:
-    """With `replayed_unit`, readings are logged concentrations in that unit rather than wire values."""
+    """With `replayed_unit`, readings are logged concentrations in that unit rather than wire values.
+
+    `own` holds the figures of the station's own checks, which replace the configured ones by key.
+    """
     from_wire = replayed_unit is None
     input_unit, conversions = _wire_conversions(channel) if from_wire else _plain(channel, replayed_unit)
     return seal(
@@ -40,7 +46,8 @@ def build_basis(
             "conversions": {unit: _as_integers(*line) for unit, line in conversions.items()},
             "sentinels_nano": _sentinels_nano(channel, from_wire),
             "limits": _limits(channel, from_wire),
-            "terms": _terms(channel),
+            "terms": _terms(channel, own),
+            **_companion(channel, own),
         }
     )
 
@@ -97,24 +104,33 @@ def _limits(channel: ChannelConfig, from_wire: bool) -> list[list[Any]]:
     return [[round(low * NANO), round(high * NANO), code, cause] for low, high, code, cause in limits]
 
 
-def _terms(channel: ChannelConfig) -> list[terms.Term]:
-    if channel.drift is None:
+def _companion(channel: ChannelConfig, own: Figures) -> dict[str, Any]:
+    if channel.gas is None or channel.companion is None:
+        return {}
+    return {"companion": asdict(channel.companion) | {"efficiency": converter_efficiency(channel.gas, own)}}
+
+
+def _terms(channel: ChannelConfig, own: Figures) -> list[terms.Term]:
+    if channel.gas is None:
         return []
-    drift = drift_terms(channel.drift, float(channel.unit_per_test_unit))
-    return [*drift, _acquisition_term(channel), terms.rounding_term(channel.fmul)]
+    acquisition = _acquisition_term(channel, channel.gas.resolution * channel.gas.unit_per_test_unit)
+    if channel.gas.pollutant == "NO2":
+        acquisition = as_difference(acquisition)
+    return [*gas_terms(channel.gas, own), acquisition, terms.rounding_term(channel.fmul)]
 
 
-def _acquisition_term(channel: ChannelConfig) -> terms.Term:
+def _acquisition_term(channel: ChannelConfig, resolution: float) -> terms.Term:
     # LCSQA 2009 recommendations, §5.
     input_unit, conversions = _wire_conversions(channel)
-    count = abs(exact(channel.input.step or 0) * conversions[input_unit][0])
+    count = float(abs(exact(channel.input.step or 0) * conversions[input_unit][0]))
+    step = count if channel.analog else max(resolution, count)
+    if channel.logger:
+        return logger_term(channel.logger, step)
     if channel.analog:
         error = float(channel.analog.transfer_error() * channel.factors[channel.input_unit or channel.unit])
-        lines = [(error / terms.SQRT3, 0.0), (terms.quantisation(float(count)), 0.0)]
+        lines = [(error / terms.SQRT3, 0.0), (terms.quantisation(step), 0.0)]
         note = f"analog transfer within {error:.3g} {channel.unit}, and the converter's step"
         return terms.term("acquisition", lines, terms.DEFAULT, note, "quadrature")
-    default = exact(channel.pollutant.resolution if channel.pollutant else 0) * channel.unit_per_test_unit
-    step = float(max(channel.resolution or default, count))
     source = terms.SETTING if channel.resolution else terms.DEFAULT
     return terms.term(
         "acquisition", [(terms.quantisation(step), 0)], source, f"resolution {step:.3g} {channel.unit}"

@@ -1,10 +1,14 @@
 """The `[channels.NAME]` tables of a station file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from pathlib import Path
 
 from agent.core.rounding import FMUL_RANGE
-from agent.metrology.gas_budget import TYPE_APPROVAL_DRIFT, Drift, read_drift
+from agent.metrology.acquisition import Logger, read_logger
+from agent.metrology.catalogue import GAS_OF_POLLUTANT, analyser_gas, load_analyser, model_names
+from agent.metrology.gas_settings import GasSettings, read_gas_settings
+from agent.metrology.site import Site
 from agent.metrology.units import (
     POLLUTANTS,
     Pollutant,
@@ -29,6 +33,26 @@ DEFAULT_SENTINELS = [
 
 
 @dataclass(frozen=True)
+class StationWide:
+    """The settings that all channels share."""
+
+    ug_m3_per_ppb: dict[str, Fraction]
+    site: Site
+    analysers_dir: Path | None
+
+
+@dataclass(frozen=True)
+class Companion:
+    """The NO that a NO2 channel's budget depends on. `gain` counts it as NO2, in the NO2 channel's unit."""
+
+    channel: str | None
+    unit: str
+    fmul: int
+    gain: float
+    assumed_ratio: float
+
+
+@dataclass(frozen=True)
 class ChannelConfig:
     """`factors` gives, for each unit a reading may come in, the factor to `unit`."""
 
@@ -45,7 +69,9 @@ class ChannelConfig:
     resolution: Fraction | None
     valid_range: tuple[Fraction, Fraction] | None
     sentinels: list[float]
-    drift: Drift | None
+    gas: GasSettings | None = None
+    logger: Logger | None = None
+    companion: Companion | None = None
 
     @property
     def unit_per_test_unit(self) -> Fraction:
@@ -62,22 +88,21 @@ def read_pollutant(name: str, table: Table) -> Pollutant | None:
 
 
 def read_channel(
-    name: str, table: Table, instrument: Instrument | None, ug_m3_per_ppb: dict[str, Fraction]
+    name: str, table: Table, instrument: Instrument | None, shared: StationWide
 ) -> ChannelConfig:
     pollutant = read_pollutant(name, table)
     if pollutant is None and not table.has("unit"):
         raise table.error("", f"{name!r} is no known pollutant: give its `pollutant`, or else its `unit`")
     unit = canonical_unit(table.text("unit", pollutant.unit if pollutant else ""))
-    factors = unit_factors(unit, ug_m3_per_ppb.get(pollutant.name) if pollutant else None)
+    factors = unit_factors(unit, shared.ug_m3_per_ppb.get(pollutant.name) if pollutant else None)
     if pollutant and pollutant.test_unit not in factors:
         raise table.error("unit", f"{pollutant.name} cannot be given in {unit!r}")
     info = instrument.inputs[name] if instrument else InputInfo(None)
     analog = read_analog(table.table("analog")) if info.analog or table.has("analog") else None
     input_unit = _read_input_unit(table, None if analog else info.unit, unit, factors, instrument is not None)
-    model = _read_model(table, instrument)
+    model = _read_model(table, instrument, pollutant, shared.analysers_dir)
     resolution = table.positive("resolution", None)
-    is_gas = pollutant is not None and pollutant.ug_m3_per_ppb is not None
-    return ChannelConfig(
+    channel = ChannelConfig(
         name=name,
         instrument=instrument.name if instrument else None,
         pollutant=pollutant,
@@ -93,8 +118,38 @@ def read_channel(
         resolution=None if resolution is None else exact(resolution) * factors[input_unit or unit],
         valid_range=_read_valid_range(table, pollutant, factors),
         sentinels=table.numbers("sentinels", DEFAULT_SENTINELS),
-        drift=read_drift(table.table("drift"), model, pollutant.name) if pollutant and is_gas else None,
     )
+    return (
+        _with_budget(channel, pollutant, table, shared) if pollutant and pollutant.ug_m3_per_ppb else channel
+    )
+
+
+def _with_budget(channel: ChannelConfig, gas: Pollutant, table: Table, shared: StationWide) -> ChannelConfig:
+    overrides = table.table("figures") if table.has("figures") else None
+    analyser = load_analyser(channel.model, gas.name, overrides, shared.analysers_dir)
+    factor = float(channel.unit_per_test_unit)
+    resolution = float(channel.resolution) / factor if channel.resolution else gas.resolution
+    return replace(
+        channel,
+        gas=read_gas_settings(table, gas.name, analyser, shared.site, resolution, factor),
+        logger=read_logger(table.table("acquisition"), factor),
+    )
+
+
+def with_companion(
+    no2: ChannelConfig, table: Table, channels: dict[str, ChannelConfig], no_ug_m3_per_ppb: Fraction
+) -> ChannelConfig:
+    """Links a NO2 channel to its analyser's NO. Without one, NO is counted in the NO2 channel's own unit."""
+    candidates = {name: each for name, each in channels.items() if each.gas and each.gas.pollutant == "NO"}
+    name = table.text("no_channel", None, choices=candidates)
+    if name is None:
+        analyser = (no2.instrument, no2.model)
+        beside = [each.name for each in candidates.values() if (each.instrument, each.model) == analyser]
+        name = beside[0] if len(beside) == 1 else None
+    like = candidates[name] if name else no2
+    gain = float(no2.unit_per_test_unit / unit_factors(like.unit, no_ug_m3_per_ppb)["ppb"])
+    ratio = table.number("assumed_no_ratio", 1, low=0, high=100)
+    return replace(no2, companion=Companion(name, like.unit, like.fmul, gain, ratio))
 
 
 def _read_input_unit(
@@ -115,9 +170,17 @@ def _read_input_unit(
     return input_unit
 
 
-def _read_model(table: Table, instrument: Instrument | None) -> str | None:
-    inherited = instrument.model if instrument else None
-    return table.text("model", inherited, choices=sorted({*TYPE_APPROVAL_DRIFT, *known_models()}))
+def _read_model(
+    table: Table, instrument: Instrument | None, pollutant: Pollutant | None, user_dir: Path | None
+) -> str | None:
+    listed = model_names(user_dir)
+    model = table.text(
+        "model", instrument.model if instrument else None, choices=sorted({*listed, *known_models()})
+    )
+    gas = analyser_gas(model, user_dir)
+    if pollutant and gas and gas != GAS_OF_POLLUTANT.get(pollutant.name):
+        raise table.error("model", f"{model} measures {gas}, but the channel is {pollutant.name}")
+    return model
 
 
 def _read_valid_range(

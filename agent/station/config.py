@@ -5,9 +5,16 @@ from fractions import Fraction
 from pathlib import Path
 
 from agent.core.rounding import RULES
+from agent.metrology.site import read_site
 from agent.metrology.units import POLLUTANTS, exact
 from agent.names import check_name, check_station_id
-from agent.station.channel_config import ChannelConfig, read_channel, read_pollutant
+from agent.station.channel_config import (
+    ChannelConfig,
+    StationWide,
+    read_channel,
+    read_pollutant,
+    with_companion,
+)
 from agent.times import HOUR_S
 from agent.uplink.config import UplinkConfig, read_uplink
 from drivers import registry
@@ -47,12 +54,10 @@ def read_station(top: Table) -> StationConfig:
     sample_seconds, period_seconds = _read_rhythm(station)
     channel_tables = top.named_tables("channels")
     instruments = _read_instruments(top.named_tables("instruments"), channel_tables)
-    ug_m3_per_ppb = _read_factors(station.table("conversion"))
-    channels = {}
-    for name, table in channel_tables.items():
-        check_name(name, table)
-        instrument = instruments.get(table.data.get("instrument", ""))
-        channels[name] = read_channel(name, table, instrument, ug_m3_per_ppb)
+    shared = StationWide(
+        _read_factors(station.table("conversion")), read_site(top.table("site")), _read_analysers_dir(station)
+    )
+    channels = _read_channels(channel_tables, instruments, shared)
     config = StationConfig(
         path=top.file,
         id=check_station_id(station.text("id"), station, "id"),
@@ -69,6 +74,26 @@ def read_station(top: Table) -> StationConfig:
     if not channels:
         raise top.error("channels", "at least one [channels.NAME] table is required")
     return config
+
+
+def _read_analysers_dir(station: Table) -> Path | None:
+    folder = station.path("analysers_dir", None)
+    if folder is not None and not folder.is_dir():
+        raise station.error("analysers_dir", f"{folder} is not a folder")
+    return folder
+
+
+def _read_channels(
+    tables: dict[str, Table], instruments: dict[str, Instrument], shared: StationWide
+) -> dict[str, ChannelConfig]:
+    channels = {}
+    for name, table in tables.items():
+        check_name(name, table)
+        channels[name] = read_channel(name, table, instruments.get(table.data.get("instrument", "")), shared)
+    for name, channel in channels.items():
+        if channel.gas and channel.gas.pollutant == "NO2":
+            channels[name] = with_companion(channel, tables[name], channels, shared.ug_m3_per_ppb["NO"])
+    return channels
 
 
 def _read_rhythm(station: Table) -> tuple[int, int]:

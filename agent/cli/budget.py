@@ -1,0 +1,82 @@
+"""Shows a gas channel's uncertainty budget at one value. Touches no instrument and writes nothing.
+
+example: aqstation budget station.toml NO2 --at 200 --no 80
+"""
+
+import argparse
+from typing import Any
+
+from agent.cli.budget_table import advice, print_budget, term_rows
+from agent.cli.output import add_config, add_json, plus_minus, print_json
+from agent.core.basis import MAX_VALUE_NANO, Basis
+from agent.core.budget import expand
+from agent.core.exact import NANO, to_float
+from agent.station.basis import build_basis
+from agent.station.config import load_station
+from userfiles.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument("channel", metavar="CHANNEL", help="a gas channel")
+    parser.add_argument("--at", metavar="VALUE", required=True, help="the value, in the channel's unit")
+    parser.add_argument("--no", metavar="VALUE", help="for NO2: the NO beside it, in the NO channel's unit")
+    add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    value = _concentration("--at", arguments.at)
+    no = None if arguments.no is None else _concentration("--no", arguments.no)
+    station = load_station(arguments.config)
+    basis = build_basis(station, station.channel(arguments.channel))
+    if not basis.terms:
+        raise InputError(station.path, f"channels.{basis.channel}", "has no budget, since it is not a gas")
+    if no is not None and basis.companion is None:
+        raise InputError("", "--no", f"applies to NO2 only, and {basis.channel} is {basis.pollutant}")
+    result = _result(basis, value, no)
+    if arguments.json:
+        print_json(result)
+    else:
+        _print_text(basis, result)
+    return 0
+
+
+def _concentration(option: str, text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        raise InputError("", option, f"{text!r} is not a number; write it with a decimal point") from None
+    if not abs(value) <= MAX_VALUE_NANO / NANO:
+        raise InputError("", option, f"{text!r} is not a possible concentration")
+    return round(value, 9)
+
+
+def _result(basis: Basis, value: float, no: float | None) -> dict[str, Any]:
+    uncertainties = basis.uncertainties(value, no)
+    expanded = to_float(*expand(uncertainties.values()))
+    result = {
+        "value": value,
+        "unit": basis.unit,
+        "U": expanded,
+        "U_percent": round(100 * expanded / abs(value), 2) if value else None,
+        "u": uncertainties,
+        "terms": term_rows(basis, uncertainties),
+        "advice": advice(basis, uncertainties),
+    }
+    if link := basis.companion:
+        level = abs(value) * link["assumed_ratio"] / link["gain"] if no is None else no
+        result["no"] = {"value": level, "unit": link["unit"], "assumed": no is None}
+    return result
+
+
+def _print_text(basis: Basis, result: dict[str, Any]) -> None:
+    relative = "" if result["U_percent"] is None else f"{result['U_percent']:.1f} %, "
+    model = basis.settings["model"] or "no model"
+    interval = plus_minus(result["value"], result["U"])
+    print(f"{basis.channel} ({model}): {interval} {basis.unit} ({relative}k = 2)")
+    if no := result.get("no"):
+        print(
+            f"With NO at {no['value']:.4g} {no['unit']}" + (" (assumed; see --no)" if no["assumed"] else "")
+        )
+    print()
+    print_budget(basis, result["u"])

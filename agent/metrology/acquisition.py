@@ -1,0 +1,40 @@
+"""The acquisition term (LCSQA 2009 recommendations, §5; LCSQA particulate guide, eq. 11 to 14)."""
+
+from dataclasses import dataclass
+
+from agent.metrology.terms import SETTING, SQRT3, Term, quantisation, term
+from userfiles.settings import Table
+
+
+@dataclass(frozen=True)
+class Logger:
+    """What the station knows of its logger, as standard uncertainties in the channel's unit."""
+
+    trueness: float
+    repeatability: float
+    note: str
+
+
+def read_logger(table: Table, unit_per_test_unit: float) -> Logger | None:
+    certificate, tolerance = (
+        table.number("certificate_U", None, low=0),
+        table.number("tolerance", None, low=0),
+    )
+    repeatability = table.number("repeatability", 0, low=0)
+    if certificate is not None and tolerance is not None:
+        raise table.error("", "give certificate_U or tolerance, not both")
+    if certificate is not None:
+        trueness, note = certificate / 2, f"logger's certificate, U {certificate:g}"
+    elif tolerance is not None:
+        trueness, note = tolerance / SQRT3, f"logger's tolerance {tolerance:g}"
+    elif table.has("repeatability"):
+        raise table.error("repeatability", "needs certificate_U or tolerance beside it")
+    else:
+        return None
+    return Logger(trueness * unit_per_test_unit, repeatability * unit_per_test_unit, note)
+
+
+def logger_term(logger: Logger, step: float) -> Term:
+    """The repeatability already holds the resolution `step`, which counts only where it is the larger."""
+    lines = [(logger.trueness, 0.0), (max(logger.repeatability, quantisation(step)), 0.0)]
+    return term("acquisition", lines, SETTING, f"{logger.note}, and its repeatability or step", "quadrature")

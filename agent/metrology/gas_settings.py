@@ -1,0 +1,96 @@
+"""A gas channel's budget keys. Concentrations are in nmol/mol, and µmol/mol for CO."""
+
+from dataclasses import dataclass
+
+from agent.metrology.catalogue import TESTED_SHARE_OF_RANGE, Analyser, Figure
+from agent.metrology.site import Site
+from agent.metrology.terms import DEFAULT, OWN_TEST, SETTING
+from userfiles.settings import Table
+
+DRIFT_METHODS = ("auto", "threshold", "type-approval", "observed")
+TESTED_PERCENT_OF_RANGE = 100 * TESTED_SHARE_OF_RANGE
+# LCSQA guide to the calibration chain, table 1. A NOx analyser is spanned with NO.
+_SPAN_GAS = {"NO": 800, "NO2": 800, "NOx": 800, "SO2": 200, "O3": 100, "CO": 15}
+
+
+@dataclass(frozen=True)
+class Drift:
+    method: str
+    threshold: tuple[float, float] | None
+    min_checks: int
+    tested_percent: float
+
+
+@dataclass(frozen=True)
+class GasSettings:
+    """`figures` holds the analyser's and the station's. `resolution` is in the figures' unit."""
+
+    pollutant: str
+    analyser: Analyser
+    site: Site
+    figures: dict[str, Figure]
+    drift: Drift
+    test_level_percent: float
+    resolution: float
+    unit_per_test_unit: float
+
+    @property
+    def test_unit(self) -> str:
+        return "µmol/mol" if self.pollutant == "CO" else "nmol/mol"
+
+
+def read_gas_settings(
+    table: Table, pollutant: str, analyser: Analyser, site: Site, resolution: float, unit_per_test_unit: float
+) -> GasSettings:
+    span_gas, usual_span = table.table("span_gas"), _SPAN_GAS[pollutant]
+    figures = analyser.figures | {
+        "line_loss_percent": _figure(table, "line_loss_percent", 2),
+        "filter_loss_percent": _figure(table, "filter_loss_percent", 3),
+        "zero_gas_tolerance": _figure(table.table("zero_gas"), "tolerance", 0.2 if pollutant == "CO" else 2),
+        # The bounds catch nmol/mol taken for µmol/mol, and the reverse.
+        "span_gas_concentration": _figure(
+            span_gas, "concentration", usual_span, usual_span / 50, usual_span * 50
+        ),
+        "span_gas_U_percent": _figure(span_gas, "U_percent", 4),
+        "span_gas_drift_percent": _figure(span_gas, "drift_percent", 0),
+    }
+    if pollutant == "NO2":
+        figures |= _read_converter(table.table("converter"), analyser)
+    return GasSettings(
+        pollutant=pollutant,
+        analyser=analyser,
+        site=site,
+        figures=figures,
+        drift=_read_drift(table.table("drift")),
+        test_level_percent=table.number("test_level_percent", TESTED_PERCENT_OF_RANGE, low=10, high=100),
+        resolution=resolution,
+        unit_per_test_unit=unit_per_test_unit,
+    )
+
+
+def _figure(table: Table, key: str, default: float, low: float = 0, high: float = 100) -> Figure:
+    return Figure(
+        table.number(key, default, low=low, high=high), SETTING if table.has(key) else DEFAULT, "", ""
+    )
+
+
+def _read_converter(table: Table, analyser: Analyser) -> dict[str, Figure]:
+    efficiency = _figure(table, "efficiency_percent", 100, 40, 110)
+    # A type approval's efficiency is that of another converter, when new: only the station's own counts.
+    listed = analyser.figures.get("converter_efficiency_percent")
+    if efficiency.source == DEFAULT and listed and listed.source == OWN_TEST:
+        efficiency = listed
+    return {"converter_efficiency_percent": efficiency, "converter_u_percent": _figure(table, "u_percent", 2)}
+
+
+def _read_drift(table: Table) -> Drift:
+    method = table.text("method", "auto", choices=DRIFT_METHODS)
+    threshold = None
+    if method == "threshold":
+        threshold = table.number("zero", low=0), table.number("span_percent", low=0, high=100)
+    return Drift(
+        method,
+        threshold,
+        table.integer("min_checks", 8, low=1),
+        table.number("tested_percent", TESTED_PERCENT_OF_RANGE, low=10, high=100),
+    )
