@@ -1,7 +1,9 @@
 """Records and samples as rows, whatever they are then written as. Numbers are exact decimals."""
 
-import heapq
+import pickle
+import sqlite3
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from decimal import ROUND_DOWN, ROUND_HALF_UP, ROUND_UP, Context, Decimal
@@ -59,18 +61,25 @@ def record_sheet(store: Store, selection: Selection, all_revisions: bool = False
 
 
 def mean_sheet(store: Store, selection: Selection, period: str) -> Sheet:
-    """Call it inside `store.snapshot()`. The selected means are held in memory, to be merged by time."""
-    series = [
-        [
-            (mean.end_s, *pair, mean)
-            for mean in ChannelMeans(store, *pair, selection.from_s, selection.to_s).of(period)
-        ]
-        for pair in selection.channels
-    ]
-    layouts = {mean.layout for means in series for *_, mean in means}
+    """Call it inside `store.snapshot()`. Memory holds one channel: the rest wait in a temporary database."""
+    spool = sqlite3.connect("")
+    spool.execute("CREATE TABLE means (end_s, station, channel, mean)")
+    layouts = set()
+    for pair in selection.channels:
+        means = ChannelMeans(store, *pair, selection.from_s, selection.to_s).of(period)
+        layouts |= {mean.layout for mean in means}
+        spool.executemany(
+            "INSERT INTO means VALUES (?, ?, ?, ?)", ((m.end_s, *pair, pickle.dumps(m)) for m in means)
+        )
     terms = {name for layout in layouts for name, _ in layout}
-    rows = (mean_row(station, channel, mean) for _, station, channel, mean in heapq.merge(*series))
-    return Sheet(MEAN_COLUMNS, sorted(terms | {COVERAGE}) if terms else [], rows)
+    return Sheet(MEAN_COLUMNS, sorted(terms | {COVERAGE}) if terms else [], _mean_rows(spool))
+
+
+def _mean_rows(spool: sqlite3.Connection) -> Iterator[Row]:
+    with closing(spool):
+        query = "SELECT station, channel, mean FROM means ORDER BY end_s, station, channel"
+        for station, channel, mean in spool.execute(query):
+            yield mean_row(station, channel, pickle.loads(mean))
 
 
 def sample_sheet(store: Store, station: str, selection: Selection) -> Sheet:

@@ -58,7 +58,7 @@ def trial_errors(periods: Sequence[Sequence[float]], gap: Gap, step: float, seed
 
 
 def learnt_factor(errors: Sequence[float]) -> float:
-    """u / scale, such that ± 2u held 95 % of the trials. Their tails are too heavy for a standard deviation."""
+    """u / scale, so that ± 2u held 95 % of the trials. A standard deviation misses their heavy tails."""
     rank = min(len(errors), math.ceil(HELD_SHARE * (len(errors) + 1)))
     return sorted(errors)[rank - 1] / COVERAGE_FACTOR
 

@@ -131,7 +131,7 @@ def mean_steps(steps: Sequence[int], fmuls: Sequence[int], fmul: int, vector: bo
 
 
 def average(period: str, start_s: int, end_s: int, parts: Sequence[Mean], learner: Learner) -> Mean:
-    """`parts` lie inside the period, oldest first; there is at least one, and its length divides the period."""
+    """`parts` lie inside the period, oldest first; there is at least one, and their lengths divide it."""
     parts = _alike(parts)
     last = parts[-1]
     n_expected = (end_s - start_s) // (last.end_s - last.start_s)

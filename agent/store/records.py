@@ -96,8 +96,8 @@ class Records:
     ) -> list[tuple[Basis, list[tuple[int, int]]]]:
         """(end, steps) of the usable ones among `latest`, by basis. Much cheaper than whole records."""
         rows = self._connection.execute(
-            f"""SELECT end_s, basis_id, steps, code FROM records WHERE channel_id = ? AND end_s > ? AND end_s <= ?
-                ORDER BY end_s, {_STANDING_LAST}""",
+            f"""SELECT end_s, basis_id, steps, code FROM records
+                WHERE channel_id = ? AND end_s > ? AND end_s <= ? ORDER BY end_s, {_STANDING_LAST}""",
             (self._channels.find(station, channel), after_s, until_s),
         )
         by_basis: dict[int, list[tuple[int, int]]] = {}

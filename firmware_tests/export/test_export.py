@@ -15,7 +15,7 @@ from agent.post.server import PostServer
 from agent.store.database import Store
 from firmware_tests.uplink.network import STATION, TEN_O_CLOCK_S, Network, drain, record
 
-HEADER = "station,channel,end,value,unit,code,n,n_expected,U,seq,revision,replayed"
+HEADER = "station,channel,end,value,unit,code,n,n_expected,U,seq,revision,replayed,period_seconds"
 
 
 @pytest.fixture
@@ -38,6 +38,7 @@ def jsonl(aqstation, network):
 def test_json_lines(jsonl):
     no, temperature, absent = jsonl()
     u = no.pop("u")
+    assert no.pop("U") == float(Context(2, ROUND_UP).create_decimal(2 * math.hypot(*u.values())))
     # 4 nmol/mol × 1.247 / √3; 5 % of 16.6 / √3; 0.1 / 2√3.
     assert (u["drift_zero"], u["drift_span"], u["rounding"]) == (2.88, 0.4792, 0.02887)
     assert no == {
@@ -49,10 +50,10 @@ def test_json_lines(jsonl):
         "code": "A",
         "n": 90,
         "n_expected": 90,
-        "U": 5.9,
         "seq": 4,
         "revision": 1,
         "replayed": False,
+        "period_seconds": 900,
     }
     assert (temperature["value"], temperature["U"], temperature["u"]) == (-1.5, None, {})
     assert (absent["value"], absent["U"], absent["u"], absent["code"]) == (None, None, {}, "N")
@@ -71,10 +72,10 @@ def test_selection(jsonl):
 
 def test_csv_plain_and_french(network, aqstation, tmp_path):
     plain = aqstation("export", network.station_file, "--channel", "T").stdout
-    assert plain == f"{HEADER}\nFR04143,T,2026-01-19T10:00:00Z,-1.50,°C,A,90,90,,1,0,0\n"
+    assert plain == f"{HEADER}\nFR04143,T,2026-01-19T10:00:00Z,-1.50,°C,A,90,90,,1,0,0,900\n"
     aqstation("export", network.station_file, "--channel", "T", "--french", "--output", tmp_path / "t.csv")
     header = HEADER.replace(",", ";").replace("end", "end (UTC)")
-    french = f"\ufeff{header}\r\nFR04143;T;19/01/2026 10:00:00;-1,50;°C;A;90;90;;1;0;0\r\n"
+    french = f"\ufeff{header}\r\nFR04143;T;19/01/2026 10:00:00;-1,50;°C;A;90;90;;1;0;0;900\r\n"
     assert (tmp_path / "t.csv").read_bytes() == french.encode()
     rows = csv.DictReader(io.StringIO(aqstation("export", network.station_file).stdout))
     assert [row["u_drift_span"] for row in rows] == ["0.4792", "", ""]
