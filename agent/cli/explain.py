@@ -1,0 +1,120 @@
+"""Shows how a stored value and its uncertainty came about, with the settings of that time.
+
+TIME is the end of the period, or any instant inside it; UTC unless it states an offset.
+
+example: aqstation explain station.toml NO2 2026-01-19T10:00
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from agent.cli.budget_table import print_budget
+from agent.cli.output import add_config, add_json, code_in_words, print_json, print_table
+from agent.core.record import Record
+from agent.errors import OperationError
+from agent.station.explanation import explain, find_record
+from agent.store.database import Store
+from agent.times import format_time, parse_time
+from userfiles.errors import InputError, unknown
+from userfiles.settings import load_toml
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser, "a station or post file")
+    parser.add_argument("channel", metavar="CHANNEL")
+    parser.add_argument("time", metavar="TIME")
+    parser.add_argument("--station", metavar="S", help="at a post with several stations")
+    parser.add_argument("--samples", action="store_true", help="list every sample")
+    add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    time_s = parse_time(arguments.time, "TIME")
+    with Store(_data_dir(arguments.config), create=False) as store, store.snapshot():
+        station = _station(store, arguments)
+        record = find_record(store, station, arguments.channel, time_s)
+        if record is None:
+            span = store.records.span(station, arguments.channel)
+            held = f"; its periods end from {format_time(span[0])} to {format_time(span[1])}" if span else ""
+            raise InputError(
+                arguments.config, "TIME", f"{arguments.channel} has no record at that time{held}"
+            )
+        explanation = explain(store, station, record)
+    if arguments.json:
+        print_json(explanation)
+    else:
+        _print(explanation, record, arguments.samples)
+    return 0
+
+
+def _data_dir(config: Path) -> Path:
+    """Only this key is read: an old value must be explained even if the rest no longer loads."""
+    top = load_toml(config)
+    if "post" in top.data:
+        return top.table("post").path("data_dir", "post-data")
+    return top.table("station", required=True).path("data_dir", "data")
+
+
+def _station(store: Store, arguments: argparse.Namespace) -> str:
+    listed = store.channels.listed()
+    if not listed:
+        raise OperationError(f"{store.path}: nothing is stored yet")
+    if arguments.station and arguments.station not in dict(listed):
+        raise InputError(arguments.config, "--station", unknown("station", arguments.station, dict(listed)))
+    listed = [pair for pair in listed if arguments.station in (None, pair[0])]
+    stations = [station for station, channel in listed if channel == arguments.channel]
+    if not stations:
+        cause = unknown("stored channel", arguments.channel, [channel for _, channel in listed])
+        raise InputError(arguments.config, "CHANNEL", cause)
+    if len(stations) > 1:
+        raise InputError(
+            arguments.config, "--station", f"is needed: {len(stations)} stations have this channel"
+        )
+    return stations[0]
+
+
+def _print(found: dict[str, Any], record: Record, list_samples: bool) -> None:
+    unit = found["unit"]
+    print(
+        f"{found['station']} {found['channel']}, {found['start']} to {found['end']}: {_outcome(found, unit)}"
+    )
+    origin = "replayed from a file" if found["replayed"] else "acquired live"
+    print(f"Analyser {found['model'] or 'not stated'}; {origin}; settings {found['basis']}.\n")
+    print(
+        f"Samples:    {found['n']} usable of {found['n_expected']}; {found['min_usable_percent']} % are needed"
+    )
+    for exclusion in found["exclusions"]:
+        print(f"Left out:   {exclusion['count']} × {code_in_words(exclusion['code'], exclusion['cause'])}")
+    for conversion in found["conversions"]:
+        print(f"Conversion: {conversion}")
+    if found["mean"] is not None:
+        print(f"Mean:       {found['mean']} {unit}")
+    print(f"Rounding:   {found['rounding']['rule']}, Fmul {found['rounding']['fmul']}")
+    if companion := found["companion"]:
+        known = companion["value"] is not None
+        print(f"Depends on: {companion['channel'] or 'NO'}, {companion['value'] if known else 'assumed'}")
+    print(f"Check:      {_CHECKS[found['reproduced']]}")
+    if len(found["revisions"]) > 1:
+        for revision in found["revisions"]:
+            print(f"Revision {revision['revision']}: {_outcome(revision, unit)}")
+    if found["u"]:
+        print()
+        print_budget(record.basis, found["u"])
+    if list_samples:
+        print()
+        columns = ("time", "reading", "value", "code", "used", "cause")
+        print_table(columns, [[sample[key] for key in columns] for sample in found["samples"]])
+
+
+_CHECKS = {
+    True: "the stored samples give this value again",
+    False: "the stored samples do NOT give this value again; some may have been dropped",
+    None: "no sample of this period is stored here",
+}
+
+
+def _outcome(outcome: dict[str, Any], unit: str) -> str:
+    expanded = "" if outcome["U"] is None else f" ± {outcome['U']:g}"
+    value = "no value" if outcome["value"] is None else f"{outcome['value_text']}{expanded} {unit}"
+    return f"{value}, {code_in_words(outcome['code'])}"
