@@ -81,9 +81,7 @@ def _print(found: dict[str, Any], record: Record, list_samples: bool) -> None:
     )
     origin = "replayed from a file" if found["replayed"] else "acquired live"
     print(f"Analyser {found['model'] or 'not stated'}; {origin}; settings {found['basis']}.\n")
-    print(
-        f"Samples:    {found['n']} usable of {found['n_expected']}; {found['min_usable_percent']} % are needed"
-    )
+    print(f"Samples:    {found['n']} usable of {found['n_expected']}; {found['min_usable_percent']} % needed")
     for exclusion in found["exclusions"]:
         print(f"Left out:   {exclusion['count']} × {code_in_words(exclusion['code'], exclusion['cause'])}")
     for conversion in found["conversions"]:

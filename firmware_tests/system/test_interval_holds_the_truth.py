@@ -1,4 +1,4 @@
-"""2,000 stations whose errors are drawn one physical cause at a time, with no use of the budget's formulas."""
+"""2,000 stations whose errors are drawn one physical cause at a time, not by the budget's formulas."""
 
 import math
 import random
@@ -15,7 +15,7 @@ from firmware_tests.stations import START_S
 from userfiles.settings import Table
 
 STATIONS = 2000
-# By pollutant, in nmol/mol (CO µmol/mol): span gas, zero gas tolerance, resolution, highest level, and to µg/m³.
+# In nmol/mol (CO µmol/mol): span gas, zero gas tolerance, resolution, highest level, and to µg/m³.
 GASES = {
     "NO": (800, 2, 0.1, 600, 1.247),
     "SO2": (200, 2, 0.1, 180, 2.66),
