@@ -7,6 +7,7 @@ neither on the selection nor on who computes it.
 from collections import defaultdict
 from typing import Any
 
+from agent.core import codes
 from agent.core.exact import to_float
 from agent.export.periods import FIXED_S, HOUR_S, month_of, month_start_s
 from agent.metrology import coverage
@@ -51,13 +52,17 @@ class History:
         start_s, end_s = month_start_s(month), month_start_s(month + 1)
         complete: _Complete = defaultdict(list)
         hours: dict[Quantity, list[Any]] = defaultdict(lambda: [None] * ((end_s - start_s) // HOUR_S))
-        for basis, values in self._store.records.usable_steps(self._station, self._channel, start_s, end_s):
+        by_basis: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for at_s, basis_id, count, code, _ in self._store.records.values(
+            self._station, self._channel, start_s, end_s
+        ):
+            if count is not None and code in codes.USABLE:
+                by_basis[basis_id][(at_s - start_s - 1) // HOUR_S].append(count)
+        for basis_id, by_hour in by_basis.items():
+            basis = self._store.records.basis(basis_id)
             if HOUR_S % basis.period_s:
                 continue
             quantity, n_expected, fmul = Quantity.of(basis), HOUR_S // basis.period_s, basis.fmul
-            by_hour = defaultdict(list)
-            for part_end_s, count in values:
-                by_hour[(part_end_s - start_s - 1) // HOUR_S].append(count)
             step, of_quantity = to_float(1, fmul), hours[quantity]
             whole = complete[quantity, "hour", n_expected]
             for hour, steps in by_hour.items():

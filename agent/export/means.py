@@ -1,8 +1,7 @@
 """A channel's time means, computed from its stored records whenever they are asked for."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 from agent.core import codes
 from agent.core.basis import Basis
@@ -11,8 +10,9 @@ from agent.export.history import History
 from agent.export.periods import HOUR_S, bounds
 from agent.metrology.time_means import Layout, Mean, Quantity, average, layout_of
 from agent.store.database import Store
+from agent.store.records import Value
 
-MAX_REMEMBERED_BUDGETS = 20_000
+MAX_REMEMBERED_PARTS = 20_000
 
 
 class ChannelMeans:
@@ -34,10 +34,7 @@ class ChannelMeans:
         self._history = History(store, station, channel, first_s - 1)
         self._hours: list[Mean] = []
         self._hours_from_s = self._to_s // HOUR_S * HOUR_S
-        self._describe: Callable[[Basis], tuple[Quantity, Layout]] = lru_cache(256)(_describe)
-        self._terms: Callable[[Basis, int, int | None], Sequence[float]] = lru_cache(MAX_REMEMBERED_BUDGETS)(
-            _terms
-        )
+        self._parts = lru_cache(MAX_REMEMBERED_PARTS)(partial(_part, store))
 
     def of(self, period: str) -> list[Mean]:
         """`period` is one of time_means.PERIODS. Unusable means are listed too, so none is skipped."""
@@ -59,51 +56,38 @@ class ChannelMeans:
         if start_s >= self._hours_from_s:
             return
         records, place = self._store.records, (self._station, self._channel)
-        parts, bases = defaultdict(list), {}
-        for record in records.latest(*place, start_s, self._hours_from_s):
-            hour = (record.end_s - 1) // HOUR_S
-            bases[hour] = record.basis
-            # A period that straddles hours cannot be shared out between them.
-            if HOUR_S % record.basis.period_s == 0 and record.end_s % record.basis.period_s == 0:
-                parts[hour].append(self._as_part(record))
+        by_hour: dict[int, list[Value]] = {}
+        for value in records.values(*place, start_s, self._hours_from_s):
+            by_hour.setdefault((value[0] - 1) // HOUR_S * HOUR_S, []).append(value)
         basis, hours = records.basis_at(*place, start_s), []
-        for hour in range(start_s // HOUR_S, self._hours_from_s // HOUR_S):
-            basis, begin_s = bases.get(hour, basis), hour * HOUR_S
-            if hour in parts:
-                hours.append(
-                    average("hour", begin_s, begin_s + HOUR_S, parts.pop(hour), self._history.factor)
-                )
+        for begin_s in range(start_s, self._hours_from_s, HOUR_S):
+            parts = []
+            for end_s, basis_id, steps, code, companion in by_hour.pop(begin_s, ()):
+                basis, fields = self._parts(basis_id, steps, code, companion)
+                # A period that straddles hours cannot be shared out between them.
+                if not (HOUR_S % basis.period_s or end_s % basis.period_s):
+                    parts.append(Mean("record", end_s - basis.period_s, end_s, *fields))
+            if parts:
+                hours.append(average("hour", begin_s, begin_s + HOUR_S, parts, self._history.factor))
             elif basis:
                 hours.append(_absent_hour(basis, begin_s))
         self._hours, self._hours_from_s = hours + self._hours, start_s
 
-    def _as_part(self, record: Record) -> Mean:
-        basis, end_s, code = record.basis, record.end_s, record.code
-        quantity, layout = self._describe(basis)
-        steps = record.steps if code in codes.USABLE else None
-        terms = () if steps is None else self._terms(basis, steps, record.companion)
-        start_s = end_s - basis.period_s
-        return Mean(
-            "record",
-            start_s,
-            end_s,
-            quantity,
-            basis.fmul,
-            steps,
-            code,
-            record.n,
-            record.n_expected,
-            layout,
-            terms,
-        )
+
+def _part(
+    store: Store, basis_id: int, steps: int | None, code: str, companion: int | None
+) -> tuple[Basis, tuple[Any, ...]]:
+    """A record's basis, and its fields as a Mean from `quantity` on."""
+    basis = store.records.basis(basis_id)
+    steps = steps if code in codes.USABLE else None
+    terms = tuple(Record(basis, 0, steps, code, 0, 0, companion=companion).uncertainties().values())
+    quantity, layout = _describe(basis)
+    return basis, (quantity, basis.fmul, steps, code, 1, 1, layout, terms)
 
 
+@lru_cache(maxsize=256)
 def _describe(basis: Basis) -> tuple[Quantity, Layout]:
     return Quantity.of(basis), layout_of(basis.terms)
-
-
-def _terms(basis: Basis, steps: int, companion: int | None) -> Sequence[float]:
-    return list(Record(basis, 0, steps, codes.VALID, 0, 0, companion=companion).uncertainties().values())
 
 
 def _absent_hour(basis: Basis, start_s: int) -> Mean:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -187,9 +187,39 @@ def _combine_terms(mean: Mean, used: list[Mean], rows: list[Sequence[float]]) ->
         layout = _shared(tuple(dict.fromkeys(key for own in dict.fromkeys(layouts) for key in own)))
         tables = (dict(zip(part.layout, part.terms)) for part in used)
         rows = [[table.get(key, 0.0) for key in layout] for table in tables]
-    period, n, hypot = mean.period, mean.n, math.hypot
-    mean.layout = layout
-    mean.terms = [(hypot(*us) if period in key[1] else sum(us)) / n for key, us in zip(layout, zip(*rows))]
+    mean.layout, mean.terms = layout, _Combined(mean.period, layout, rows)
+
+
+class _Combined(Sequence[float]):
+    """A mean's terms, worked out when first read: a report needs the U of few of its means."""
+
+    __slots__ = ("_period", "_layout", "_rows", "_terms")
+
+    def __init__(self, period: str, layout: Layout, rows: list[Sequence[float]]) -> None:
+        self._period, self._layout, self._rows = period, layout, rows
+        self._terms: tuple[float, ...] = ()
+
+    def _computed(self) -> tuple[float, ...]:
+        if not self._terms:
+            period, n, hypot = self._period, len(self._rows), math.hypot
+            columns = zip(self._layout, zip(*self._rows))
+            self._terms = tuple([(hypot(*us) if period in key[1] else sum(us)) / n for key, us in columns])
+        return self._terms
+
+    def __len__(self) -> int:
+        return len(self._layout)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._computed()[index]
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self._computed())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and self._computed() == tuple(other)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (self._computed(),)
 
 
 def _add_coverage(mean: Mean, used: list[Mean], learner: Learner) -> None:

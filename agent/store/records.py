@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from operator import attrgetter, itemgetter
 from typing import Any
 
-from agent.core import codes
 from agent.core.basis import Basis
 from agent.core.record import Record
 from agent.store.bases import Bases
@@ -26,6 +25,9 @@ _IDENTICAL = " AND ".join(
 # live data then wins over replayed, and more usable samples over fewer.
 _STANDING_LAST = "revision, replayed DESC, n, id"
 _IN_SCOPE = "channel_id IN (SELECT value FROM json_each(?)) AND end_s > ? AND end_s <= ?"
+
+# (end_s, basis id, steps, code, companion)
+Value = tuple[int, int, int | None, str, int | None]
 
 
 class Records:
@@ -91,20 +93,17 @@ class Records:
         for (basis_id,) in self._connection.execute(query, (self._channel_ids(channels), after_s, until_s)):
             yield self._bases.by_id(basis_id)
 
-    def usable_steps(
-        self, station: str, channel: str, after_s: int, until_s: int
-    ) -> list[tuple[Basis, list[tuple[int, int]]]]:
-        """(end, steps) of the usable ones among `latest`, by basis. Much cheaper than whole records."""
+    def values(self, station: str, channel: str, after_s: int, until_s: int) -> Iterable[Value]:
+        """What `latest` gives, cut down to what a mean needs. Much cheaper than whole records."""
         rows = self._connection.execute(
-            f"""SELECT end_s, basis_id, steps, code FROM records
+            f"""SELECT end_s, basis_id, steps, code, companion FROM records
                 WHERE channel_id = ? AND end_s > ? AND end_s <= ? ORDER BY end_s, {_STANDING_LAST}""",
             (self._channels.find(station, channel), after_s, until_s),
         )
-        by_basis: dict[int, list[tuple[int, int]]] = {}
-        for end_s, basis_id, steps, code in {row[0]: row for row in rows}.values():
-            if steps is not None and code in codes.USABLE:
-                by_basis.setdefault(basis_id, []).append((end_s, steps))
-        return [(self._bases.by_id(basis_id), values) for basis_id, values in by_basis.items()]
+        return {row[0]: row for row in rows}.values()
+
+    def basis(self, basis_id: int) -> Basis:
+        return self._bases.by_id(basis_id)
 
     def basis_at(self, station: str, channel: str, time_s: int) -> Basis | None:
         """The basis of the last record that has ended by `time_s`, else of the first record."""

@@ -60,11 +60,15 @@ def time_a_year():
     with tempfile.TemporaryDirectory() as scratch, Store(Path(scratch)) as store:
         values = ["D" if draw.random() < 0.02 else draw.randrange(1500) for _ in range(35040)]
         fill(store, basis(terms=terms), values)
-        started = time.process_time()
-        for _ in range(10):
-            channel = ChannelMeans(store, "S", "X", NEW_YEAR_S, NEW_YEAR_S + 365 * DAY_S)
-            count = sum(len(channel.of(period)) for period in PERIODS)
-        print(f"Ten times {count} means: {time.process_time() - started:.1f} s of processor time")
+        for with_u in (False, True):
+            started = time.process_time()
+            for _ in range(10):
+                channel = ChannelMeans(store, "S", "X", NEW_YEAR_S, NEW_YEAR_S + 365 * DAY_S)
+                found = [
+                    mean.expanded if with_u else mean for period in PERIODS for mean in channel.of(period)
+                ]
+            spent_s = time.process_time() - started
+            print(f"Ten times {len(found)} means, reading {'every' if with_u else 'no'} U: {spent_s:.1f} s")
 
 
 def main(folder):
