@@ -59,6 +59,7 @@ class Assessment:
         self._known_until_s = min(to_s, known_until_s)
         self.notes: list[str] = []
         self._source = ChannelMeans(store, station, channel, from_s, to_s)
+        self._levels: dict[tuple[str, Fraction], list[Level]] = {}
         self._means: dict[str, list[Mean]] = {}
         self.pollutant, self.unit = self._source.pollutant, self._source.unit
         self._code_by_start = {mean.start_s: mean.code for mean in self.means("hour")}
@@ -68,7 +69,7 @@ class Assessment:
         self._basis = store.records.basis_at(station, channel, last_s)
         if not any(mean.usable for mean in self.means("hour")):
             self.notes.append("No usable hour in this period.")
-        elif any(mean.usable and mean.expanded is None for mean in self.means("hour")):
+        elif any(mean.usable and not mean.u for mean in self.means("hour")):
             self.notes.append("This channel has no uncertainty budget for some or all of the period.")
 
     def means(self, period: str) -> list[Mean]:
@@ -107,7 +108,10 @@ class Assessment:
             self.notes.append(text)
 
     def _against(self, limit: Limit, factor: Fraction, directive: Directive) -> LimitResult:
-        levels = [_level(mean, factor) for mean in self.means(limit.period) if mean.usable]
+        key = (limit.period, factor)
+        if key not in self._levels:
+            self._levels[key] = [_level(mean, factor) for mean in self.means(limit.period) if mean.usable]
+        levels = self._levels[key]
         counted = compliance.daily_maxima(levels) if limit.period == "8h" else levels
         years = range(time.gmtime(self.from_s).tm_year, time.gmtime(self.to_s - 1).tm_year + 1)
         by_year = {year: _in_year(counted, year) for year in years}
@@ -157,8 +161,17 @@ class Assessment:
 
 
 def _level(mean: Mean, factor: Fraction) -> Level:
-    expanded = None if mean.expanded is None else Fraction(*as_ratio(*mean.expanded)) * factor
-    return Level(mean.end_s, Fraction(*as_ratio(mean.steps or 0, mean.fmul)) * factor, expanded)
+    expanded = mean.expanded
+    return Level(
+        mean.end_s,
+        _scaled(mean.steps or 0, mean.fmul, factor),
+        _scaled(*expanded, factor) if expanded else None,
+    )
+
+
+def _scaled(digits: int, exponent: int, factor: Fraction) -> Fraction:
+    numerator, denominator = as_ratio(digits, exponent)
+    return Fraction(numerator * factor.numerator, denominator * factor.denominator)
 
 
 def _in_year(levels: list[Level], year: int) -> list[Level]:

@@ -72,7 +72,7 @@ def tables(channel: Assessment, results: list[DirectiveResult]) -> list[Table]:
         ("Hours lost", "Code|Cause|Hours", losses),
         ("Exceedances", "Directive|Limit|Year|Highest|Above|Allowed|Within U|Verdict", counts),
         ("Quality objective", "Directive|Limit|Values|U|Budget at limit|Objective|Verdict", quality),
-        ("Means", f"Period|From|Mean ± U ({channel.unit})|Hours", means),
+        ("Means", f"Period|From|Mean ± U ({channel.unit})|Values", means),
     ]
     return [Table(title, header.split("|"), rows) for title, header, rows in found if rows]
 
@@ -110,7 +110,8 @@ def _summary_means(channel: Assessment) -> list[tuple[str, Mean]]:
 
 
 def _expanded(mean: Mean) -> float | None:
-    return to_float(*mean.expanded) if mean.usable and mean.expanded else None
+    expanded = mean.expanded if mean.usable else None
+    return to_float(*expanded) if expanded else None
 
 
 def _mean_text(mean: Mean) -> str:

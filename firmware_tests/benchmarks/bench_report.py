@@ -1,6 +1,7 @@
 """Times `report`, HTML included, on a year of ten channels. An argument names a file to keep the page in."""
 
 import math
+import os
 import random
 import subprocess
 import sys
@@ -34,6 +35,8 @@ def main():
         command = [sys.executable, "-m", "agent.cli", "report", station, "--year", "2025", "--html", page]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         elapsed_s = time.perf_counter() - started_s
+        times = os.times()
+        print(f"{times.children_user + times.children_system:.1f} s of processor time")
         print(f"{elapsed_s:.1f} s (target {TARGET_S} s), page of {page.stat().st_size / 1e6:.1f} MB")
     return int(elapsed_s > TARGET_S)
 
