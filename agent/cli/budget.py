@@ -9,7 +9,7 @@ from typing import Any
 from agent.cli.budget_table import advice, print_budget, term_rows
 from agent.cli.output import add_config, add_json, plus_minus, print_json
 from agent.core.basis import MAX_VALUE_NANO, Basis
-from agent.core.budget import expand
+from agent.core.budget import COVERAGE_FACTOR, expand, quadrature
 from agent.core.exact import NANO, to_float
 from agent.station.basis import build_basis
 from agent.station.config import load_station
@@ -54,11 +54,12 @@ def _concentration(option: str, text: str) -> float:
 def _result(basis: Basis, value: float, no: float | None) -> dict[str, Any]:
     uncertainties = basis.uncertainties(value, no)
     expanded = to_float(*expand(uncertainties.values()))
+    unrounded = COVERAGE_FACTOR * quadrature(uncertainties.values())
     result = {
         "value": value,
         "unit": basis.unit,
         "U": expanded,
-        "U_percent": round(100 * expanded / abs(value), 2) if value else None,
+        "U_percent": round(100 * unrounded / abs(value), 2) if value else None,
         "u": uncertainties,
         "terms": term_rows(basis, uncertainties),
         "advice": advice(basis, uncertainties),

@@ -1,6 +1,8 @@
 """A channel's time means, computed from its stored records whenever they are asked for."""
 
+import time
 from functools import lru_cache, partial
+from itertools import takewhile
 from typing import Any
 
 from agent.core import codes
@@ -13,19 +15,25 @@ from agent.store.database import Store
 from agent.store.records import Value
 
 MAX_REMEMBERED_PARTS = 20_000
+# How long the end of a period is awaited before it counts as absent.
+GRACE_S = HOUR_S
 
 
 class ChannelMeans:
     """The periods with from_s < end <= to_s, from the channel's first record to its last.
 
-    A period that ends after the last record is still open, and left out. `pollutant` and `unit` are
+    The period of the last record is left out while it is still open. `pollutant` and `unit` are
     those of the last record up to `to_s`; each mean has its own, which differ if the channel was changed.
     """
 
     def __init__(self, store: Store, station: str, channel: str, from_s: int, to_s: int) -> None:
         self._store, self._station, self._channel = store, station, channel
         first_s, last_s = store.records.span(station, channel) or (0, 0)
-        self._from_s, self._to_s = max(from_s, first_s - 1), min(to_s, last_s)
+        self._from_s, self._to_s = (
+            max(from_s, first_s - 1),
+            min(to_s, max(last_s, int(time.time()) - GRACE_S)),
+        )
+        self._last_hour_end_s = -(-last_s // HOUR_S) * HOUR_S
         self._first_s = first_s
         basis = store.records.basis_at(station, channel, to_s)
         self.pollutant = basis.pollutant if basis else None
@@ -33,12 +41,14 @@ class ChannelMeans:
         self._known = basis is not None
         self._history = History(store, station, channel, first_s - 1)
         self._hours: list[Mean] = []
-        self._hours_from_s = self._to_s // HOUR_S * HOUR_S
+        self._hours_from_s = min(self._to_s // HOUR_S * HOUR_S, self._last_hour_end_s)
         self._parts = lru_cache(MAX_REMEMBERED_PARTS)(partial(_part, store))
 
     def of(self, period: str) -> list[Mean]:
         """`period` is one of time_means.PERIODS. Unusable means are listed too, so none is skipped."""
-        periods = list(bounds(period, self._from_s, self._to_s)) if self._known else []
+        to_s = min(self._to_s, self._last_hour_end_s) if period == "8h" else self._to_s
+        begun = takewhile(lambda span: span[0] < self._last_hour_end_s, bounds(period, self._from_s, to_s))
+        periods = list(begun) if self._known else []
         if not periods:
             return []
         self._reach_back(max(periods[0][0], (self._first_s - 1) // HOUR_S * HOUR_S))

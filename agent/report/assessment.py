@@ -1,6 +1,7 @@
 """Computes one channel's report. Nothing here formats text for a page."""
 
 import calendar
+import math
 import time
 from dataclasses import dataclass
 from fractions import Fraction
@@ -112,7 +113,7 @@ class Assessment:
         if key not in self._levels:
             self._levels[key] = [_level(mean, factor) for mean in self.means(limit.period) if mean.usable]
         levels = self._levels[key]
-        counted = compliance.daily_maxima(levels) if limit.period == "8h" else levels
+        counted = compliance.daily_maxima(levels, limit) if limit.period == "8h" else levels
         years = range(time.gmtime(self.from_s).tm_year, time.gmtime(self.to_s - 1).tm_year + 1)
         by_year = {year: _in_year(counted, year) for year in years}
         over = {year: compliance.exceedances(by_year[year], limit) for year in years}
@@ -128,7 +129,7 @@ class Assessment:
                 doubt = next(filter(None, (doubts.get(each, missing) for each in window)), "")
                 verdict = "met"
             highest = max((float(level.value) for level in by_year[year]), default=None)
-            near = compliance.within_uncertainty(over[year], limit)
+            near = compliance.within_uncertainty(over[year], limit) if by_year[year] else None
             verdict = f"no verdict: {doubt}" if doubt else verdict
             results.append(YearResult(year, len(by_year[year]), highest, len(over[year]), near, verdict))
         return LimitResult(limit, results, compliance.quality(levels, limit, self._budget_at(limit, factor)))
@@ -161,11 +162,11 @@ class Assessment:
 
 
 def _level(mean: Mean, factor: Fraction) -> Level:
-    expanded = mean.expanded
+    expanded = budget.COVERAGE_FACTOR * math.hypot(mean.u_coverage, *mean.terms) if mean.terms else None
     return Level(
         mean.end_s,
         _scaled(mean.steps or 0, mean.fmul, factor),
-        _scaled(*expanded, factor) if expanded else None,
+        None if expanded is None else _scaled(round(expanded * 1e9), -9, factor),
     )
 
 

@@ -16,7 +16,7 @@ MIN_RUNNING_MEANS = 18
 class Level(NamedTuple):
     end_s: int
     value: Fraction
-    expanded: Fraction | None
+    expanded: Fraction | None  # Not rounded up, which could add a tenth and fail an objective.
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,14 @@ def within_uncertainty(levels: list[Level], limit: Limit) -> int | None:
     return sum(level.value - (level.expanded or 0) <= exact(limit.value) for level in levels)
 
 
-def daily_maxima(running: list[Level]) -> list[Level]:
-    """A running mean belongs to the day on which it ends."""
+def daily_maxima(running: list[Level], limit: Limit) -> list[Level]:
+    """A running mean belongs to the day on which it ends. More data could not undo a measured exceedance."""
     maxima = []
     for _, grouped in groupby(running, lambda level: (level.end_s - 1) // DAY_S):
         day = list(grouped)
-        if len(day) >= MIN_RUNNING_MEANS:
-            maxima.append(max(day, key=lambda level: level.value))
+        highest = max(day, key=lambda level: level.value)
+        if len(day) >= MIN_RUNNING_MEANS or is_above(highest.value, limit):
+            maxima.append(highest)
     return maxima
 
 

@@ -61,7 +61,7 @@ def test_a_unit_that_does_not_convert_is_refused(report):
 @pytest.mark.parametrize(("hours", "days"), [(22, 0), (23, 1)])
 def test_a_daily_maximum_needs_18_running_means(report, hours, days):
     # The first running mean with six hours ends at 06:00.
-    assert first_limit(report({}, [1500] * hours))["years"][0]["exceedances"] == days
+    assert first_limit(report({}, [1000] * hours))["years"][0]["values"] == days
 
 
 def test_markup_in_a_name_stays_text(report, tmp_path):
@@ -86,3 +86,14 @@ def test_own_limits_replace_the_built_in_ones(report, tmp_path):
 def test_wrong_options_are_named(aqstation, tmp_path, options):
     done = aqstation("report", stored_station(tmp_path, {"X": ({}, [1] * 8)}), *options)
     assert done.returncode == 2 and options[0] in done.stderr
+
+
+def test_an_exceedance_counts_on_a_day_with_few_running_means(report):
+    channel = report({"pollutant": "O3"}, [100] * 24 + [3000] * 12 + ["D"] * 24 + [100] * 36)
+    assert first_limit(channel)["years"][0]["exceedances"] == 1
+
+
+def test_a_missing_last_hour_does_not_lose_the_annual_mean(report):
+    channel = report(NO2 | {"terms": []}, [600] * 8759, "--year", 2025)
+    annual = channel["directives"][0]["limits"][1]["years"][0]
+    assert (annual["highest"], annual["verdict"]) == (60, "exceeded")

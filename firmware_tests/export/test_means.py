@@ -20,7 +20,8 @@ def store(tmp_path):
         yield store
 
 
-def test_rounding_codes_revisions_and_open_periods(store):
+def test_rounding_codes_revisions_and_open_periods(store, monkeypatch):
+    monkeypatch.setattr("agent.export.means.GRACE_S", 10**9)  # Keeps the last hour open.
     fill(store, basis(), [2, 3, 2, 3, -2, -3, -2, -3, 1, "C", 1, 4, 1, "D", "D", "M", *[None] * 4, 7, 7, 7])
     fill(store, basis(), [7], NEW_YEAR_S + 2 * 3600, revision=1)
     found = [(mean.steps, mean.code, mean.n) for mean in means(store, "hour")]
