@@ -11,6 +11,7 @@ import time
 from agent.cli.output import add_config, add_json, code_in_words, plus_minus, print_json, print_table
 from agent.core import codes
 from agent.core.exact import NANO
+from agent.core.screening import Screen
 from agent.station.basis import build_basis
 from agent.station.config import load_station
 from agent.station.polling import Pollers
@@ -32,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     with Pollers(station) as pollers:
         pollers.request(now_s)
         for poll in pollers.collect(_LONGEST_WAIT_S):
-            samples |= {sample.basis.channel: sample for sample in poll.samples(bases)}
+            samples |= {sample.basis.channel: Screen().check(sample) for sample in poll.samples(bases)}
     values = {name: None if s.value_nano is None else s.value_nano / NANO for name, s in samples.items()}
     if arguments.json:
         print_json(

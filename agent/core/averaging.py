@@ -2,13 +2,17 @@
 
 from agent.core import codes
 from agent.core.basis import Basis, Sample
+from agent.core.direction import direction_nano, unit_vector, wrap_steps
 from agent.core.exact import NANO
 from agent.core.record import Record
 from agent.core.rounding import round_to_steps
 
 
 class Tally:
-    """One channel's open period: per code, [samples, samples with a value, sum of the values]."""
+    """One channel's open period: per code, [samples, samples with a value, sum of the values].
+
+    For a direction the sum is that of the eastward parts, and that of the northward parts follows it.
+    """
 
     def __init__(self, basis: Basis) -> None:
         self.basis = basis
@@ -17,22 +21,30 @@ class Tally:
 
     def add(self, sample: Sample) -> None:
         self.last_time_s = sample.time_s
-        sums = self.by_code.get(sample.code)
-        if sums is None:
-            sums = self.by_code[sample.code] = [0, 0, 0]
-        sums[0] += 1
-        if sample.value_nano is not None:
-            sums[1] += 1
-            sums[2] += sample.value_nano
+        if sample.value_nano is None:
+            self._sums(sample.code)[0] += 1
+        else:
+            self.add_values(sample.code, (sample.value_nano,))
 
     def add_all(self, samples: list[Sample]) -> None:
-        values = [s.value_nano for s in samples if s.code == codes.VALID and s.value_nano is not None]
-        if values and len(values) == len(samples) and not self.by_code:
-            self.by_code[codes.VALID] = [len(values), len(values), sum(values)]
-            self.last_time_s = samples[-1].time_s
-            return
         for sample in samples:
             self.add(sample)
+
+    def add_values(self, code: str, values_nano: "list[int] | tuple[int]") -> None:
+        sums = self._sums(code)
+        sums[0] += len(values_nano)
+        sums[1] += len(values_nano)
+        if self.basis.is_direction:
+            for east, north in map(unit_vector, values_nano):
+                sums[2] += east
+                sums[3] += north
+        else:
+            sums[2] += sum(values_nano)
+
+    def _sums(self, code: str) -> list[int]:
+        if code not in self.by_code:
+            self.by_code[code] = [0, 0, 0, 0]
+        return self.by_code[code]
 
     def verdict(self) -> tuple[str, list[str], int, int]:
         """(the period's code, the codes whose samples make its mean, usable samples, expected samples)."""
@@ -50,13 +62,23 @@ class Tally:
     def mean(self, averaged: list[str]) -> tuple[int, int] | None:
         """The exact mean of the samples with these codes, as (numerator, denominator)."""
         count = sum(self.by_code[code][1] for code in averaged)
-        return (sum(self.by_code[code][2] for code in averaged), count * NANO) if count else None
+        if not count:
+            return None
+        total = sum(self.by_code[code][2] for code in averaged)
+        if not self.basis.is_direction:
+            return total, count * NANO
+        angle_nano = direction_nano(total, sum(self.by_code[code][3] for code in averaged), count)
+        return None if angle_nano is None else (angle_nano, NANO)
 
     def record(self, end_s: int) -> Record:
         """Convert, average, then round once. U is left for `complete` to add."""
         code, averaged, n_usable, n_expected = self.verdict()
         mean = self.mean(averaged)
         steps = round_to_steps(mean[0], mean[1], self.basis.fmul, self.basis.rounding) if mean else None
+        if steps is None and code in codes.USABLE:
+            code = codes.ABERRANT  # Directions that cancel.
+        elif steps is not None and self.basis.is_direction:
+            steps = wrap_steps(steps, self.basis.fmul)
         return Record(self.basis, end_s, steps, code, n_usable, n_expected)
 
 

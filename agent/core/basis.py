@@ -58,6 +58,7 @@ class Basis:
         self.sample_s: int = settings["sample_s"]
         self.min_usable_percent: int = settings["min_usable_percent"]
         self.terms: list[dict[str, Any]] = settings["terms"]
+        self.is_direction: bool = settings.get("mean") == "vector"
         self.companion: dict[str, Any] | None = settings.get("companion")
         self.input_unit: str = settings["input_unit"]
         self.conversions: dict[str, list[int]] = settings["conversions"]
@@ -75,7 +76,11 @@ class Basis:
         return budget.evaluate(self.terms, value, no_level, link["efficiency"])
 
     def measures_like(self, other: "Basis") -> bool:
-        return (other.unit, other.pollutant) == (self.unit, self.pollutant)
+        return (other.unit, other.pollutant, other.is_direction) == (
+            self.unit,
+            self.pollutant,
+            self.is_direction,
+        )
 
     def accepts(self, sample: Sample) -> bool:
         """Whether a sample made with other settings belongs in this basis's mean."""

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from agent.core import budget, codes
 from agent.core.basis import Basis
-from agent.core.exact import to_float
+from agent.core.direction import direction_nano, unit_vector, wrap_steps
+from agent.core.exact import NANO, to_float
 from agent.core.rounding import round_to_steps
 from agent.metrology import coverage
 
@@ -41,7 +42,7 @@ class Quantity(NamedTuple):
 
     @classmethod
     def of(cls, basis: Basis) -> "Quantity":
-        return cls(basis.pollutant, basis.unit, basis.settings.get("mean") == "vector")
+        return cls(basis.pollutant, basis.unit, basis.is_direction)
 
 
 @dataclass(slots=True)
@@ -121,7 +122,7 @@ def enough(n: int, n_expected: int) -> bool:
 def mean_steps(steps: Sequence[int], fmuls: Sequence[int], fmul: int, vector: bool = False) -> int | None:
     """The one place where a mean's value is formed: exact, and half up at `fmul`."""
     if vector:
-        return _direction_steps(list(map(to_float, steps, fmuls)), fmul)
+        return _direction_steps(steps, fmuls, fmul)
     finest = min(fmuls)
     if finest == max(fmuls):
         total = sum(steps)
@@ -167,16 +168,10 @@ def _alike(parts: Sequence[Mean]) -> Sequence[Mean]:
     return [part for kind, part in zip(kinds, parts) if kind == best]
 
 
-def _direction_steps(degrees: list[float], fmul: int) -> int | None:
-    """The direction of the mean unit vector, from 0 to under 360; None if the vectors cancel."""
-    east = math.fsum(math.sin(math.radians(angle)) for angle in degrees)
-    north = math.fsum(math.cos(math.radians(angle)) for angle in degrees)
-    if math.hypot(east, north) < 1e-9 * len(degrees):
-        return None
-    # Whole nanodegrees first, so that float error cannot decide a tie.
-    nanodegrees = round(math.degrees(math.atan2(east, north)) % 360 * 10**9)
-    steps = round_to_steps(nanodegrees, 10**9, fmul, "cegelec")
-    return 0 if to_float(steps, fmul) >= 360 else steps
+def _direction_steps(steps: Sequence[int], fmuls: Sequence[int], fmul: int) -> int | None:
+    east, north = map(sum, zip(*(unit_vector(count * 10 ** (own + 9)) for count, own in zip(steps, fmuls))))
+    angle_nano = direction_nano(east, north, len(steps))
+    return None if angle_nano is None else wrap_steps(round_to_steps(angle_nano, NANO, fmul, "cegelec"), fmul)
 
 
 def _combine_terms(mean: Mean, used: list[Mean], rows: list[Sequence[float]]) -> None:

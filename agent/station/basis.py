@@ -48,6 +48,8 @@ def build_basis(
             "limits": _limits(channel, from_wire),
             "terms": _terms(channel, own),
             **_companion(channel, own),
+            **(channel.screening if from_wire else {}),
+            **({"mean": "vector"} if channel.is_direction else {}),
         }
     )
 

@@ -60,7 +60,7 @@ class Column:
 
 def valid_tally(basis: Basis, values_nano: list[int]) -> Tally:
     tally = Tally(basis)
-    tally.by_code[codes.VALID] = [len(values_nano), len(values_nano), sum(values_nano)]
+    tally.add_values(codes.VALID, values_nano)
     return tally
 
 

@@ -18,6 +18,7 @@ from agent.metrology.units import (
     unit_factors,
 )
 from agent.station.analog import AnalogScale, read_analog
+from agent.station.screening import Screening, read_screening
 from drivers.instrument import InputInfo, Instrument
 from drivers.registry import known_models
 from userfiles.errors import unknown
@@ -30,6 +31,9 @@ DEFAULT_SENTINELS = [
     -999.99,
     *(sign * n for n in (9999, 9999.9, 99999, 999999) for sign in (1, -1)),
 ]
+_DEGREES = ("deg", "degree", "degrees", "degré", "degrés", "°", "º")
+# Some vanes run on to 540 rather than jump at north.
+_ANGLES = Fraction(0), Fraction(540)
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,8 @@ class ChannelConfig:
     resolution: Fraction | None
     valid_range: tuple[Fraction, Fraction] | None
     sentinels: list[float]
+    screening: Screening
+    is_direction: bool
     gas: GasSettings | None = None
     logger: Logger | None = None
     companion: Companion | None = None
@@ -102,6 +108,7 @@ def read_channel(
     input_unit = _read_input_unit(table, None if analog else info.unit, unit, factors, instrument is not None)
     model = _read_model(table, instrument, pollutant, shared.analysers_dir)
     resolution = table.positive("resolution", None)
+    is_direction = pollutant is None and (table.flag("direction", False) or unit.lower() in _DEGREES)
     channel = ChannelConfig(
         name=name,
         instrument=instrument.name if instrument else None,
@@ -116,8 +123,10 @@ def read_channel(
         input=info,
         analog=analog,
         resolution=None if resolution is None else exact(resolution) * factors[input_unit or unit],
-        valid_range=_read_valid_range(table, pollutant, factors),
+        valid_range=_read_valid_range(table, pollutant, factors) or (_ANGLES if is_direction else None),
         sentinels=table.numbers("sentinels", DEFAULT_SENTINELS),
+        screening=read_screening(table, pollutant, is_coarse=bool(analog or info.step)),
+        is_direction=is_direction,
     )
     return (
         _with_budget(channel, pollutant, table, shared) if pollutant and pollutant.ug_m3_per_ppb else channel

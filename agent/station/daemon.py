@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Self
 
 from agent.core.basis import Sample
 from agent.core.record import Record
+from agent.core.screening import Screen
 from agent.station.basis import build_basis
 from agent.station.clock import Clock
 from agent.station.config import StationConfig
@@ -45,6 +46,7 @@ class Daemon:
         self._bases = {name: build_basis(station, channel) for name, channel in station.channels.items()}
         self._pollers = Pollers(station)
         self._sender = self._make_sender()
+        self._screen = Screen()
         self._last_samples: dict[str, Sample] = {}
         self._last_tick_s = -math.inf
         self._committed_at_s = self._published_at_s = -math.inf
@@ -101,7 +103,7 @@ class Daemon:
     def _collect(self, wait_s: float) -> None:
         for poll in self._pollers.collect(wait_s, self.stop):
             for sample in poll.samples(self._bases):
-                self._recording.add(sample)
+                self._recording.add(self._screen.check(sample))
                 self._last_samples[sample.basis.channel] = sample
 
     def _close_periods(self, tick_s: int) -> None:

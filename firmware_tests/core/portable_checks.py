@@ -5,6 +5,7 @@ from agent.core.averaging import Recorder
 from agent.core.basis import Basis
 from agent.core.exact import as_ratio, format_decimal, format_nano, parse_decimal
 from agent.core.rounding import round_to_steps, round_up_two_digits
+from agent.core.screening import Screen
 
 # value, Fmul, then the result by iseo, cegelec and half-even.
 FMUL_TABLE = (
@@ -146,6 +147,31 @@ def check_ways_to_combine_lines():
     for combine, expected in (("largest", 6), ("quadrature", 7), ("worst-sign", 8)):
         u = budget.evaluate([{"name": "x", "combine": combine, "lines": lines}], -10)
         assert abs(u["x"] - expected) < 1e-5
+
+
+def check_directions_average_as_vectors():
+    def mean(*angles):
+        runs = [(90 // len(angles), angle, "A") for angle in angles]
+        return summary(record_of(*runs, mean="vector", terms=[]))[:2]
+
+    assert mean("355", "5", "15") == (50, "A")
+    assert mean("90", "270") == (None, "B")
+    assert mean("359.96") == (0, "A")
+    for angle in (0, 90, 180, 270):
+        assert mean(str(angle)) == (10 * angle, "A")
+        assert mean(str(angle) + ".25") == (10 * angle + 3, "A")
+
+
+def check_a_frozen_value_is_coded_after_its_time_and_kept():
+    def screened(texts, **settings):
+        basis, screen = make_basis(**settings), Screen()
+        samples = [screen.check(basis.sample(START_S + 10 * at, text)) for at, text in enumerate(texts)]
+        assert all(sample.value_nano is not None for sample in samples)
+        return "".join(sample.code for sample in samples)
+
+    assert screened("1222223", frozen=[30, "D"]) == "AAAADDA"
+    assert screened("00000", frozen=[30, "D"]) == "AAAWW"
+    assert screened("12345", alarm_nano=[2 * 10**9, 4 * 10**9]) == "WAAAW"
 
 
 CHECKS = sorted(name for name in dir() if name.startswith("check_"))

@@ -1,3 +1,4 @@
+import math
 from decimal import ROUND_DOWN, ROUND_HALF_EVEN, ROUND_HALF_UP, Decimal, localcontext
 from fractions import Fraction
 
@@ -5,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from agent.core.direction import direction_nano, unit_vector
 from agent.core.exact import as_ratio, format_decimal, parse_decimal
 from agent.core.rounding import RULES, round_to_steps, round_up_two_digits
 from firmware_tests.core import portable_checks
@@ -59,3 +61,11 @@ def test_u_is_the_smallest_two_digit_number_not_below(uncertainty):
     digits, exponent = round_up_two_digits(uncertainty)
     assert 10 <= digits <= 99
     assert (digits - 1) * 10.0**exponent < uncertainty <= digits * 10.0**exponent * (1 + 1e-9)
+
+
+@given(st.lists(st.integers(0, 3599), min_size=1, max_size=5))
+def test_a_direction_agrees_with_atan2(tenths):
+    east, north = (sum(part(math.radians(t / 10)) for t in tenths) for part in (math.sin, math.cos))
+    found = direction_nano(*map(sum, zip(*(unit_vector(t * 10**8) for t in tenths))), len(tenths))
+    if math.hypot(east, north) > 1e-6:
+        assert abs((found / 1e9 - math.degrees(math.atan2(east, north)) + 180) % 360 - 180) < 1e-5

@@ -1,0 +1,28 @@
+"""Codes live samples whose value is frozen or beyond its alarm limits. The value is kept."""
+
+from agent.core import codes
+from agent.core.basis import Sample
+
+
+class Screen:
+    """Remembers, for each channel, its last reading and since when it has been the same."""
+
+    def __init__(self) -> None:
+        self._unchanged: dict[str, tuple[int, int]] = {}
+
+    def check(self, sample: Sample) -> Sample:
+        value_nano, settings = sample.value_nano, sample.basis.settings
+        if value_nano is None or sample.code not in codes.USABLE:
+            return sample
+        limits = settings.get("alarm_nano")
+        if limits and not limits[0] <= value_nano <= limits[1]:
+            sample.code, sample.cause = codes.WARNING, "beyond its alarm limits"
+        frozen = settings.get("frozen")
+        if frozen:
+            last = self._unchanged.get(sample.basis.channel)
+            if last is None or last[0] != value_nano or sample.time_s < last[1]:
+                self._unchanged[sample.basis.channel] = value_nano, sample.time_s
+            elif sample.time_s - last[1] >= frozen[0]:
+                # Some analysers show zero for anything below it, so a steady zero may well be right.
+                sample.code, sample.cause = frozen[1] if value_nano else codes.WARNING, "frozen value"
+        return sample
