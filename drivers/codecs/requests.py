@@ -31,7 +31,8 @@ class Exchange:
     """Sends `data`; the reply is one frame of at most `limit` bytes.
 
     `framer(received)` gives the frame's length once it is complete, else 0. If `optional`, silence is
-    answered with None instead of ending the poll.
+    answered with None instead of ending the poll. Empty `data` only listens: the reply is the newest whole
+    frame since the last poll, or else the next one.
     """
 
     def __init__(

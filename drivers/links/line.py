@@ -111,6 +111,9 @@ class Line:
         if self._wire.is_open and not (member.framing == "tcp" and tcp_endpoint(instrument.port)):
             self._wire.expect_stragglers(instrument.timeout_seconds)
         member.failures_in_a_row += 1
+        # Closing would lose what an instrument prints before the next poll.
+        if self._wire.is_listening and isinstance(error, PollError):
+            return cause
         # Silence may be a half-open connection, or a serial path that now leads to another device.
         all_down = all(other.failures_in_a_row for other in self._members.values())
         if all_down or member.framing == "tcp" or not isinstance(error, PollError):

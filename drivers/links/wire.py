@@ -8,6 +8,7 @@ import time
 
 from drivers.codecs.requests import BadReply, Exchange, NoReply
 from drivers.instrument import Instrument
+from drivers.links.listening import Listener
 from drivers.links.transport import Transport, open_transport
 
 _QUIET_SECONDS = 0.05  # Longer than a USB adapter holds bytes back.
@@ -19,6 +20,7 @@ class Wire:
     def __init__(self) -> None:
         self.openings = 0
         self._transport: Transport | None = None
+        self._listener: Listener | None = None
         self._last_traffic = 0.0
         self._hold_until = 0.0
         self._wary = False
@@ -27,7 +29,12 @@ class Wire:
     def is_open(self) -> bool:
         return self._transport is not None
 
+    @property
+    def is_listening(self) -> bool:
+        return self._listener is not None
+
     def close(self) -> None:
+        self._listener = None
         transport, self._transport = self._transport, None
         if transport:
             try:
@@ -44,7 +51,7 @@ class Wire:
         """The open port. One that died while idle is reopened, so that the poll is not lost."""
         if self._transport:
             try:
-                if self._transport.receive(0):
+                if not self._listener and self._transport.receive(0):
                     self._hold_until = max(self._hold_until, time.monotonic() + _QUIET_SECONDS)
                 return self._transport
             except OSError:
@@ -55,6 +62,10 @@ class Wire:
 
     def exchange(self, instrument: Instrument, request: Exchange) -> bytes:
         transport = self.connect(instrument)
+        if not request.data:
+            self._listener = self._listener or Listener()
+            return self._listener.newest_frame(transport, request, instrument.timeout_seconds)
+        self._listener = None
         self._wait_for_quiet(transport, instrument)
         deadline = time.monotonic() + instrument.timeout_seconds
         transport.send(request.data)
