@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from drivers.codecs.requests import Driver
 from drivers.instrument import ChannelRequest, DriverSetup, Instrument, SerialSettings
 from drivers.ports import port_identity, read_port, tcp_endpoint
-from drivers.profiles import profile_names
+from drivers.profiles import find_profile, profile_names
 from userfiles.settings import Table
 
 
@@ -18,32 +19,32 @@ class Protocol(NamedTuple):
     module: str  # In both drivers.protocols, with `configure`, and drivers.codecs.
     driver: str  # The class in the codec module.
     modbus_framing: str | None = None
+    serial: SerialSettings = SerialSettings()  # Defaults; a profile may state others.
+    seven_bit_ok: bool = False
 
 
 PROTOCOLS = {
     "clink": Protocol("clink", "ClinkDriver"),
-    "dcon": Protocol("dcon", "DconDriver"),
+    "dcon": Protocol("dcon", "DconDriver", seven_bit_ok=True),
     "modbus-rtu": Protocol("modbus", "ModbusDriver", "rtu"),
     "modbus-tcp": Protocol("modbus", "ModbusDriver", "tcp"),
 }
 
 
-def known_models() -> list[str]:
-    """The models that have a profile."""
-    return profile_names()
+def known_models(station_file: Path | None = None) -> list[str]:
+    """The models that have a profile, shipped or beside the station file."""
+    return profile_names(station_file)
 
 
 def configure(name: str, table: Table, channels: list[ChannelRequest]) -> Instrument:
     """Reads the instrument's keys and its channels' driver keys. The caller finishes the tables."""
     protocol = table.text("protocol", choices=PROTOCOLS)
     port = read_port(table)
-    serial = SerialSettings(
-        table.integer("baud", 9600, low=50, high=4_000_000),
-        table.integer("data_bits", 8, low=7, high=8),
-        table.text("parity", "none", choices=("none", "even", "odd")),
-        table.integer("stop_bits", 1, low=1, high=2),
-    )
-    if serial.data_bits == 7 and protocol != "dcon":
+    spoken = PROTOCOLS[protocol]
+    profile = find_profile(table, protocol) or find_profile(table, spoken.module) or Table({}, table.file)
+    serial = _read_serial(table, _read_serial(profile, spoken.serial))
+    pause_seconds = profile.number("pause_seconds", _frame_gap_seconds(protocol, port, serial), low=0, high=5)
+    if serial.data_bits == 7 and not spoken.seven_bit_ok:
         raise table.error("data_bits", f"{protocol} needs 8 data bits")
     setup: DriverSetup = import_module(f"drivers.protocols.{PROTOCOLS[protocol].module}").configure(
         table, channels
@@ -56,11 +57,18 @@ def configure(name: str, table: Table, channels: list[ChannelRequest]) -> Instru
         address=setup.address,
         timeout_seconds=table.number("timeout_seconds", 2, low=0.01, high=60),
         serial=serial,
-        pause_seconds=table.number(
-            "pause_seconds", _frame_gap_seconds(protocol, port, serial), low=0, high=5
-        ),
+        pause_seconds=table.number("pause_seconds", pause_seconds, low=0, high=5),
         driver_settings=setup.settings,
         inputs=setup.inputs,
+    )
+
+
+def _read_serial(table: Table, usual: SerialSettings) -> SerialSettings:
+    return SerialSettings(
+        table.integer("baud", usual.baud, low=50, high=4_000_000),
+        table.integer("data_bits", usual.data_bits, low=7, high=8),
+        table.text("parity", usual.parity, choices=("none", "even", "odd")),
+        table.integer("stop_bits", usual.stop_bits, low=1, high=2),
     )
 
 

@@ -184,7 +184,9 @@ def _read_model(
 ) -> str | None:
     listed = model_names(user_dir)
     model = table.text(
-        "model", instrument.model if instrument else None, choices=sorted({*listed, *known_models()})
+        "model",
+        instrument.model if instrument else None,
+        choices=sorted({*listed, *known_models(table.file)}),
     )
     gas = analyser_gas(model, user_dir)
     if pollutant and gas and gas != GAS_OF_POLLUTANT.get(pollutant.name):

@@ -1,22 +1,65 @@
-"""Model profiles: one TOML file per model, with a table for each protocol that it speaks."""
+"""Model profiles: one TOML file per model, with a table for each protocol that it speaks.
+
+A file in `profiles/` beside the station file adds a model, or changes a shipped one key by key.
+"""
 
 from pathlib import Path
+from typing import Any
 
 from userfiles.settings import Table, load_toml
 
-_FOLDER = Path(__file__).parent
+_SHIPPED = Path(__file__).parent
 _FORMAT = 1
 
 
-def profile_names() -> list[str]:
-    return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+def _folders(station_file: Path | None) -> list[Path]:
+    return [_SHIPPED, station_file.parent / "profiles"] if station_file else [_SHIPPED]
+
+
+def profile_names(station_file: Path | None = None) -> list[str]:
+    return sorted({path.stem for folder in _folders(station_file) for path in folder.glob("*.toml")})
 
 
 def load_profile(instrument: Table, protocol: str) -> Table:
     """What the profile of the instrument's `model` says about `protocol`."""
-    model = instrument.text("model", choices=profile_names())
-    profile = load_toml(_FOLDER / f"{model}.toml")
-    profile.integer("format", low=_FORMAT, high=_FORMAT)
-    if not profile.has(protocol):
+    model = instrument.text("model", choices=profile_names(instrument.file))
+    profile = find_profile(instrument, protocol)
+    if profile is None:
         raise instrument.error("protocol", f"the profile of {model} does not cover {protocol}")
-    return profile.table(protocol)
+    return profile
+
+
+def find_profile(instrument: Table, protocol: str) -> Table | None:
+    """As `load_profile`, but None if there is no model, or no profile of it for `protocol`."""
+    model = instrument.text("model", None)
+    if model is None or model not in profile_names(instrument.file):
+        return None
+    profile = _read(model, instrument.file, ())
+    return profile.table(protocol) if profile.has(protocol) else None
+
+
+def _read(model: str, station_file: Path, heirs: tuple[str, ...]) -> Table:
+    paths = [folder / f"{model}.toml" for folder in _folders(station_file)]
+    layers = [load_toml(path) for path in paths if path.is_file()]
+    parent = None
+    for layer in layers:
+        layer.integer("format", low=_FORMAT, high=_FORMAT)
+        parent = layer.text("inherits", parent, choices=profile_names(station_file))
+        if parent in (*heirs, model):
+            raise layer.error("inherits", f"{parent} would inherit from itself")
+    if parent:
+        layers.insert(0, _read(parent, station_file, (*heirs, model)))
+    data: dict[str, Any] = {}
+    for layer in layers:
+        data = _overlaid(data, layer.data)
+    # The shipped files are tested, so a mistake is looked for in the user's.
+    own = [layer.file for layer in layers if layer.file.parent != _SHIPPED]
+    return Table(data, own[-1] if own else layers[-1].file)
+
+
+def _overlaid(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        result[key] = _overlaid(base[key], value) if both_tables else value
+    return result
