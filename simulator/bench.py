@@ -8,6 +8,7 @@ from typing import Any, Self
 from simulator.air import Air, SyntheticAir
 from simulator.analyser import Analyser, Cabinet
 from simulator.channels import Channel, station_channels
+from simulator.faults import KINDS, Faults
 from simulator.line import Line
 from simulator.ports import locate, open_port, remove_stale_link
 from simulator.protocols.clink import ClinkAnalyser
@@ -52,7 +53,7 @@ class Bench:
         self.air = inlet = air or SyntheticAir(seed)
         self.ports: dict[str, str] = {}
         self.substituted: set[str] = set()
-        self._silent: set[str] = set()
+        self._faults = {name: Faults(f"{seed}/{name}") for name in station.get("instruments", {})}
         self._analysers: dict[str, Analyser] = {}
         self._devices_at: dict[str, dict[str, Device]] = {}
         self._opened = ExitStack()
@@ -75,7 +76,7 @@ class Bench:
             for place, devices in self._devices_at.items():
                 port = open_port(place)
                 opened.callback(port.close)
-                opened.callback(Line(port, devices, self._silent).close)
+                opened.callback(Line(port, devices, self._faults).close)
                 self.ports.update(dict.fromkeys(devices, port.name))
                 if port.is_substitute:
                     self.substituted.update(devices)
@@ -97,12 +98,17 @@ class Bench:
 
     def set_silent(self, instrument: str, is_silent: bool) -> None:
         """A silent instrument hears and answers nothing; its port stays open."""
-        if not any(instrument in devices for devices in self._devices_at.values()):
-            raise KeyError(instrument)
         if is_silent:
-            self._silent.add(instrument)
+            self.set_fault(instrument, "silent")
         else:
-            self._silent.discard(instrument)
+            self._faults[instrument].clear("silent")
+
+    def set_fault(self, instrument: str, kind: str, count: int | None = None, **parameters: Any) -> None:
+        """Strikes the next `count` replies, or all until cleared. ValueError for what KINDS lacks."""
+        self._faults[instrument].set(kind, count, parameters)
+
+    def clear_faults(self, instrument: str) -> None:
+        self._faults[instrument].clear(*KINDS)
 
 
 def _build(name: str, parts: Parts) -> Device:

@@ -65,6 +65,17 @@ class Port:
     listener: socket.socket | None = None
     terminal: Terminal | None = None
 
+    def replug(self) -> None:
+        """Points the link at a new pseudo-terminal. A port with no link of ours stays as it is."""
+        old = self.terminal
+        if self.is_substitute or not isinstance(old, Terminal):
+            return
+        if os.path.islink(self.name) and os.readlink(self.name) == old.path:
+            self.terminal = Terminal()
+            os.unlink(self.name)
+            os.symlink(self.terminal.path, self.name)
+            old.close()
+
     def close(self) -> None:
         if self.listener:
             self.listener.close()

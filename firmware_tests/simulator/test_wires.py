@@ -15,7 +15,7 @@ from simulator import ports
 from simulator.analyser import Analyser
 from simulator.bench import PROTOCOLS, CannotSimulate
 from simulator.channels import describe
-from simulator.line import Conversation
+from simulator.conversation import Conversation
 from simulator.protocols import clink
 from simulator.protocols.device import Parts
 
