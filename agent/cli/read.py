@@ -9,6 +9,7 @@ import argparse
 import time
 
 from agent.cli.output import add_config, add_json, code_in_words, plus_minus, print_json, print_table
+from agent.cli.tracing import add_trace, open_trace
 from agent.core import codes
 from agent.core.exact import NANO
 from agent.core.screening import Screen
@@ -22,6 +23,7 @@ _LONGEST_WAIT_S = 600
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
+    add_trace(parser)
     add_json(parser)
 
 
@@ -30,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     bases = {name: build_basis(station, channel) for name, channel in station.channels.items()}
     now_s = int(time.time())
     samples = {name: basis.sample(now_s, None, cause="no answer") for name, basis in bases.items()}
-    with Pollers(station) as pollers:
+    with open_trace(arguments) as trace, Pollers(station, trace) as pollers:
         pollers.request(now_s)
         for poll in pollers.collect(_LONGEST_WAIT_S):
             samples |= {sample.basis.channel: Screen().check(sample) for sample in poll.samples(bases)}

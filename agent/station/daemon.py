@@ -18,6 +18,7 @@ from agent.station.polling import Pollers
 from agent.station.recording import Recording
 from agent.station.snapshot import write_snapshot
 from agent.station.storage import open_store
+from drivers.links.trace import Trace
 
 if TYPE_CHECKING:
     from agent.uplink.sender import Sender
@@ -37,14 +38,18 @@ class Daemon:
     """A context manager: entering takes the data folder and starts the threads, leaving commits and stops."""
 
     def __init__(
-        self, station: StationConfig, clock: Clock, on_records: Callable[[list[Record]], None] | None = None
+        self,
+        station: StationConfig,
+        clock: Clock,
+        on_records: Callable[[list[Record]], None] | None = None,
+        trace: Trace | None = None,
     ) -> None:
         self.station = station
         self.stop = threading.Event()
         self._clock = clock
         self._on_records = on_records
         self._bases = {name: build_basis(station, channel) for name, channel in station.channels.items()}
-        self._pollers = Pollers(station)
+        self._pollers = Pollers(station, trace)
         self._sender = self._make_sender()
         self._screen = Screen()
         self._last_samples: dict[str, Sample] = {}

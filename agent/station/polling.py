@@ -12,6 +12,7 @@ from agent.station.config import StationConfig
 from drivers.codecs.reading import Reading
 from drivers.instrument import Instrument
 from drivers.links.line import Line
+from drivers.links.trace import Trace
 from drivers.registry import group_by_port
 from userfiles.errors import InputError
 
@@ -36,10 +37,12 @@ class Poll:
 
 
 class _Worker(threading.Thread):
-    def __init__(self, instruments: list[Instrument], polls: "queue.SimpleQueue[Poll]") -> None:
+    def __init__(
+        self, instruments: list[Instrument], polls: "queue.SimpleQueue[Poll]", trace: Trace | None
+    ) -> None:
         super().__init__(name=f"poll {instruments[0].port}", daemon=True)
         self.names = [instrument.name for instrument in instruments]
-        self.line = Line(instruments)
+        self.line = Line(instruments, trace)
         self.ticks: queue.SimpleQueue[int | None] = queue.SimpleQueue()
         self._polls = polls
 
@@ -53,12 +56,12 @@ class _Worker(threading.Thread):
 class Pollers:
     """A port gets a new tick only once it has finished the last, so the queues hold one round at most."""
 
-    def __init__(self, station: StationConfig) -> None:
+    def __init__(self, station: StationConfig, trace: Trace | None = None) -> None:
         if not station.instruments:
             raise InputError(station.path, "instruments", "there is no instrument to poll")
         self._polls: queue.SimpleQueue[Poll] = queue.SimpleQueue()
         used = [instrument for instrument in station.instruments.values() if instrument.inputs]
-        self._workers = [_Worker(group, self._polls) for group in group_by_port(used)]
+        self._workers = [_Worker(group, self._polls, trace) for group in group_by_port(used)]
         self._busy: set[_Worker] = set()
 
     def request(self, tick_s: int) -> None:

@@ -32,16 +32,23 @@ class Exchange:
 
     `framer(received)` gives the frame's length once it is complete, else 0. If `optional`, silence is
     answered with None instead of ending the poll. Empty `data` only listens: the reply is the newest whole
-    frame since the last poll, or else the next one.
+    frame since the last poll, or else the next one. `mirrored` says that the right reply is a copy of
+    `data`, which the link would otherwise skip as an echo.
     """
 
     def __init__(
-        self, data: bytes, framer: "Callable[[bytes], int]", limit: int = 256, optional: bool = False
+        self,
+        data: bytes,
+        framer: "Callable[[bytes], int]",
+        limit: int = 256,
+        optional: bool = False,
+        mirrored: bool = False,
     ) -> None:
         self.data = data
         self.framer = framer
         self.limit = limit
         self.optional = optional
+        self.mirrored = mirrored
 
 
 class ModbusRead:

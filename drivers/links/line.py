@@ -1,6 +1,7 @@
 """Polls the instruments of one port, from one thread."""
 
 import logging
+import time
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 from drivers.codecs.reading import Reading, missing
 from drivers.codecs.requests import Exchange, ModbusRead, NoReply, PollError
 from drivers.instrument import Instrument
+from drivers.links.resync import Resynchroniser
+from drivers.links.trace import Trace
 from drivers.links.wire import Wire
 from drivers.ports import tcp_endpoint
 from drivers.registry import PROTOCOLS, build_driver
@@ -16,6 +19,9 @@ log = logging.getLogger(__name__)
 
 _FAILURES_BEFORE_BACKOFF = 3
 _MOST_POLLS_SKIPPED = 16
+# Dead instruments together get one part of the line's time for this many left to the others.
+_RESTS_PER_TRY = 8
+_LONGEST_REST_SECONDS = 600
 
 
 class _Member:
@@ -29,9 +35,11 @@ class _Member:
             from drivers.links.modbus import ModbusUnit
 
             self.modbus = ModbusUnit(self.framing, instrument.address or 0)
+        self.resynchroniser = Resynchroniser()
         self.opening = 0
         self.failures_in_a_row = 0
         self.polls_to_skip = 0
+        self.rest_until = 0.0
         # Replaced whole and never changed, so that another thread can read it.
         self.state: dict[str, Any] = {"state": "unknown", "error": "", "polls": 0, "failures": 0}
 
@@ -49,20 +57,23 @@ class _Member:
 
 
 class Line:
-    def __init__(self, instruments: Iterable[Instrument]) -> None:
+    def __init__(self, instruments: Iterable[Instrument], trace: Trace | None = None) -> None:
         self._members = {instrument.name: _Member(instrument) for instrument in instruments}
-        self._wire = Wire()
+        self._wire = Wire(trace)
 
     def poll(self, name: str) -> dict[str, Reading]:
         """A reading for every channel of the instrument, whatever goes wrong."""
         member = self._members[name]
-        if member.polls_to_skip:
-            member.polls_to_skip -= 1
+        began = time.monotonic()
+        if member.polls_to_skip or (began < member.rest_until and not self._all_down()):
+            member.polls_to_skip = max(member.polls_to_skip - 1, 0)
             return member.lose_poll(member.state["error"])
         try:
             readings = self._converse(member)
         except Exception as error:
-            return member.lose_poll(self._recover(member, error))
+            cause = self._recover(member, error)
+            self._back_off(member, began)
+            return member.lose_poll(cause)
         member.failures_in_a_row = 0
         member.count("")
         return readings
@@ -90,7 +101,8 @@ class Line:
 
     def _serve(self, member: _Member, request: Exchange | ModbusRead) -> Any:
         if isinstance(request, ModbusRead):
-            return member.modbus.read(request, partial(self._wire.exchange, member.instrument))
+            ask = partial(member.modbus.read, exchange=partial(self._wire.exchange, member.instrument))
+            return member.resynchroniser.read(request, ask) if member.framing == "rtu" else ask(request)
         try:
             return self._wire.exchange(member.instrument, request)
         except NoReply:
@@ -115,10 +127,19 @@ class Line:
         if self._wire.is_listening and isinstance(error, PollError):
             return cause
         # Silence may be a half-open connection, or a serial path that now leads to another device.
-        all_down = all(other.failures_in_a_row for other in self._members.values())
-        if all_down or member.framing == "tcp" or not isinstance(error, PollError):
+        if self._all_down() or member.framing == "tcp" or not isinstance(error, PollError):
             self._wire.close()
-        excess = member.failures_in_a_row - _FAILURES_BEFORE_BACKOFF
-        if excess >= 0 and not all_down:
-            member.polls_to_skip = min(2 ** min(excess, 10), _MOST_POLLS_SKIPPED)
         return cause
+
+    def _all_down(self) -> bool:
+        return all(member.failures_in_a_row for member in self._members.values())
+
+    def _back_off(self, member: _Member, began: float) -> None:
+        """Keeps a dead instrument from taking its working neighbours' time."""
+        excess = member.failures_in_a_row - _FAILURES_BEFORE_BACKOFF
+        if excess < 0 or self._all_down():
+            return
+        member.polls_to_skip = min(2 ** min(excess, 10), _MOST_POLLS_SKIPPED)
+        free_at = self._wire.free_at(member.instrument)
+        dead = sum(bool(other.failures_in_a_row) for other in self._members.values())
+        member.rest_until = free_at + min((free_at - began) * _RESTS_PER_TRY * dead, _LONGEST_REST_SECONDS)

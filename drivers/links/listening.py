@@ -14,9 +14,10 @@ _BETWEEN_FRAMES_SECONDS = 0.1
 class Listener:
     """Keeps a frame's beginning from one poll to the next. It lasts as long as one opening of the port."""
 
-    def __init__(self) -> None:
-        self._kept = b""
-        self._in_step = False  # Whether the kept bytes begin where a frame begins.
+    def __init__(self, transport: Transport) -> None:
+        self.silences_in_a_row = 0
+        self._kept = transport.receive(_BETWEEN_FRAMES_SECONDS)
+        self._in_step = not self._kept  # Whether the kept bytes begin where a frame begins.
         self._listened_at = time.monotonic()
 
     def newest_frame(self, transport: Transport, request: Exchange, timeout_seconds: float) -> bytes:
@@ -32,8 +33,10 @@ class Listener:
                 # Its end may be lost, and it must not be joined to the end of another.
                 if self._kept:
                     self._lose_step()
+                self.silences_in_a_row += 1
                 raise NoReply("nothing printed")
             self._kept += transport.receive(remaining_seconds)
+        self.silences_in_a_row = 0
         return frame
 
     def _catch_up(self, transport: Transport, deadline: float) -> None:

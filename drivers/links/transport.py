@@ -1,14 +1,18 @@
 """Byte pipes over TCP and serial ports. A broken pipe raises OSError."""
 
 import socket
+import threading
 import time
-from typing import Protocol
+from concurrent.futures import Future
+from typing import Any, Protocol
 
 from drivers.instrument import Instrument
 from drivers.ports import tcp_endpoint
 
 _CHUNK_BYTES = 4096
 _SERIAL_TICK_SECONDS = 0.01
+# At most one for each endpoint, however long the resolver takes.
+_lookups: dict[tuple[str, int], Future[list[Any]]] = {}
 
 
 class Transport(Protocol):
@@ -25,10 +29,44 @@ def open_transport(instrument: Instrument) -> Transport:
     return TcpTransport(endpoint, instrument.timeout_seconds) if endpoint else SerialTransport(instrument)
 
 
+def _look_up(endpoint: tuple[str, int], deadline: float) -> list[Any]:
+    """The resolver takes no timeout, so it runs in a thread. An answer that is late serves the next poll."""
+    lookup = _lookups.get(endpoint)
+    if lookup is None:
+        lookup = _lookups[endpoint] = Future()
+        threading.Thread(target=_resolve, args=(endpoint, lookup), name="look-up", daemon=True).start()
+    try:
+        lookup.exception(deadline - time.monotonic())
+    except TimeoutError:
+        raise TimeoutError(f"looking up {endpoint[0]} timed out") from None
+    _lookups.pop(endpoint, None)
+    return lookup.result()
+
+
+def _resolve(endpoint: tuple[str, int], lookup: Future[list[Any]]) -> None:
+    try:
+        lookup.set_result(socket.getaddrinfo(*endpoint, type=socket.SOCK_STREAM))
+    except (OSError, ValueError) as error:
+        lookup.set_exception(OSError(f"cannot look up {endpoint[0]}: {error}"))
+
+
+def _connect(endpoint: tuple[str, int], deadline: float) -> socket.socket:
+    """The host's addresses share the time that is left."""
+    addresses = _look_up(endpoint, deadline)
+    failure: OSError = TimeoutError("timed out")
+    for index, (*_, address) in enumerate(addresses):
+        share_seconds = (deadline - time.monotonic()) / (len(addresses) - index)
+        try:
+            return socket.create_connection(address[:2], max(share_seconds, 0.001))
+        except OSError as error:
+            failure = error
+    raise failure
+
+
 class TcpTransport:
     def __init__(self, endpoint: tuple[str, int], timeout_seconds: float) -> None:
         self._timeout_seconds = timeout_seconds
-        self._socket = socket.create_connection(endpoint, timeout_seconds)
+        self._socket = _connect(endpoint, time.monotonic() + timeout_seconds)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def send(self, data: bytes) -> None:

@@ -13,6 +13,7 @@ from drivers.codecs.clink import ClinkDriver
 from drivers.codecs.reading import Reading
 from drivers.links.line import Line
 from firmware_tests.drivers.peers import HEALTHY_49I, clink_reply, instrument, peer
+from firmware_tests.stations import wait_for
 
 OZONE = {"O3": Reading("5057E-1", "ppb")}
 both_ports = pytest.mark.parametrize("kind", ["tcp", "pty"])
@@ -52,7 +53,7 @@ def test_late_rtu_reply_is_not_taken_for_the_next(kind, after_next_request):
     timed_out, late = threading.Event(), []
 
     def respond(request, send):
-        frame = b"\x01\x03\x02" + request[2:4]
+        frame = bytes([1, 3, 2 * request[5]]) + request[2:4] * request[5]
         frame += FramerRTU.compute_CRC(frame).to_bytes(2, "big")
         if request[3] == 200 and not timed_out.is_set():
             timed_out.wait(10)
@@ -105,9 +106,9 @@ def test_dead_neighbour_is_backed_off_and_recovers():
         for _ in range(10):
             assert line.poll("t1")["O3"].code == "N"
             assert line.poll("t49") == OZONE
-        assert len(unanswered) == 5  # Polls 1, 2, 3, 5 and 8.
+        assert 3 <= len(unanswered) <= 5  # Polls 1, 2, 3; 5 and 8 too if its rest is over by then.
         dead.clear()
-        assert any(line.poll("t1") == OZONE for _ in range(100))
+        wait_for(lambda: line.poll("t1") == OZONE)
 
 
 def test_replugged_adapter_and_exclusive_opening(tmp_path):
