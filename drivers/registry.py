@@ -28,6 +28,7 @@ PROTOCOLS = {
     "dcon": Protocol("dcon", "DconDriver", seven_bit_ok=True),
     "modbus-rtu": Protocol("modbus", "ModbusDriver", "rtu"),
     "modbus-tcp": Protocol("modbus", "ModbusDriver", "tcp"),
+    "teledyne-cli": Protocol("teledyne_cli", "TeledyneDriver"),
 }
 
 
@@ -110,6 +111,8 @@ def _check_pair(instrument: Instrument, other: Instrument, table: Table) -> None
         raise table.error("protocol", f"modbus-tcp shares a port with no other protocol; see {neighbour}")
     if len(protocols) == 1 and instrument.address == other.address:
         raise table.error("address", f"{instrument.address} is also the address of {neighbour}")
+    if protocols == {"teledyne-cli"} and None in (instrument.address, other.address):
+        raise table.error("address", f"is needed both here and for {neighbour}, or both would answer")
     theirs: dict[str, Any] = asdict(other.serial)
     for key, value in asdict(instrument.serial).items():
         if value != theirs[key]:

@@ -15,12 +15,14 @@ from simulator.protocols.clink import ClinkAnalyser
 from simulator.protocols.dcon import DconModule
 from simulator.protocols.device import Device, Parts
 from simulator.protocols.modbus import ModbusRtuServer, ModbusTcpServer
+from simulator.protocols.teledyne_cli import TeledyneAnalyser
 
 PROTOCOLS: dict[str, Callable[[Parts], Device]] = {
     "clink": ClinkAnalyser,
     "dcon": DconModule,
     "modbus-rtu": ModbusRtuServer,
     "modbus-tcp": ModbusTcpServer,
+    "teledyne-cli": TeledyneAnalyser,
 }
 
 

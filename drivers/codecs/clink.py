@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 STATUS_COMMANDS = ("gas mode", "mode", "flags")
 _UNITS = ("ppb", "ppm", "ug/m3", "mg/m3")
+_DIAGNOSTIC_UNITS = {"": None, "l/m": "l/min", "degc": "°C", "mmhg": "mmHg", "hz": "Hz", "v": "V"}
 _STRAY_BYTES = b"\x80\xff\n"
 _UNKNOWN_COMMAND = "bad cmd"
 _IN_SERVICE = "can't, mode is service"
@@ -52,12 +53,24 @@ def decode_concentration(payload: str, has_checksum: bool) -> Reading:
     raise BadReply("unreadable value")
 
 
+def decode_diagnostic(payload: str) -> Reading:
+    """In "760.0 mm Hg, actual 753.4" the first figure is the one compensated for; the second is measured."""
+    parts = payload.split(", actual ")
+    words = parts[0].split() or [""]
+    text = parts[-1].strip() if len(parts) == 2 else words[0]
+    unit = "".join(words[1:]).lower()
+    if len(parts) > 2 or not is_decimal(words[0]) or not is_decimal(text) or unit not in _DIAGNOSTIC_UNITS:
+        return missing(payload if payload in _REFUSALS else "unreadable value")
+    return Reading(text, _DIAGNOSTIC_UNITS[unit])
+
+
 class ClinkDriver(Driver):
-    """Settings: address, commands {channel: command}, status_commands, unit_needed, the masks of `flags`."""
+    """Settings: address, commands and diagnostics {channel: command}, status_commands, unit_needed, masks."""
 
     def __init__(self, settings: "dict[str, Any]") -> None:
         self._prefix = bytes([128 + settings["address"]])
         self._commands = settings["commands"]
+        self._diagnostics = settings.get("diagnostics", {})
         self._status_commands = settings["status_commands"]
         self._unit_needed = settings.get("unit_needed", ())
         self._masks = [
@@ -77,6 +90,8 @@ class ClinkDriver(Driver):
             reading = readings[channel] = decode_concentration(payload, self._checksums)
             if reading.text and not reading.unit and channel in self._unit_needed:
                 reading.unit = (yield from self._ask("gas unit")).lower()
+        for channel, command in self._diagnostics.items():
+            readings[channel] = decode_diagnostic((yield from self._ask(command)))
         states += yield from self._read_states(("flags", "mode", "gas mode"))
         for reading in readings.values():
             for code, cause in states:

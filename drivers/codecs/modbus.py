@@ -14,6 +14,7 @@ REGISTER_COUNTS = {"int16": 1, "uint16": 1, "int32": 2, "uint32": 2, "float32": 
 ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")  # As on the wire; A is the most significant byte.
 STATUS_CODES = {"zero": "Z", "span": "C", "service": "M", "fault": "D", "warning": "W"}
 MOST_REGISTERS = 125  # MODBUS Application Protocol V1.1b3, 6.3.
+_UNITS = {b"ppb": "ppb", b"ppm": "ppm", b"ug/m3": "ug/m3", b"mg/m3": "mg/m3"}
 _EXCEPTIONS = {
     1: "illegal function",
     2: "illegal address",
@@ -59,7 +60,11 @@ def plan_reads(spans: "list[tuple[str, int, int]]", most: int) -> "list[ModbusRe
 
 
 def _span(item: "dict[str, Any]") -> "tuple[str, int, int]":
-    return item["table"], item["address"], REGISTER_COUNTS[item["type"]] if "type" in item else 1
+    return (
+        item["table"],
+        item["address"],
+        REGISTER_COUNTS[item["type"]] if "type" in item else item.get("count", 1),
+    )
 
 
 def _pick(replies: "list[tuple[ModbusRead, Any]]", item: "dict[str, Any]") -> "Any":
@@ -83,9 +88,22 @@ def _apply_status(reading: Reading, rule: "dict[str, Any]", data: "Any") -> None
     if isinstance(data, int):
         reading.mark("B", "status unreadable, " + _exception_text(data))
         return
-    is_set = data[0] if isinstance(data, list) else bool(int.from_bytes(data, "big") >> rule["bit"] & 1)
+    if isinstance(data, list):
+        is_set = data[0]
+    elif rule["bit"] is None:
+        is_set = any(data)
+    else:
+        is_set = bool(int.from_bytes(data, "big") >> rule["bit"] & 1)
     if is_set == rule["when"]:
         reading.mark(STATUS_CODES[rule["means"]], rule["means"] + " reported")
+
+
+def _with_unit(reading: Reading, before: "Any", after: "Any") -> Reading:
+    """A number whose unit is unknown, or changed while it was read, is no value."""
+    if isinstance(before, int) or before != after:
+        return missing("unit unreadable")
+    reading.unit = _UNITS.get(bytes(before).split(b"\0")[0].strip().lower())
+    return reading if reading.unit else missing("unknown unit; set input_unit")
 
 
 def _read_all(reads: "list[ModbusRead]") -> "Steps[list[tuple[ModbusRead, Any]]]":
@@ -97,14 +115,16 @@ def _read_all(reads: "list[ModbusRead]") -> "Steps[list[tuple[ModbusRead, Any]]]
 
 
 class ModbusDriver(Driver):
-    """Settings: max_registers, and channels {name: {table, address, type, order, status: [rule]}}."""
+    """Settings: max_registers, channels {name: {table, address, type, order, status, unit_text}}."""
 
     def __init__(self, settings: "dict[str, Any]") -> None:
         self._channels = settings["channels"]
         registers = self._channels.values()
         most = settings["max_registers"]
         self._value_reads = plan_reads([_span(register) for register in registers], most)
-        self._status_reads = plan_reads([_span(rule) for item in registers for rule in item["status"]], most)
+        context = [rule for item in registers for rule in item["status"]]
+        context += [item["unit_text"] for item in registers if "unit_text" in item]
+        self._status_reads = plan_reads([_span(item) for item in context], most)
 
     def poll(self) -> "Steps[dict[str, Reading]]":
         # Status is read on both sides of the values, so that a switch in between is seen.
@@ -118,6 +138,9 @@ class ModbusDriver(Driver):
                 readings[name] = missing(_exception_text(data))
                 continue
             readings[name] = decode_registers(data, register["type"], register["order"])
+            if "unit_text" in register:
+                place = register["unit_text"]
+                readings[name] = _with_unit(readings[name], _pick(before, place), _pick(after, place))
             for rule in register["status"]:
                 _apply_status(readings[name], rule, _pick(before, rule))
                 _apply_status(readings[name], rule, _pick(after, rule))

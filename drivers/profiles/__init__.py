@@ -6,6 +6,7 @@ A file in `profiles/` beside the station file adds a model, or changes a shipped
 from pathlib import Path
 from typing import Any
 
+from drivers.instrument import ChannelRequest
 from userfiles.settings import Table, load_toml
 
 _SHIPPED = Path(__file__).parent
@@ -35,7 +36,29 @@ def find_profile(instrument: Table, protocol: str) -> Table | None:
     if model is None or model not in profile_names(instrument.file):
         return None
     profile = _read(model, instrument.file, ())
-    return profile.table(protocol) if profile.has(protocol) else None
+    return None if profile.data.get(protocol, False) is False else profile.table(protocol)
+
+
+def channel_entry(channel: ChannelRequest, profile: Table, model: str) -> Table:
+    """The profile's entry for the channel's pollutant, or for its `parameter` if it has none."""
+    if channel.pollutant is None:
+        parameters = profile.table("parameters")
+        return parameters.table(channel.table.text("parameter", choices=parameters.data))
+    pollutants = profile.table("pollutants", required=True)
+    if channel.pollutant not in pollutants.data:
+        cause = f"{model} measures {', '.join(pollutants.data)}, not {channel.pollutant!r}"
+        raise channel.table.error("pollutant", cause)
+    return pollutants.table(channel.pollutant)
+
+
+def refuse_unknown_keys(profile: Table, *optional: str) -> None:
+    """Catches a mistyped key, which would otherwise leave the shipped value in force unnoticed."""
+    for key in (*optional, "baud", "data_bits", "parity", "stop_bits", "pause_seconds"):
+        profile.has(key)
+    for name in ("pollutants", "commands", "parameters"):
+        for entry in profile.table(name).data:  # One that no channel uses is no mistake.
+            profile.table(name).has(entry)
+    profile.finish()
 
 
 def _read(model: str, station_file: Path, heirs: tuple[str, ...]) -> Table:

@@ -4,30 +4,40 @@ from typing import Any
 
 from drivers.codecs.clink import STATUS_COMMANDS
 from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
-from drivers.profiles import load_profile
+from drivers.profiles import channel_entry, load_profile, refuse_unknown_keys
 from userfiles.settings import Table
 
 
 def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     profile = load_profile(table, "clink")
     address = table.integer("address", profile.integer("address"), low=0, high=127)
+    model = table.text("model")
+    gases = [channel for channel in channels if channel.pollutant]
+    diagnostics = {each.name: channel_entry(each, profile, model) for each in channels if not each.pollutant}
     asked = table.table("ask")
     settings: dict[str, Any] = {
         "address": address,
-        "commands": {channel.name: _command(channel, profile, table.text("model")) for channel in channels},
+        "commands": {channel.name: _command(channel, profile, model) for channel in gases},
+        "diagnostics": {name: entry.text("command") for name, entry in diagnostics.items()},
         "status_commands": [name for name in STATUS_COMMANDS if asked.flag(name.replace(" ", "_"), True)],
     }
     for mask in ("service_mask", "fault_mask", "warning_mask"):
         settings[mask] = table.integer(mask, profile.integer(mask, 0), low=0, high=0xFFFF_FFFF)
     # The operator can change the unit on the front panel, so the usual one is never assumed of a reply.
-    settings["unit_needed"] = [channel.name for channel in channels if not channel.table.has("input_unit")]
-    inputs = {channel.name: InputInfo("ppm" if channel.pollutant == "CO" else "ppb") for channel in channels}
+    settings["unit_needed"] = [channel.name for channel in gases if not channel.table.has("input_unit")]
+    inputs = {channel.name: InputInfo("ppm" if channel.pollutant == "CO" else "ppb") for channel in gases}
+    inputs |= {name: InputInfo(entry.text("unit")) for name, entry in diagnostics.items()}
+    for name, entry in diagnostics.items():
+        if settings["diagnostics"][name].lower().lstrip().startswith("set"):
+            raise entry.error("command", "polling must not change the analyser")
+    refuse_unknown_keys(profile)
     return DriverSetup(address, settings, inputs)
 
 
 def _command(channel: ChannelRequest, profile: Table, model: str) -> str:
     commands = profile.table("commands", required=True)
     if channel.pollutant is None or channel.pollutant not in commands.data:
-        wanted = channel.pollutant or channel.name
-        raise channel.table.error("pollutant", f"{model} measures {', '.join(commands.data)}, not {wanted!r}")
+        raise channel.table.error(
+            "pollutant", f"{model} measures {', '.join(commands.data)}, not {channel.pollutant!r}"
+        )
     return commands.text(channel.pollutant)

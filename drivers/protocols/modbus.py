@@ -1,9 +1,11 @@
-"""Station-file keys of a generic Modbus instrument, TCP or RTU."""
+"""Station-file keys of a Modbus instrument, TCP or RTU, mapped there or by its profile."""
 
 from typing import Any
 
 from drivers.codecs.modbus import MOST_REGISTERS, ORDERS, REGISTER_COUNTS, STATUS_CODES
 from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.profiles import find_profile
+from drivers.protocols.modbus_profile import ModelMap
 from userfiles.settings import Table
 
 _REGISTER_TABLES = ("holding", "input")
@@ -13,12 +15,21 @@ _ADDRESSES = 0x10000
 def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     # On a serial line 0 is the broadcast address, which nothing answers.
     low, high = (1, 247) if table.text("protocol") == "modbus-rtu" else (0, 255)
-    address = table.integer("address", 1, low=low, high=high)
+    profile = find_profile(table, "modbus")
+    model = ModelMap(table, profile) if profile else None
+    address = table.integer("address", model.address if model else 1, low=low, high=high)
     shared_rules = _status_rules(table)
     registers, inputs = {}, {}
     for channel in channels:
+        rules = shared_rules + _status_rules(channel.table)
+        if model and not (table.has("status") or channel.table.has("status")):
+            rules = model.status
+        if model and not channel.table.has("register"):
+            layout, inputs[channel.name] = model.locate(channel)
+            registers[channel.name] = {**layout, "status": rules}
+            continue
         register = channel.table.table("register", required=True)
-        registers[channel.name] = {**_layout(register), "status": shared_rules + _status_rules(channel.table)}
+        registers[channel.name] = {**_layout(register), "status": rules}
         inputs[channel.name] = _input_info(register)
     most = table.integer("max_registers", MOST_REGISTERS, low=1, high=MOST_REGISTERS)
     return DriverSetup(address, {"max_registers": most, "channels": registers}, inputs)

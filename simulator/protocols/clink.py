@@ -1,4 +1,4 @@
-"""Thermo i-series analysers on C-Link."""
+"""Thermo C-series and i-series analysers on C-Link."""
 
 import re
 from typing import NamedTuple
@@ -21,6 +21,30 @@ _MODELS = {
     "thermo-43i": _Model(43, ("SO2",), 0x80000000, 0),
     "thermo-48i": _Model(48, ("CO",), 0x80000000, 0),
     "thermo-49i": _Model(49, ("O3",), 0x0C000000, 0x0500),
+}
+_MODELS |= {name[:-1] + "c": model for name, model in _MODELS.items()}
+_COMMON_DIAGNOSTICS = {"flow": "0.612 l/m", "pres": "760.0 mm Hg, actual 753.4"}
+_DIAGNOSTICS = {
+    42: {
+        **_COMMON_DIAGNOSTICS,
+        "pres": "300.0 mm Hg, actual 306.6",
+        "ozonator flow": "0.050 l/m",
+        "pmt voltage": "-750",
+        "react temp": "49.0 deg C",
+        "conv temp": "325.0 deg C",
+        "pmt temp": "-3.0 deg C",
+    },
+    43: _COMMON_DIAGNOSTICS,
+    48: {**_COMMON_DIAGNOSTICS, "pres": "753.4 mmHg", "ratio": "1.161100"},
+    49: {
+        "flow a": "0.608 l/m",
+        "flow b": "0.615 l/m",
+        "pres": "760.0 mm Hg, actual 753.4",
+        "bench temp": "032.3 deg C, actual 032.3",
+        "lamp temp": "055.2 deg C",
+        "cell a int": "98425 Hz",
+        "cell b int": "97310 Hz",
+    },
 }
 _49I_MODE_FLAGS = {"local": 0, "remote": 1 << 28, "service": 2 << 28}
 _WRONG_SETTINGS = "can't, wrong settings"
@@ -86,6 +110,7 @@ class ClinkAnalyser:
             value = self._by_command[subject].reading()
             return _WRONG_SETTINGS if value is None else f"{spell(value)} {self._unit(subject)}"
         return {
+            **_DIAGNOSTICS[self._model.address],
             "gas mode": self._cabinet.gas_path,
             "gas unit": self._unit(self._model.gases[0].lower()),
             "mode": self._mode(),

@@ -1,14 +1,18 @@
-"""A Modbus server whose registers are laid out as the station file says.
+"""A Modbus server whose registers are laid out as its model has them, or as the station file says.
 
 After the Modbus Application Protocol Specification V1.1b3: functions 1 to 4, in TCP or RTU frames.
 """
 
 import math
 import struct
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from simulator.analyser import Analyser
+from simulator.analyser import Analyser, Cabinet
+from simulator.channels import describe, plain_unit
 from simulator.protocols.device import Parts
+from simulator.protocols.modbus_maps import MAPS, ModelMap
 
 _TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
 _BIT_TABLES = ("coil", "discrete")
@@ -78,15 +82,57 @@ class _Status:
 
 class _Server:
     def __init__(self, parts: Parts) -> None:
-        self._address = parts.settings.get("address", 1)
-        self.analysers = parts.separate_analysers()
-        self._registers = {each.name: _Register(each.settings["register"]) for each in parts.channels}
+        model = MAPS.get(parts.settings.get("model", ""))
+        is_tcp = parts.settings["protocol"] == "modbus-tcp"
+        self._address = parts.settings.get("address", model.tcp_address if model and is_tcp else 1)
+        cabinet = Cabinet()
+        self.analysers = {
+            each.name: parts.make_analyser(each, cabinet if model else Cabinet()) for each in parts.channels
+        }
+        self._registers: list[tuple[_Register, Callable[[], float | None]]] = []
         everyone = list(self.analysers.values())
         self._statuses = [_Status(each, everyone) for each in parts.settings.get("status", [])]
         for analyser in everyone:
             self._statuses += [
                 _Status(each, [analyser]) for each in analyser.channel.settings.get("status", [])
             ]
+        if model:
+            self._lay_out(model, parts, cabinet)
+        for each in parts.channels:
+            if "register" in each.settings:
+                self._registers.append(
+                    (_Register(each.settings["register"]), self.analysers[each.name].reading)
+                )
+            elif not model:
+                raise ValueError(f"the registers of {parts.settings.get('model')!r} are not simulated")
+
+    def _lay_out(self, model: ModelMap, parts: Parts, cabinet: Cabinet) -> None:
+        """The whole instrument, whichever of its values the station logs."""
+        shift = model.first_number - parts.settings.get("first_number", model.first_number)
+
+        def add(address: int, read: Callable[[], float | None], kind: str = "float32") -> None:
+            layout = {"table": model.table, "order": model.order, "type": kind, "address": address + shift}
+            self._registers.append((_Register(layout), read))
+
+        logged = {each.channel.pollutant: each for each in self.analysers.values()}
+        for pollutant, address in model.pollutants.items():
+            analyser = logged.get(pollutant) or parts.make_analyser(describe(pollutant, {}), cabinet)
+            add(address, analyser.reading)
+        for address, value in model.diagnostics.items():
+            add(address, partial(float, value))
+        if model.unit_address:
+            text = plain_unit(analyser.channel.input_unit).encode().ljust(6, b"\0")
+            for index, word in enumerate(struct.unpack(">3H", text[:6])):
+                add(model.unit_address + index, partial(float, word), "uint16")
+        if "status" in parts.settings or (
+            parts.channels and all("status" in each.settings for each in parts.channels)
+        ):
+            return
+        for address, means in {0: "", model.last_status: "", **model.states}.items():
+            state = {"table": model.status_table, "address": address + shift, "means": means}
+            if means == "healthy":
+                state |= {"means": "fault", "when": False}
+            self._statuses.append(_Status(state, [analyser]))
 
     def _serve(self, pdu: bytes) -> bytes:
         function = pdu[0]
@@ -104,16 +150,16 @@ class _Server:
         """The registers, or an exception code. Gaps inside the map read as zero."""
         if not 1 <= count <= (_MAX_BITS if table in _BIT_TABLES else _MAX_REGISTERS):
             return _ILLEGAL_VALUE
-        registers = {name: each for name, each in self._registers.items() if each.table == table}
+        registers = {each: read for each, read in self._registers if each.table == table}
         statuses = [each for each in self._statuses if each.table == table]
-        mapped: list[_Register | _Status] = [*registers.values(), *statuses]
+        mapped: list[_Register | _Status] = [*registers, *statuses]
         end = start + count
         if not mapped or start < min(each.start for each in mapped) or end > max(each.end for each in mapped):
             return _ILLEGAL_ADDRESS
         image: dict[int, int] = {}
-        for name, register in registers.items():
+        for register, read in registers.items():
             if register.start < end and start < register.end:
-                words = register.words(self.analysers[name].reading())
+                words = register.words(read())
                 if words is None:
                     return _DEVICE_FAILURE
                 image.update(enumerate((int.from_bytes(word, "big") for word in words), register.start))

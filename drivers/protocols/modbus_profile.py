@@ -1,0 +1,65 @@
+"""A model's Modbus map, read from its profile."""
+
+from typing import Any
+
+from drivers.codecs.modbus import ORDERS, REGISTER_COUNTS, STATUS_CODES
+from drivers.instrument import ChannelRequest, InputInfo
+from drivers.profiles import channel_entry, refuse_unknown_keys
+from userfiles.settings import Table
+
+_REGISTER_TABLES = ("holding", "input")
+_LAST_ADDRESS = 0xFFFF
+
+
+class ModelMap:
+    def __init__(self, instrument: Table, profile: Table) -> None:
+        self._profile = profile
+        self._model = instrument.text("model")
+        self._table = profile.text("table", choices=_REGISTER_TABLES)
+        self._order = profile.text("order", choices=ORDERS)
+        self._first = instrument.integer(
+            "first_number", profile.integer("first_number", 0, low=0, high=1), low=0, high=1
+        )
+        tcp_address = profile.integer("tcp_address", 1, low=0, high=255)
+        self.address = tcp_address if instrument.text("protocol") == "modbus-tcp" else 1
+        self.status = self._status_rules(profile.table("status"))
+        self._unit_text = None
+        if profile.has("unit_text"):
+            place = profile.table("unit_text")
+            count = place.integer("count", low=1, high=16)
+            self._unit_text = {"table": self._table, "address": self._wire(place, count), "count": count}
+        refuse_unknown_keys(profile)
+
+    def locate(self, channel: ChannelRequest) -> tuple[dict[str, Any], InputInfo]:
+        entry = channel_entry(channel, self._profile, self._model)
+        kind = entry.text("type", "float32", choices=REGISTER_COUNTS)
+        address = self._wire(entry, REGISTER_COUNTS[kind])
+        layout: dict[str, Any] = {
+            "table": self._table,
+            "address": address,
+            "type": kind,
+            "order": self._order,
+        }
+        unit = entry.text("unit", None)
+        entry.finish()
+        if self._unit_text and channel.pollutant and not channel.table.has("input_unit"):
+            layout["unit_text"] = self._unit_text
+            unit = "ppb"  # For settings such as the resolution; each reading carries its own.
+        return layout, InputInfo(unit, step=None if kind.startswith("float") else "1")
+
+    def _wire(self, entry: Table, count: int) -> int:
+        return entry.integer("address", low=self._first, high=_LAST_ADDRESS + 1 - count) - self._first
+
+    def _status_rules(self, status: Table) -> list[dict[str, Any]]:
+        if not status.data:
+            return []
+        table = status.text("table", choices=("coil", "discrete", *_REGISTER_TABLES))
+        rules = []
+        for means in STATUS_CODES:
+            for key, when in ((means, True), (f"{means}_unless", False)):
+                for number in status.numbers(key, None) or ():
+                    if not isinstance(number, int) or not self._first <= number <= _LAST_ADDRESS:
+                        raise status.error(key, f"{number!r} is not an address")
+                    place = {"table": table, "address": number - self._first, "bit": None}
+                    rules.append({**place, "means": means, "when": when})
+        return rules
