@@ -22,8 +22,8 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     registers, inputs = {}, {}
     for channel in channels:
         rules = shared_rules + _status_rules(channel.table)
-        if model and not (table.has("status") or channel.table.has("status")):
-            rules = model.status
+        if model and _keeps_profile_status(table, channel.table):
+            rules = model.status + rules
         if model and not channel.table.has("register"):
             layout, inputs[channel.name] = model.locate(channel)
             registers[channel.name] = {**layout, "status": rules}
@@ -33,6 +33,12 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
         inputs[channel.name] = _input_info(register)
     most = table.integer("max_registers", MOST_REGISTERS, low=1, high=MOST_REGISTERS)
     return DriverSetup(address, {"max_registers": most, "channels": registers}, inputs)
+
+
+def _keeps_profile_status(instrument: Table, channel: Table) -> bool:
+    """Adding one alarm must not silently stop zero and span from being seen."""
+    stated = [owner.data["status"] for owner in (instrument, channel) if owner.has("status")]
+    return [] not in stated and not (stated and channel.has("register"))
 
 
 def _layout(register: Table) -> dict[str, Any]:

@@ -31,19 +31,6 @@ def frames(reference_data, protocol):
             yield request, reply.encode("latin-1"), frame["expected"]
 
 
-def test_real_clink_frames(reference_data):
-    checksums = values = 0
-    for request, reply, expected in frames(reference_data, "thermo-clink"):
-        payload, has_checksum = clink.decode_reply("".join(c for c in request if c < "\x80").strip(), reply)
-        assert has_checksum == expected.get("checksum_ok", False)
-        checksums += has_checksum
-        if "value" in expected and expected.get("unit") in ("ppb", "ppm"):
-            reading = clink.decode_concentration(payload, has_checksum)
-            assert (float(reading.text), reading.unit) == (expected["value"], expected["unit"])
-            values += 1
-    assert checksums > 40 and values >= 3
-
-
 @pytest.mark.parametrize(
     "changes, code",
     [

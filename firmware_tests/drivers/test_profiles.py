@@ -157,3 +157,9 @@ def test_users_add_and_override_profiles(tmp_path):
 def test_a_mistake_names_the_users_file(tmp_path, text, cause):
     with pytest.raises(InputError, match=f"mine.toml.*{cause}"):
         own_station(tmp_path, "mine", mine=text)
+
+
+def test_a_stated_status_adds_to_the_profiles():
+    stated = 'status = [{ table = "coil", address = 3, means = "zero" }]'
+    rules = instrument(T400, {"O3": stated}).driver_settings["channels"]["O3"]["status"]
+    assert [rule["address"] for rule in rules if rule["means"] == "zero"] == [20, 3]

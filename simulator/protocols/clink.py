@@ -1,6 +1,7 @@
 """Thermo C-series and i-series analysers on C-Link."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 from simulator.analyser import GAS_PATHS, Cabinet
@@ -78,7 +79,10 @@ class ClinkAnalyser:
         self._cabinet = Cabinet()
         self._is_remote = False
         self._with_checksum = True
-        self.analysers = {each.name: parts.make_analyser(each, self._cabinet) for each in parts.channels}
+        channels = [
+            each if each.pollutant else replace(each, input_unit=each.unit) for each in parts.channels
+        ]
+        self.analysers = {each.name: parts.make_analyser(each, self._cabinet) for each in channels}
         logged = {each.channel.pollutant: each for each in self.analysers.values()}
         # The instrument measures all its gases, whichever of them the station logs.
         self._by_command = {

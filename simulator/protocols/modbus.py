@@ -124,9 +124,8 @@ class _Server:
             text = plain_unit(analyser.channel.input_unit).encode().ljust(6, b"\0")
             for index, word in enumerate(struct.unpack(">3H", text[:6])):
                 add(model.unit_address + index, partial(float, word), "uint16")
-        if "status" in parts.settings or (
-            parts.channels and all("status" in each.settings for each in parts.channels)
-        ):
+        stated = [{**parts.settings, **each.settings} for each in parts.channels]
+        if stated and all("register" in each and "status" in each for each in stated):
             return
         for address, means in {0: "", model.last_status: "", **model.states}.items():
             state = {"table": model.status_table, "address": address + shift, "means": means}
