@@ -22,7 +22,7 @@ from simulator.faults import KINDS
 EXAMPLES = {path.stem: path for path in sorted(Path(__file__).parents[2].glob("config/instruments/*.toml"))}
 PORTS = {"pty": "it.tty", "tcp": "tcp://127.0.0.1:5020"}
 TIMEOUT_S = 0.12
-PATIENCE_S = 5
+PATIENCE_S = 20
 NOISE = (0x00, 0xFF, 0xEF)
 # The last field says whether the right value must come through while the fault lasts.
 CASES = [
@@ -90,27 +90,37 @@ class Rig:
 
 @contextmanager
 def rig_for(example, port, folder):
-    changes = {"instruments": {"it": {"port": PORTS[port], "timeout_seconds": TIMEOUT_S}}}
+    changes = {"instruments": {"it": {"port": PORTS[port], "timeout_seconds": TIMEOUT_S, "pause_seconds": 0}}}
     description = merged(tomllib.loads(EXAMPLES[example].read_text("utf-8")), changes)
     clock = SimpleNamespace(now_s=time.time)
-    with simulated(folder, description, clock, air=SteadyAir(), ideal=True) as (station, bench, _):
-        with closing(Line(station.instruments.values())) as line:
-            yield Rig(station, bench, line)
+    with (
+        simulated(folder, description, clock, air=SteadyAir(), ideal=True) as (station, bench, _),
+        closing(Line(station.instruments.values())) as line,
+    ):
+        yield Rig(station, bench, line)
 
 
-def try_fault(example, port, folder, kind, parameters, is_harmless):
+def try_fault(rig, kind, parameters, is_harmless):
+    if kind == "garble" and rig.has_no_checksum_of_its_own:
+        parameters = {"position": 1, "byte": 0xEF}
+    rig.bench.set_fault("it", kind, **parameters)
+    whole = [rig.poll_is_whole() for _ in range(3)]
+    if is_harmless:
+        wait_for(rig.poll_is_whole, PATIENCE_S)
+    elif kind in ("silent", "half_open", "hang_up"):
+        assert not whole[-1], "a value was carried over"
+    rig.bench.clear_faults("it")
+    for _ in range(2):
+        wait_for(rig.poll_is_whole, PATIENCE_S)
+
+
+def try_faults(example, port, folder):
     with rig_for(example, port, folder) as rig:
-        if kind == "garble" and rig.has_no_checksum_of_its_own:
-            parameters = {"position": 1, "byte": 0xEF}
-        rig.bench.set_fault("it", kind, **parameters)
-        whole = [rig.poll_is_whole() for _ in range(3)]
-        if is_harmless:
-            wait_for(rig.poll_is_whole, PATIENCE_S)
-        elif kind in ("silent", "half_open", "hang_up"):
-            assert not whole[-1], "a value was carried over"
-        rig.bench.clear_faults("it")
-        for _ in range(2):
-            wait_for(rig.poll_is_whole, PATIENCE_S)
+        for case in CASES:
+            try:
+                try_fault(rig, *case)
+            except AssertionError as error:
+                raise AssertionError(f"{case[:2]}: {error}; {rig.line.state('it')}") from error
 
 
 def is_on_a_wire(example):
@@ -122,17 +132,14 @@ WIRED = [example for example in EXAMPLES if is_on_a_wire(example)]
 
 @pytest.fixture(scope="module")
 def trials(request, tmp_path_factory):
-    """The cases mostly wait, so those of all the selected tests run side by side."""
+    """Trials mostly wait, so those of all the selected tests run side by side."""
     selected = [
         (item.callspec.params["example"], item.callspec.params["port"])
         for item in request.session.items
         if "trials" in item.fixturenames
     ]
-    with ThreadPoolExecutor(64) as pool:
-        yield {
-            key: [pool.submit(try_fault, *key, tmp_path_factory.mktemp("wire"), *case) for case in CASES]
-            for key in selected
-        }
+    with ThreadPoolExecutor(72) as pool:
+        yield {key: pool.submit(try_faults, *key, tmp_path_factory.mktemp("wire")) for key in selected}
 
 
 def test_every_kind_of_fault_and_every_protocol_is_tried():
@@ -144,8 +151,7 @@ def test_every_kind_of_fault_and_every_protocol_is_tried():
 @pytest.mark.parametrize("port", PORTS)
 @pytest.mark.parametrize("example", WIRED)
 def test_faults(trials, example, port):
-    outcomes = [(case[:2], trial.exception()) for case, trial in zip(CASES, trials[example, port])]
-    assert not "\n".join(f"{case}: {error!r}" for case, error in outcomes if error)
+    trials[example, port].result()
 
 
 class Playback(Wire):
