@@ -54,8 +54,8 @@ def describe(name: str, settings: dict[str, Any], protocol: str = "") -> Channel
     """The channel of a validated `[channels.NAME]` table, with the station file's defaults."""
     pollutant = _POLLUTANTS.get(re.sub("[._,]", "", settings.get("pollutant", name).lower()))
     unit = settings.get("unit", "mg/m3" if pollutant == "CO" else "ug/m3")
-    # C-Link names the unit in each reply, so the station file need not.
-    usual_unit = ("ppm" if pollutant == "CO" else "ppb") if protocol == "clink" else unit
+    # These protocols name the unit in each reply, so the station file need not.
+    usual_unit = ("ppm" if pollutant == "CO" else "ppb") if protocol in ("clink", "teledyne-cli") else unit
     return Channel(name, pollutant, unit, settings.get("input_unit", usual_unit), settings)
 
 
