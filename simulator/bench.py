@@ -109,8 +109,8 @@ class Bench:
         """Strikes the next `count` replies, or all until cleared. ValueError for what KINDS lacks."""
         self._faults[instrument].set(kind, count, parameters)
 
-    def clear_faults(self, instrument: str) -> None:
-        self._faults[instrument].clear(*KINDS)
+    def clear_faults(self, instrument: str, *kinds: str) -> None:
+        self._faults[instrument].clear(*(kinds or KINDS))
 
 
 def _build(name: str, parts: Parts) -> Device:
