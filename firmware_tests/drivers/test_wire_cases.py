@@ -222,3 +222,10 @@ def test_trace_overwrites_no_other_file(tmp_path):
     with pytest.raises(InputError, match="not a trace"), Trace(tmp_path / "station.toml"):
         pass
     assert (tmp_path / "station.toml").read_text() == "[station]"
+
+
+def test_read_command_traces_every_instrument(tmp_path, aqstation):
+    with simulated(tmp_path) as (station, _, _):
+        aqstation("read", str(station.path), "--trace", str(tmp_path / "t"))
+    events = [json.loads(line) for line in (tmp_path / "t").read_text().splitlines()[1:]]
+    assert {event["instrument"] for event in events if event["event"] == "sent"} == {"nox", "plc", "adam"}
