@@ -76,6 +76,8 @@ class Analyser:
         self.resolution = 10.0 ** math.floor(math.log10(0.02 * scale))
         self.span_concentration = _span_concentration(channel)
 
+        self.shows: float | None = None  # In place of the measurement; NaN for "no value".
+
         self._response: float | None = None
         self._response_s = -math.inf
 
@@ -105,6 +107,8 @@ class Analyser:
 
     def reading(self) -> float | None:
         """What the display shows now; None while the air is unknown."""
+        if (forced := self.shows) is not None:
+            return None if math.isnan(forced) else forced
         with self.cabinet.lock:
             self.catch_up()
             response, time_s = self._response, self._response_s

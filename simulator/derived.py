@@ -11,12 +11,17 @@ from userfiles.errors import InputError
 _HEADER = b"# Written by `aqstation simulate`, which overwrites it. Its values are simulated.\n"
 
 
+def with_ports(station: dict[str, Any], ports: dict[str, str]) -> dict[str, Any]:
+    moved = copy.deepcopy(station)
+    for name, port in ports.items():
+        moved["instruments"][name]["port"] = port
+    return moved
+
+
 def derive(station: dict[str, Any], ports: dict[str, str], data_dir: str) -> dict[str, Any]:
-    derived = copy.deepcopy(station)
+    derived = with_ports(station, ports)
     derived.pop("uplink", None)
     derived["station"]["data_dir"] = data_dir
-    for name, port in ports.items():
-        derived["instruments"][name]["port"] = port
     return derived
 
 

@@ -31,6 +31,7 @@ COMMANDS = {
     "Test on the bench": {
         "demo": "run a simulated station and post on a fast clock",
         "simulate": "serve a station's instruments at wire level",
+        "bench": "judge the daemon, or another logger, against the simulator",
         "replay": "feed a logged CSV into the store",
         "budget": "show a gas channel's uncertainty budget at one value",
         "round": "round a value by an Fmul rule",

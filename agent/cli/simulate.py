@@ -3,6 +3,8 @@
 Examples:
   aqstation simulate station.toml
   aqstation simulate station.toml --air log.csv.gz --column O3=Ref.O3 --unit O3=ppb --from 2020-01-20T08:00
+  aqstation simulate station.toml --scenario faults.toml --serve nox=/dev/ttyUSB0 --truth truth.csv
+  aqstation simulate station.toml --playback trace.jsonl
 """
 
 import argparse
@@ -11,16 +13,29 @@ import shlex
 import signal
 import sys
 import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
-from agent.station.config import load_station
-from simulator.air import CsvAir
+from agent.cli.pairs import by_name
+from agent.station.config import StationConfig, load_station
+from simulator.air import CsvAir, SyntheticAir
 from simulator.bench import Bench, CannotSimulate
 from simulator.channels import Channel, factor, station_channels
-from simulator.derived import write_derived
-from userfiles.errors import InputError, unknown
+from simulator.derived import with_ports, write_derived
+from simulator.playback import play_back
+from simulator.ports import free_port, locate
+from simulator.scenario import Scenario, load_scenario
+from simulator.scenario_player import ScenarioAir, ScenarioPlayer
+from simulator.serial_bridge import SerialBridge
+from simulator.truth import TruthFile
+from userfiles.errors import InputError
 from userfiles.settings import load_toml
+
+_TICK_S = 0.1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +43,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="picks the weather, noise and drift")
     parser.add_argument("--ideal", action="store_true", help="analysers without lag, noise or drift")
     parser.add_argument("--seconds", type=_duration_s, default=math.inf, metavar="S", help="stop after S s")
+    parser.add_argument("--scenario", type=Path, metavar="FILE", help="a timeline of gases and faults")
+    parser.add_argument(
+        "--serve",
+        action="append",
+        default=[],
+        metavar="INSTRUMENT=DEVICE",
+        help="answer on a real serial port",
+    )
+    parser.add_argument("--truth", type=Path, metavar="FILE", help="write the true period means to a new CSV")
+    parser.add_argument("--playback", type=Path, metavar="TRACE", help="answer with a trace's recorded bytes")
     played = parser.add_argument_group("air played from a file")
     played.add_argument("--air", type=Path, metavar="FILE", help="a CSV, plain or gzipped")
     played.add_argument("--column", action="append", default=[], metavar="CHANNEL=NAME", help="its column")
@@ -39,29 +64,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    load_station(arguments.config)
+    config = load_station(arguments.config)
     station = load_toml(arguments.config).data
     if not station.get("instruments"):
         raise InputError(arguments.config, "instruments", "there is none to simulate")
-    air = _played_air(arguments, station_channels(station))
-    try:
-        bench = Bench(station, arguments.config.parent, time.time, air, arguments.seed, arguments.ideal)
-    except CannotSimulate as error:
-        raise InputError(arguments.config, error.place, error.cause) from None
     previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with bench:
-            config = arguments.config
-            if bench.substituted:
-                config = write_derived(config, station, bench.ports)
-            else:
-                uplink = " and send them to its post" if "uplink" in station else ""
-                _note(f"running {config} will keep simulated values in its data_dir{uplink}")
-            for name, settings in station["instruments"].items():
-                instead = f" (instead of {settings['port']})" if name in bench.substituted else ""
-                print(f"{name}: {settings['protocol']} on {bench.ports[name]}{instead}")
-            print(f"Next, in another terminal: aqstation run {shlex.quote(str(config))}", flush=True)
-            _wait(arguments.seconds)
+        if arguments.playback:
+            _play_back(arguments, station)
+        else:
+            _simulate(arguments, config, station)
+    except CannotSimulate as error:
+        raise InputError(arguments.config, error.place, error.cause) from None
     except KeyboardInterrupt:
         pass
     finally:
@@ -69,10 +83,71 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _wait(duration_s: float) -> None:
+def _play_back(arguments: argparse.Namespace, station: dict[str, Any]) -> None:
+    for option in ("scenario", "serve", "truth", "air"):
+        if getattr(arguments, option):
+            raise InputError("", f"--{option}", "cannot go with --playback, which only repeats a trace")
+    with play_back(arguments.playback, station, arguments.config.parent) as ports:
+        # Always a derived file: another station's past values must not reach this one's store.
+        _announce(arguments.config, station, ports, is_derived=True)
+        _wait(arguments.seconds, [])
+
+
+def _simulate(arguments: argparse.Namespace, config: StationConfig, station: dict[str, Any]) -> None:
+    folder, channels = arguments.config.parent, station_channels(station)
+    scenario = load_scenario(arguments.scenario, station) if arguments.scenario else Scenario()
+    background = _played_air(arguments, channels) or SyntheticAir(arguments.seed)
+    devices = by_name("--serve", arguments.serve, config.instruments, "instrument")
+    served = with_ports(station, _bridged_ports(station, folder, devices))
+    start_s = time.time()
+    air = ScenarioAir(scenario, start_s, background)
+    with ExitStack() as stack:
+        bench = stack.enter_context(Bench(served, folder, time.time, air, arguments.seed, arguments.ideal))
+        player = ScenarioPlayer(scenario, bench, start_s)
+        player.advance(time.time())
+        chores: list[Callable[[float], None]] = [player.advance]
+        for name, device in devices.items():
+            line = asdict(config.instruments[name].serial)
+            chores.append(stack.enter_context(SerialBridge(device, bench.ports[name], **line)).check)
+            print(f"{name}: served on {device}")
+        if arguments.truth:
+            truth = TruthFile(arguments.truth, bench, list(channels), config.period_seconds, start_s)
+            chores.append(truth.advance)
+        _announce(arguments.config, station, bench.ports, bool(bench.substituted or devices))
+        _wait(arguments.seconds, chores)
+
+
+def _bridged_ports(station: dict[str, Any], folder: Path, devices: dict[str, str]) -> dict[str, str]:
+    """A loopback port for each served line, with every instrument that shares it."""
+    places = {name: locate(settings["port"], folder) for name, settings in station["instruments"].items()}
+    lines = {places[name]: f"tcp://127.0.0.1:{free_port()}" for name in devices}
+    if len(lines) < len(devices) or len(set(devices.values())) < len(devices):
+        raise InputError("", "--serve", "name each device once, and one instrument of a shared line")
+    for name in devices:
+        if station["instruments"][name]["protocol"] in ("modbus-tcp", "iio"):
+            raise InputError("", "--serve", f"{name} does not speak a serial protocol")
+    return {name: lines[place] for name, place in places.items() if place in lines}
+
+
+def _announce(config: Path, station: dict[str, Any], ports: dict[str, str], is_derived: bool) -> None:
+    for name, settings in station["instruments"].items():
+        is_moved = ports[name] != locate(settings["port"], config.parent)
+        instead = f" (instead of {settings['port']})" if is_moved else ""
+        print(f"{name}: {settings['protocol']} on {ports[name]}{instead}")
+    if is_derived:
+        config = write_derived(config, station, ports)
+    else:
+        uplink = " and send them to its post" if "uplink" in station else ""
+        _note(f"running {config} will keep simulated values in its data_dir{uplink}")
+    print(f"Next, in another terminal: aqstation run {shlex.quote(str(config))}", flush=True)
+
+
+def _wait(duration_s: float, chores: list[Callable[[float], None]]) -> None:
     deadline_s = time.monotonic() + duration_s
     while (left_s := deadline_s - time.monotonic()) > 0:
-        time.sleep(min(left_s, 1))
+        time.sleep(min(left_s, _TICK_S))
+        for chore in chores:
+            chore(time.time())
 
 
 def _note(text: str) -> None:
@@ -96,29 +171,15 @@ def _time_s(text: str) -> float:
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
-def _by_channel(option: str, pairs: list[str], channels: dict[str, Channel]) -> dict[str, str]:
-    values: dict[str, str] = {}
-    for pair in pairs:
-        name, _, value = pair.partition("=")
-        if not value:
-            raise InputError("", option, f"{pair!r} needs a channel, an equals sign and a value")
-        if name not in channels:
-            raise InputError("", option, unknown("channel", name, channels))
-        if name in values:
-            raise InputError("", option, f"channel {name!r} is given twice")
-        values[name] = value
-    return values
-
-
 def _played_air(arguments: argparse.Namespace, channels: dict[str, Channel]) -> CsvAir | None:
     if arguments.air is None:
         options = ("column", "unit", "time_column", "date_order", "from_s", "keep_dates")
         if any(getattr(arguments, option) for option in options):
             raise InputError("", "--air", "is needed with the options that describe a played file")
         return None
-    units = _by_channel("--unit", arguments.unit, channels)
+    units = by_name("--unit", arguments.unit, channels)
     # A channel given only a unit is read from the column of its own name.
-    names = {**{name: name for name in units}, **_by_channel("--column", arguments.column, channels)}
+    names = {**{name: name for name in units}, **by_name("--column", arguments.column, channels)}
     if not names:
         raise InputError(arguments.air, "", "say what to play: --column CHANNEL=NAME --unit CHANNEL=UNIT")
     columns = {name: (column, _file_unit(channels[name], units.get(name))) for name, column in names.items()}
