@@ -24,8 +24,11 @@ class Protocol(NamedTuple):
 
 
 PROTOCOLS = {
+    "ak": Protocol("ak", "AkDriver", seven_bit_ok=True),
     "clink": Protocol("clink", "ClinkDriver"),
     "dcon": Protocol("dcon", "DconDriver", seven_bit_ok=True),
+    "line": Protocol("line", "LineDriver", seven_bit_ok=True),
+    "metone-bam": Protocol("metone_bam", "BamDriver"),
     "modbus-rtu": Protocol("modbus", "ModbusDriver", "rtu"),
     "modbus-tcp": Protocol("modbus", "ModbusDriver", "tcp"),
     "teledyne-cli": Protocol("teledyne_cli", "TeledyneDriver"),

@@ -11,15 +11,21 @@ from simulator.channels import Channel, station_channels
 from simulator.faults import KINDS, Faults
 from simulator.line import Line
 from simulator.ports import locate, open_port, remove_stale_link
+from simulator.protocols.ak import Teom
 from simulator.protocols.clink import ClinkAnalyser
 from simulator.protocols.dcon import DconModule
 from simulator.protocols.device import Device, Parts
+from simulator.protocols.line import LineInstrument
+from simulator.protocols.metone_bam import Bam1020
 from simulator.protocols.modbus import ModbusRtuServer, ModbusTcpServer
 from simulator.protocols.teledyne_cli import TeledyneAnalyser
 
 PROTOCOLS: dict[str, Callable[[Parts], Device]] = {
+    "ak": Teom,
     "clink": ClinkAnalyser,
     "dcon": DconModule,
+    "line": LineInstrument,
+    "metone-bam": Bam1020,
     "modbus-rtu": ModbusRtuServer,
     "modbus-tcp": ModbusTcpServer,
     "teledyne-cli": TeledyneAnalyser,

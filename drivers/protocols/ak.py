@@ -1,0 +1,43 @@
+"""Station-file keys of a TEOM on the AK protocol."""
+
+from typing import Any
+
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.profiles import channel_entry, load_profile, refuse_unknown_keys
+from userfiles.settings import Table
+
+
+def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
+    profile = load_profile(table, "ak")
+    address = table.integer("address", ord("4"), low=33, high=126)
+    ak_channel = table.text("ak_channel", "K0")
+    if len(ak_channel) != 2 or not ak_channel.isascii() or not ak_channel.isalnum():
+        raise table.error("ak_channel", f"must be two letters or digits, such as K0, not {ak_channel!r}")
+    zero_is_valid = table.flag("zero_is_valid", False)
+    settings: dict[str, Any] = {
+        "address": address,
+        "ak_channel": ak_channel,
+        "prcs": {},
+        "zero_is_doubtful": [each.name for each in channels if each.pollutant and not zero_is_valid],
+        "status_prc": _prc(table, "status_prc", _prc(profile, "status_prc")),
+        "status_is_hex": table.flag("status_is_hex", False),
+        "warning_mask": table.integer(
+            "warning_mask", profile.integer("warning_mask", 0), low=0, high=0xFFFF_FFFF
+        ),
+        "mode_prc": _prc(table, "mode_prc"),
+    }
+    if settings["mode_prc"] is not None:
+        settings["measuring_mode"] = table.integer("measuring_mode", low=0)
+    inputs = {}
+    for channel in channels:
+        entry = channel_entry(channel, profile, table.text("model"))
+        prc = settings["prcs"][channel.name] = _prc(channel.table, "prc", _prc(entry, "prc"))
+        if prc is None:
+            raise channel.table.error("prc", "is required: take this register's code from the manual")
+        inputs[channel.name] = InputInfo(entry.text("unit", "ug/m3"))
+    refuse_unknown_keys(profile)
+    return DriverSetup(address, settings, inputs)
+
+
+def _prc(table: Table, key: str, default: int | None = None) -> int | None:
+    return table.integer(key, default, low=0, high=999)
