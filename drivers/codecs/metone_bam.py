@@ -53,7 +53,7 @@ def decode_header(frame: bytes) -> str:
 
 
 def decode_record(frame: bytes) -> "tuple[str, list[str], str]":
-    """The stamp, the eight figures (concentration, volume, six inputs) and the letters of the raised flags."""
+    """The stamp, the eight figures (concentration, volume, six inputs) and the raised flags."""
     columns = _columns(frame)
     figures, bits = columns[1:_FIRST_FLAG_COLUMN], columns[_FIRST_FLAG_COLUMN:]
     if any(bit not in ("0", "1") for bit in bits):

@@ -15,7 +15,7 @@ from drivers.links.transport import Transport, open_transport
 _QUIET_SECONDS = 0.05  # Longer than a USB adapter holds bytes back.
 _SECOND_REPLY_SECONDS = 0.3
 _SILENCES_BEFORE_REOPENING = 3
-_IDLE_NOISE = b"\x00\x80\xff\n"  # Left by an RS-485 driver as it lets go, or after a carriage return.
+_IDLE_NOISE = b"\x00\x80\xff\r\n"  # Left by an RS-485 driver as it lets go, or after the end of a frame.
 
 
 class Wire:
