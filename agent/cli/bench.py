@@ -96,6 +96,8 @@ def _judge_daemon(arguments: argparse.Namespace) -> Verdict:
             raise InputError(arguments.config, error.place, error.cause) from None
         with bench:
             derived = derive(description, bench.ports, str(Path(scratch, "data")))
+            for settings in derived["instruments"].values():
+                settings["pause_seconds"] = 0  # Pauses are real time, and no simulated instrument needs them.
             return _play(read_station(Table(derived, arguments.config)), scenario, bench, clock, hours)
 
 
@@ -142,7 +144,7 @@ def _is_resting(station: StationConfig, scenario: Scenario, elapsed_s: int) -> b
     } - {event.instrument for event in faults if event.start_s <= elapsed_s < event.end_s}
     if not recovering:
         return False
-    states = (read_snapshot(station.data_dir) or {}).get("instruments", {})
+    states = read_snapshot(station.data_dir).get("instruments", {})
     return any(states.get(name, {}).get("state") == "down" for name in recovering)
 
 

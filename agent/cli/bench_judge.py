@@ -159,7 +159,7 @@ class Judge:
         """What the wire's own digits can lose, in the reported unit."""
         analyser = self._bench.analyser(name)
         settings = analyser.channel.settings
-        step = max(analyser.resolution, settings.get("resolution", 0))
+        step = analyser.resolution + float(self._station.channels[name].resolution or 0) / 2
         if "analog" in settings:
             low, high = settings["analog"]["range"]
             step += abs(high - low) * _ANALOG_STEP_SHARE

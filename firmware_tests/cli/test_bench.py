@@ -152,3 +152,17 @@ def test_playback_keeps_delays_and_a_stale_transaction_stale(tmp_path):
             client.sendall(bytes.fromhex(f"0100{request}"))
             assert stream.read(22) == bytes.fromhex(f"00ff{reply}0100{reply}")
             assert time.monotonic() - began_s >= 0.2
+
+
+def test_simulate_serves_a_device_and_keeps_an_earlier_truth(aqstation, tmp_path):
+    ours, theirs = os.openpty()
+    description = describe(instruments={"plc": None}, channels={"O3": None})
+    truth = tmp_path / "truth.csv"
+    words = ("simulate", write_station(tmp_path, description), "--seconds", 0.1, "--truth", truth)
+    first, again = (aqstation(*words, "--serve", f"nox={os.ttyname(theirs)}") for _ in range(2))
+    os.close(ours)
+    os.close(theirs)
+    assert (first.returncode, again.returncode) == (0, 2)
+    assert "nox: served on" in first.stdout
+    assert truth.read_text() == "end,NO,SO2,truth_version\n"
+    assert "cannot be opened" in aqstation(*words, "--serve", f"nox={tmp_path / 'absent'}").stderr
