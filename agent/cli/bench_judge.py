@@ -11,7 +11,7 @@ from agent.core.record import Record
 from agent.station.config import StationConfig
 from simulator.analyser import Analyser
 from simulator.bench import Bench
-from simulator.channels import factor
+from simulator.channels import Channel, factor
 from simulator.scenario import ERRORS, Event, Scenario
 
 # Less than 1 % of the calibration gas is left after this many time constants.
@@ -159,7 +159,7 @@ class Judge:
         """What the wire's own digits can lose, in the reported unit."""
         analyser = self._bench.analyser(name)
         settings = analyser.channel.settings
-        step = analyser.resolution + float(self._station.channels[name].resolution or 0) / 2
+        step = analyser.resolution + settings.get("resolution", _usual_resolution(analyser.channel)) / 2
         if "analog" in settings:
             low, high = settings["analog"]["range"]
             step += abs(high - low) * _ANALOG_STEP_SHARE
@@ -170,3 +170,10 @@ class Judge:
 
 def _to_reported(analyser: Analyser) -> float:
     return factor(analyser.channel.pollutant, analyser.channel.input_unit, analyser.channel.unit)
+
+
+def _usual_resolution(channel: Channel) -> float:
+    """The station file's default for a digital reading, in the analyser's unit."""
+    if not channel.is_gas:
+        return 0
+    return (10 if channel.pollutant == "CO" else 0.1) * factor(channel.pollutant, "ppb", channel.input_unit)
