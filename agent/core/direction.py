@@ -38,7 +38,8 @@ def direction_nano(east: int, north: int, count: int) -> int | None:
             low = middle
         else:
             high = middle
-    return divide_nearest(low, 1000) * 1000 % FULL_TURN_NANO
+    angle_nano: int = divide_nearest(low, 1000) * 1000 % FULL_TURN_NANO
+    return angle_nano
 
 
 def wrap_steps(steps: int, fmul: int) -> int:
