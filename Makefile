@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench fuzz
+.PHONY: fuzz demo test lint bench fuzz
 
 demo: .venv/installed
 	$(BIN)/aqstation demo
@@ -21,6 +21,10 @@ bench: .venv/installed-dev
 fuzz: .venv/installed-dev
 	$(BIN)/pip install --quiet --disable-pip-version-check atheris
 	$(BIN)/python -m firmware_tests.fuzz.fuzz_codecs
+
+fuzz: .venv/installed
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[fuzz]'
+	$(BIN)/python -m firmware_tests.fuzz.fuzz_codecs $(FUZZ)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
