@@ -25,6 +25,7 @@ class Protocol(NamedTuple):
 
 PROTOCOLS = {
     "ak": Protocol("ak", "AkDriver", seven_bit_ok=True),
+    "bayern-hessen": Protocol("bayern_hessen", "BayernHessenDriver", seven_bit_ok=True),
     "clink": Protocol("clink", "ClinkDriver"),
     "dcon": Protocol("dcon", "DconDriver", seven_bit_ok=True),
     "line": Protocol("line", "LineDriver", seven_bit_ok=True),
@@ -114,7 +115,7 @@ def _check_pair(instrument: Instrument, other: Instrument, table: Table) -> None
         raise table.error("protocol", f"modbus-tcp shares a port with no other protocol; see {neighbour}")
     if len(protocols) == 1 and instrument.address == other.address:
         raise table.error("address", f"{instrument.address} is also the address of {neighbour}")
-    if protocols == {"teledyne-cli"} and None in (instrument.address, other.address):
+    if protocols in ({"teledyne-cli"}, {"bayern-hessen"}) and None in (instrument.address, other.address):
         raise table.error("address", f"is needed both here and for {neighbour}, or both would answer")
     theirs: dict[str, Any] = asdict(other.serial)
     for key, value in asdict(instrument.serial).items():

@@ -12,6 +12,7 @@ from simulator.faults import KINDS, Faults
 from simulator.line import Line
 from simulator.ports import locate, open_port, remove_stale_link
 from simulator.protocols.ak import Teom
+from simulator.protocols.bayern_hessen import BayernHessenInstrument
 from simulator.protocols.clink import ClinkAnalyser
 from simulator.protocols.dcon import DconModule
 from simulator.protocols.device import Device, Parts
@@ -22,6 +23,7 @@ from simulator.protocols.teledyne_cli import TeledyneAnalyser
 
 PROTOCOLS: dict[str, Callable[[Parts], Device]] = {
     "ak": Teom,
+    "bayern-hessen": BayernHessenInstrument,
     "clink": ClinkAnalyser,
     "dcon": DconModule,
     "line": LineInstrument,

@@ -1,0 +1,135 @@
+"""Bayern-Hessen. Polling sends only DA, which asks for data."""
+
+from drivers.codecs.reading import Reading, missing
+from drivers.codecs.requests import BadReply, Driver, Exchange
+from drivers.codecs.text import ascii_text, hex_value
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from drivers.codecs.requests import Steps
+
+MAX_BLOCKS = 99
+MASKS = (
+    ("service_mask", "M", "service mode"),
+    ("zero_mask", "Z", "zero gas"),
+    ("span_mask", "C", "span gas"),
+    ("fault_mask", "D", "alarm"),
+    ("warning_mask", "W", "alarm"),
+)
+UNIT_BITS = 0x6000
+_UNITS = {0x0000: "ug/m3", 0x2000: "mg/m3", 0x4000: "ppb", 0x6000: "ppm"}
+_HEADER_BYTES = 5
+_BLOCK_BYTES = 30
+_REPLY_LIMIT = 3072  # 99 blocks, their framing and an echo.
+
+
+class Block:
+    """`status` is the operating byte followed by the error byte."""
+
+    def __init__(self, text: str) -> None:
+        spaces = text[3] + text[12] + text[15] + text[18] + text[29]
+        digits = text[:3] + text[5:9] + text[10:12]
+        if spaces.strip(" ") or not digits.isdigit() or (text[4] + text[9]).strip("+-"):
+            raise BadReply("unreadable block")
+        self.id = int(text[:3])
+        # A point is implied after the first digit: +2578+01 is 25.78.
+        self.value = text[4:6].lstrip("+") + "." + text[6:9] + "E" + text[9:12]
+        self.is_zero = text[5:9] == "0000"
+        self.status = hex_value(text[13:15] + text[16:18])
+
+
+def _block_check(data: bytes) -> int:
+    check = 0
+    for byte in data:
+        check ^= byte
+    return check
+
+
+def data_request(address: "int | None", framing: str) -> bytes:
+    text = b"\x02DA" + (b"" if address is None else ("00" + str(address))[-3:].encode())
+    if framing == "cr":
+        return text + b"\r"
+    return text + ("\x03{:02X}").format(_block_check(text + b"\x03")).encode()
+
+
+def reply_length(received: bytes) -> int:
+    """An instrument may answer in either framing, whichever was asked in."""
+    start = received.find(b"MD")
+    if start < 0:
+        return 0
+    carriage_return, etx = received.find(b"\r", start), received.find(b"\x03", start)
+    if etx < 0 or 0 <= carriage_return < etx:
+        return carriage_return + 1
+    return etx + 3 if len(received) >= etx + 3 else 0
+
+
+def decode_reply(frame: bytes) -> "list[Block]":
+    start = frame.find(b"MD")
+    if start < 1 or frame[start - 1] not in (0x02, 0x0D):  # Teledyne's TEXT mode opens with CR.
+        raise BadReply("garbled reply")
+    has_check = frame[-3] == 0x03
+    if has_check and _block_check(frame[start - 1 : -2]) != hex_value(ascii_text(frame[-2:])):
+        raise BadReply("wrong checksum")
+    text = ascii_text(frame[start : -3 if has_check else -1])
+    count = text[2:4]
+    if text[4:5] != " " or not count.isdigit() or len(text) != _HEADER_BYTES + int(count) * _BLOCK_BYTES:
+        raise BadReply("the reply's length does not fit its block count")
+    return [Block(text[at : at + _BLOCK_BYTES]) for at in range(_HEADER_BYTES, len(text), _BLOCK_BYTES)]
+
+
+def interpret(block: Block, status_map: "dict[str, Any]") -> Reading:
+    """A set bit that the map does not explain makes the value aberrant."""
+    reading = Reading(block.value)
+    shown = ", status " + hex(0x10000 | block.status)[3:].upper()
+    explained = status_map["ignore_mask"]
+    if status_map["unit_in_status"]:
+        reading.unit = _UNITS[block.status & UNIT_BITS]
+        explained |= UNIT_BITS
+    for mask, code, cause in MASKS:
+        explained |= status_map[mask]
+        if block.status & status_map[mask]:
+            reading.mark(code, cause + shown)
+    if block.status & ~explained:
+        reading.mark("B", "unknown state" + shown)
+    if block.is_zero and (status_map["zero_is_no_value"] or reading.code in "DB"):
+        reading.text = None
+        if reading.code in "AW":
+            reading.mark("N", "zero stands for no value")
+    return reading
+
+
+class BayernHessenDriver(Driver):
+    """Settings: address, framing, first_id, block_ids, channels {name: {block, block_id, status_map}}."""
+
+    def __init__(self, settings: "dict[str, Any]") -> None:
+        self._request = data_request(settings["address"], settings["framing"])
+        self._first_id = settings["first_id"]
+        self._channels = settings["channels"]
+        # Outlives `forget`: an instrument is most likely to have been changed while it was away.
+        self._ids = settings["block_ids"]
+
+    def poll(self) -> "Steps[dict[str, Reading]]":
+        blocks = decode_reply((yield Exchange(self._request, reply_length, _REPLY_LIMIT)))
+        ids = [block.id for block in blocks]
+        if self._first_id is not None and ids[:1] != [self._first_id]:
+            raise BadReply("reply from another address")
+        self._ids = self._ids or ids
+        return {name: self._read(channel, blocks, ids) for name, channel in self._channels.items()}
+
+    def _read(self, channel: "dict[str, Any]", blocks: "list[Block]", ids: "list[int]") -> Reading:
+        position = channel["block"]
+        if position:
+            found = blocks[position - 1 : position]
+        else:
+            found = [block for block in blocks if block.id == channel["block_id"]]
+        if len(found) != 1:
+            return missing(("several such blocks" if found else "no such block") + " in " + str(ids[:12]))
+        reading = interpret(found[0], channel["status_map"])
+        if ids != self._ids:
+            cause = "block ids changed from " + str(self._ids[:12]) + " to " + str(ids[:12])
+            if position:  # It may now hold another quantity.
+                return Reading(None, None, "B", cause)
+            reading.mark("W", cause)
+        return reading

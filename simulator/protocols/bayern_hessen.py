@@ -1,0 +1,98 @@
+"""An instrument that answers Bayern-Hessen's DA and obeys its ST."""
+
+import re
+from functools import reduce
+from operator import xor
+
+from simulator.analyser import Analyser, Cabinet
+from simulator.channels import plain_unit
+from simulator.protocols.device import Parts
+
+_REQUEST = re.compile(rb"\x02[^\x02\x03\r]*(?:\r|\x03[^\x02]{2})")
+_COMMAND = re.compile(rb"\x02(?:DA(\d{3})?|ST(\d{3})? ?([MNK]))(?:\r|\x03..)")
+_GAS_PATHS = {b"M": "sample", b"N": "zero", b"K": "span"}
+# Teledyne's bits. They stand in for those of the makers whose tables are not known.
+_STATE_BITS = {"service": 0x0200, "zero": 0x0400, "span": 0x0800, "fault": 0x0001}
+_TELEDYNE_UNITS = {"mg/m3": 0x2000, "ppb": 0x4000, "ppm": 0x6000}
+_GRIMM_STANDBY = 0x0200
+_GRIMM_COUNTER_AND_DRYER = 0x3800
+_EMPTY = "+0000+00 00 FF"
+
+
+def spell(value: float) -> str:
+    """25.78 is +2578+01."""
+    mantissa, exponent = f"{value if abs(value) > 1e-99 else 0:+.3E}".split("E")
+    return mantissa.replace(".", "") + exponent
+
+
+def _checked(text: bytes) -> bytes:
+    return b"%s\x03%02X" % (text, reduce(xor, text, 0x03))
+
+
+class BayernHessenInstrument:
+    def __init__(self, parts: Parts) -> None:
+        self._settings = settings = parts.settings
+        self._cabinet = Cabinet()
+        self.analysers = {each.name: parts.make_analyser(each, self._cabinet) for each in parts.channels}
+        wanted = [(each.channel.settings, each) for each in self.analysers.values()]
+        count = max((own.get("block", 1) for own, _ in wanted), default=1)
+        first_id = settings.get("address", 1)
+        self._ids = list(settings.get("block_ids") or ((first_id + n) % 1000 for n in range(count)))
+        self._by_id: dict[int, Analyser] = {}
+        for own, analyser in wanted:
+            if own.get("block", 0) > len(self._ids):
+                raise ValueError(f"block {own['block']} is beyond block_ids")
+            block_id = own["block_id"] if "block_id" in own else self._ids[own["block"] - 1]
+            self._by_id[block_id] = analyser
+            if block_id not in self._ids:
+                self._ids.append(block_id)
+
+    def take_request(self, heard: bytearray) -> bytes | None:
+        found = _REQUEST.search(bytes(heard))
+        if not found:
+            return None
+        del heard[: found.end()]
+        return found[0]
+
+    def answer(self, request: bytes) -> bytes:
+        command = _COMMAND.fullmatch(request)
+        has_check = not request.endswith(b"\r")
+        if not command or (has_check and _checked(request[:-3]) != request):
+            return b""
+        address = command[1] or command[2]
+        if address and int(address) != self._settings.get("address", 1):
+            return b""
+        if command[3]:
+            if not self._cabinet.service:
+                self._cabinet.switch(_GAS_PATHS[command[3]])
+            return b""
+        text = f"\x02MD{len(self._ids):02d} {''.join(map(self._block, self._ids))}".encode()
+        return _checked(text) if has_check else text + b"\r"
+
+    def _block(self, block_id: int) -> str:
+        analyser = self._by_id.get(block_id)
+        value = analyser.reading() if analyser else None
+        if analyser is None or value is None:
+            return f"{block_id:03d} {_EMPTY} 000 000000 "
+        maker = self._maker(analyser)
+        operating, error = divmod(self._status(analyser, maker), 256)
+        tail = "0000000000" if maker == "thermo" else "001 000000"
+        return f"{block_id:03d} {spell(value)} {operating:02X} {error:02X} {tail} "
+
+    def _maker(self, analyser: Analyser) -> str:
+        tables = (self._settings, analyser.channel.settings)
+        names = [table[key] for table in tables for key in ("status_map", "model") if key in table]
+        return str(names[0]).partition("-")[0] if names else "generic"
+
+    def _status(self, analyser: Analyser, maker: str) -> int:
+        status = _GRIMM_COUNTER_AND_DRYER if maker == "grimm" else 0
+        if self._settings.get("unit_in_status", maker == "teledyne"):
+            status |= _TELEDYNE_UNITS.get(plain_unit(analyser.channel.input_unit), 0)
+        states = {"service": analyser.service, "fault": analyser.alarm, analyser.gas_path: True}
+        for state, usual in _STATE_BITS.items():
+            if states.get(state):
+                # A dust monitor has no gas path: it is off the air only in standby.
+                bit = _GRIMM_STANDBY if maker == "grimm" and state != "fault" else usual
+                mask = self._settings.get(f"{state}_mask") or bit
+                status |= mask & -mask
+        return status
