@@ -20,6 +20,7 @@ from userfiles.errors import InputError, unknown
 COMMANDS = {
     "Run a station": {
         "check": "validate a station or post file, touching no instrument",
+        "probe": "find what answers on a port, with requests that only read",
         "read": "poll every instrument once and store nothing",
         "run": "acquire, store and deliver until stopped",
         "status": "show last values, links and backlog",

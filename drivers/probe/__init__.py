@@ -1,0 +1,1 @@
+"""Finding out what is on one port, with requests that only read."""

@@ -1,0 +1,37 @@
+"""Station-file text for an answer. What the answer does not prove is a comment, for the user to fill in."""
+
+import json
+
+from drivers.ports import tcp_endpoint
+from drivers.probe.search import Answer
+
+_UNIT = '# input_unit = "?"  # As set on the instrument.'
+_REGISTER = '# register = { table = "?", address = ?, type = "?", order = "?" }  # See probe --register.'
+_CHANNEL_BLANKS = {
+    "modbus-rtu": (_UNIT, _REGISTER),
+    "modbus-tcp": (_UNIT, _REGISTER),
+    "dcon": (_UNIT, '# analog = { input = ?, signal = [?, ?], signal_unit = "?", range = [?, ?] }'),
+    "bayern-hessen": (_UNIT,),
+    "envea-mode4": (_UNIT,),
+}
+
+
+def station_block(answer: Answer) -> str:
+    question, link, address = answer.attempt
+    name = question.protocol + ("" if address is None else f"-{address}")
+    keys: dict[str, object] = {"protocol": question.protocol, "port": link.port}
+    if address is not None:
+        keys["address"] = address
+    if not tcp_endpoint(link.port):
+        keys |= vars(link.serial)
+    lines = [
+        f"[instruments.{name}]  # Answered: {answer.heard[:200]!a}",
+        *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()),
+        *question.keys,
+        *([] if question.protocol == "dcon" else ['# model = "?"  # From the nameplate.']),
+        "",
+        "# [channels.POLLUTANT]",
+        f'# instrument = "{name}"',
+        *_CHANNEL_BLANKS.get(question.protocol, ()),
+    ]
+    return "\n".join(lines) + "\n"
