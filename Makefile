@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: fuzz demo test lint bench fuzz
+.PHONY: demo test lint bench fuzz
 
 demo: .venv/installed
 	$(BIN)/aqstation demo
@@ -17,10 +17,6 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	for benchmark in firmware_tests/benchmarks/bench_*.py; do \
 		$(BIN)/python -m firmware_tests.benchmarks.$$(basename $$benchmark .py) || exit 1; done
-
-fuzz: .venv/installed-dev
-	$(BIN)/pip install --quiet --disable-pip-version-check atheris
-	$(BIN)/python -m firmware_tests.fuzz.fuzz_codecs
 
 fuzz: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[fuzz]'

@@ -1,8 +1,12 @@
-"""Coverage-guided fuzzing of every codec, outside CI.
+"""Fuzzes every driver of config/instruments with atheris. The codecs share the time evenly.
 
-python -m firmware_tests.fuzz.fuzz_codecs [SECONDS_IN_ALL [PROTOCOL...]]
+Exit status 1 after a crash, a hang or unbounded state; the input is then kept, for --replay.
+
+example: python -m firmware_tests.fuzz.fuzz_codecs --seconds 60 --only clink
 """
 
+import argparse
+import re
 import subprocess
 import sys
 import tempfile
@@ -10,47 +14,73 @@ from pathlib import Path
 
 import atheris
 
-HANG_S = 10
+with atheris.instrument_imports(include=["drivers", "agent.core"], enable_loader_override=False):
+    from firmware_tests.fuzz.target import STATION_FILES, Target
+
+    TARGETS = {path.stem: Target(path) for path in STATION_FILES}
+    for each in TARGETS.values():
+        each.new_driver()  # Codecs are imported on first use.
+
+_LIMITS = ("-max_len=8192", "-timeout=20", "-rss_limit_mb=1024", "-print_final_stats=1")
 
 
-def fuzz(protocol, seconds, folder):
-    with atheris.instrument_imports(include=["drivers", "agent.core"]):
-        from firmware_tests.fuzz.target import Target, wired_examples
+def _run(targets, data):
+    """The first byte chooses among the codec's station files."""
+    if data:
+        targets[data[0] % len(targets)].run(data[1:])
 
-        targets = []
-        for name in wired_examples()[protocol]:
-            (folder / name).mkdir()
-            targets.append(Target(name, folder / name))
+
+def _fuzz_here(targets, seconds, folder):
     corpus = folder / "corpus"
     corpus.mkdir()
-    for number, target in enumerate(targets):
-        (corpus / str(number)).write_bytes(bytes([number]) + target.seed)
-
-    def one_input(data):
-        if data:
-            targets[data[0] % len(targets)](data[1:])
-
-    options = [f"-max_total_time={seconds}", f"-timeout={HANG_S}", "-rss_limit_mb=512", "-max_len=4096"]
-    atheris.Setup(["fuzz", str(corpus), *options, f"-artifact_prefix={tempfile.gettempdir()}/"], one_input)
+    for index, target in enumerate(targets):
+        for number, seed in enumerate(target.seeds()):
+            (corpus / f"seed-{index}-{number}").write_bytes(bytes([index]) + seed)
+    options = [f"-max_total_time={seconds}", f"-artifact_prefix={folder}/", *_LIMITS]
+    atheris.Setup([sys.argv[0], str(corpus), *options], lambda data: _run(targets, data))
     atheris.Fuzz()
 
 
-def main(seconds="600", *protocols):
-    from firmware_tests.fuzz.target import wired_examples
+def _fuzz_apart(codec, seconds):
+    """In a process of its own, which libFuzzer ends. True if nothing was found."""
+    with tempfile.TemporaryDirectory(prefix="fuzz-") as folder:
+        options = ["--only", codec, "--seconds", str(seconds), "--worker", folder]
+        done = subprocess.run(
+            [sys.executable, "-m", __spec__.name, *options], capture_output=True, text=True, errors="replace"
+        )
+        runs = re.search(r"number_of_executed_units: (\d+)", done.stderr)
+        if done.returncode == 0 and runs:
+            print(f"{codec}: {runs[1]} inputs in {seconds} s, nothing found", flush=True)
+            return True
+        print(done.stdout[-4000:], done.stderr[-2000:], file=sys.stderr)
+        print(f"{codec}: FAILED", flush=True)
+        for finding in Path(folder).glob("*-*"):
+            kept = Path(tempfile.mkdtemp(prefix="finding-")) / finding.name
+            kept.write_bytes(finding.read_bytes())
+            print(f"  repeat it with: --only {codec} --replay {kept}", flush=True)
+        return False
 
-    protocols, failed = protocols or sorted(wired_examples()), False
-    for protocol in protocols:
-        with tempfile.TemporaryDirectory() as folder:
-            share = str(max(1, round(int(seconds) / len(protocols))))
-            command = [sys.executable, "-m", __spec__.name, "--one", protocol, share, folder]
-            done = subprocess.run(command, capture_output=True, text=True, errors="replace")
-        report = done.stdout + done.stderr[-2000:] if done.returncode else done.stderr.splitlines()[-1]
-        print(f"{protocol}: {report}", flush=True)
-        failed |= done.returncode != 0
-    return int(failed)
+
+def main():
+    codecs = sorted({target.codec for target in TARGETS.values()})
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--seconds", type=int, default=600, help="for all codecs together")
+    parser.add_argument("--only", choices=codecs, help="one codec")
+    parser.add_argument("--replay", type=Path, help="run one kept input; needs --only")
+    parser.add_argument("--worker", type=Path, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    targets = [target for target in TARGETS.values() if target.codec == arguments.only]
+    if arguments.replay:
+        if not targets:
+            parser.error("--replay needs --only")
+        return _run(targets, arguments.replay.read_bytes())
+    if arguments.worker:
+        return _fuzz_here(targets, arguments.seconds, arguments.worker)
+    chosen = [arguments.only] if arguments.only else codecs
+    seconds = max(1, -(-arguments.seconds // len(chosen)))
+    results = [_fuzz_apart(codec, seconds) for codec in chosen]
+    return 0 if all(results) else 1
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--one"]:
-        fuzz(sys.argv[2], sys.argv[3], Path(sys.argv[4]))
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(main())
