@@ -1,5 +1,6 @@
 """Byte pipes over TCP and serial ports. A broken pipe raises OSError."""
 
+import os
 import socket
 import threading
 import time
@@ -91,12 +92,14 @@ class SerialTransport:
     def __init__(self, instrument: Instrument) -> None:
         import serial
 
+        # A pseudo-terminal carries whole bytes, and refuses 7 bits or parity when it is reopened.
+        is_pseudo_terminal = os.path.realpath(instrument.port).startswith("/dev/pts/")
         # The timeout is short and fixed, because pyserial reconfigures the port each time it changes.
         self._port = serial.Serial(
             instrument.port,
             baudrate=instrument.serial.baud,
-            bytesize=instrument.serial.data_bits,
-            parity=instrument.serial.parity[0].upper(),
+            bytesize=8 if is_pseudo_terminal else instrument.serial.data_bits,
+            parity="N" if is_pseudo_terminal else instrument.serial.parity[0].upper(),
             stopbits=instrument.serial.stop_bits,
             timeout=_SERIAL_TICK_SECONDS,
             write_timeout=instrument.timeout_seconds,
