@@ -28,6 +28,10 @@ PROTOCOLS = {
     "bayern-hessen": Protocol("bayern_hessen", "BayernHessenDriver", seven_bit_ok=True),
     "clink": Protocol("clink", "ClinkDriver"),
     "dcon": Protocol("dcon", "DconDriver", seven_bit_ok=True),
+    "iio": Protocol("iio", "IioDriver"),
+    "envea-jbus": Protocol("envea", "JbusDriver", "rtu"),
+    "envea-mode4": Protocol("envea", "Mode4Driver"),
+    "envea-print": Protocol("envea", "PrinterDriver", seven_bit_ok=True),
     "line": Protocol("line", "LineDriver", seven_bit_ok=True),
     "metone-bam": Protocol("metone_bam", "BamDriver"),
     "modbus-rtu": Protocol("modbus", "ModbusDriver", "rtu"),
@@ -111,6 +115,8 @@ def check_sharing(instruments: Iterable[Instrument], table_by_name: Mapping[str,
 def _check_pair(instrument: Instrument, other: Instrument, table: Table) -> None:
     neighbour = f"instrument {other.name!r} on the same port"
     protocols = {instrument.protocol, other.protocol}
+    if protocols == {"iio"}:
+        return
     if "modbus-tcp" in protocols and len(protocols) > 1:
         raise table.error("protocol", f"modbus-tcp shares a port with no other protocol; see {neighbour}")
     if len(protocols) == 1 and instrument.address == other.address:

@@ -16,9 +16,12 @@ from simulator.protocols.bayern_hessen import BayernHessenInstrument
 from simulator.protocols.clink import ClinkAnalyser
 from simulator.protocols.dcon import DconModule
 from simulator.protocols.device import Device, Parts
+from simulator.protocols.iio import IioConverter
+from simulator.protocols.envea import JbusAnalyser, Mode4Analyser, PrintingAnalyser
 from simulator.protocols.line import LineInstrument
 from simulator.protocols.metone_bam import Bam1020
 from simulator.protocols.modbus import ModbusRtuServer, ModbusTcpServer
+from simulator.protocols.relays import Relays
 from simulator.protocols.teledyne_cli import TeledyneAnalyser
 
 PROTOCOLS: dict[str, Callable[[Parts], Device]] = {
@@ -26,6 +29,9 @@ PROTOCOLS: dict[str, Callable[[Parts], Device]] = {
     "bayern-hessen": BayernHessenInstrument,
     "clink": ClinkAnalyser,
     "dcon": DconModule,
+    "envea-jbus": JbusAnalyser,
+    "envea-mode4": Mode4Analyser,
+    "envea-print": PrintingAnalyser,
     "line": LineInstrument,
     "metone-bam": Bam1020,
     "modbus-rtu": ModbusRtuServer,
@@ -66,6 +72,8 @@ class Bench:
         self._faults = {name: Faults(f"{seed}/{name}") for name in station.get("instruments", {})}
         self._analysers: dict[str, Analyser] = {}
         self._devices_at: dict[str, dict[str, Device]] = {}
+        self._converters: dict[str, IioConverter] = {}
+        self._relays: dict[str, Relays] = {}
         self._opened = ExitStack()
 
         def make_analyser(channel: Channel, cabinet: Cabinet) -> Analyser:
@@ -74,8 +82,14 @@ class Bench:
         channels = station_channels(station).values()
         for name, settings in station.get("instruments", {}).items():
             own = [channel for channel in channels if channel.settings["instrument"] == name]
+            if settings["protocol"] == "iio":
+                self._converters[name] = IioConverter(Parts(settings, own, make_analyser))
+                self._analysers.update(self._converters[name].analysers)
+                continue
             device = _build(name, Parts(settings, own, make_analyser))
             self._analysers.update(device.analysers)
+            if hasattr(device, "relays"):
+                self._relays[name] = device.relays
             self._devices_at.setdefault(locate(settings["port"], folder), {})[name] = device
 
     def __enter__(self) -> Self:
@@ -90,6 +104,9 @@ class Bench:
                 self.ports.update(dict.fromkeys(devices, port.name))
                 if port.is_substitute:
                     self.substituted.update(devices)
+            for name, converter in self._converters.items():
+                self.ports[name] = opened.enter_context(converter.served())
+                self.substituted.add(name)
             self._opened = opened.pop_all()
         return self
 
@@ -98,6 +115,13 @@ class Bench:
 
     def analyser(self, channel: str) -> Analyser:
         return self._analysers[channel]
+
+    def relays(self, instrument: str) -> dict[str, bool]:
+        return self._relays[instrument].states()
+
+    def relay_module(self, instrument: str) -> Relays:
+        """For adding a listener, or making a relay stick."""
+        return self._relays[instrument]
 
     def true_value(self, channel: str, time_s: float) -> float | None:
         """The air itself, in the channel's reported unit; None where a played file has no value."""

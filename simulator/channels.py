@@ -55,7 +55,11 @@ def describe(name: str, settings: dict[str, Any], protocol: str = "") -> Channel
     pollutant = _POLLUTANTS.get(re.sub("[._,]", "", settings.get("pollutant", name).lower()))
     unit = settings.get("unit", "mg/m3" if pollutant == "CO" else "ug/m3")
     # These protocols name the unit in each reply, so the station file need not.
-    usual_unit = ("ppm" if pollutant == "CO" else "ppb") if protocol in ("clink", "teledyne-cli") else unit
+    usual_unit = (
+        ("ppm" if pollutant == "CO" else "ppb")
+        if protocol in ("clink", "envea-print", "teledyne-cli")
+        else unit
+    )
     return Channel(name, pollutant, unit, settings.get("input_unit", usual_unit), settings)
 
 
