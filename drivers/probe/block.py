@@ -21,7 +21,7 @@ def station_block(answer: Answer) -> str:
     name = question.protocol + ("" if address is None else f"-{address}")
     keys: dict[str, object] = {"protocol": question.protocol, "port": link.port}
     if address is not None:
-        keys["address"] = address
+        keys["id" if question.protocol == "envea-mode4" else "address"] = address
     if not tcp_endpoint(link.port):
         keys |= vars(link.serial)
     lines = [
