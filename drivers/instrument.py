@@ -15,7 +15,7 @@ class ChannelRequest:
 
 @dataclass(frozen=True)
 class InputInfo:
-    """What the agent needs in order to interpret one channel's readings. Numbers are decimal digits."""
+    """What the agent needs in order to interpret one channel's readings. Numbers are decimals or ratios."""
 
     unit: str | None  # Implied by the protocol or profile, for readings that state none.
     scale: str = "1"

@@ -1,11 +1,12 @@
-"""ADAM-4000 and ICP DAS analog inputs by DCON, in engineering format.
+"""ADAM-4000 and ICP DAS analog inputs by DCON, in engineering format, and ADAM relays.
 
 A reply has digits but no unit, and 100 mV, 100 % and 100 V look alike. So the module is asked for its
 format and ranges, and each field must have the shape that its range gives.
 """
 
 from drivers.codecs.reading import Reading, missing
-from drivers.codecs.requests import BadReply, Driver, Exchange, until_carriage_return
+from drivers.codecs.relays import RelayDriver
+from drivers.codecs.requests import BadReply, Exchange, until_carriage_return
 from drivers.codecs.text import ascii_text, hex_value, is_decimal
 
 TYPE_CHECKING = False
@@ -62,6 +63,13 @@ def split_fields(reply: str) -> "list[str]":
     return fields
 
 
+def relay_bits(reply: str) -> int:
+    """The outputs in a reply to $AA6: "!", outputs, inputs, "00"."""
+    if len(reply) != 7 or reply[0] != "!" or hex_value(reply[1:]) & 0xFF:
+        raise BadReply("garbled reply, or not a relay module")
+    return hex_value(reply[1:3])
+
+
 def _plain(field: str) -> bool:
     return field[1:].replace(".", "").isdigit()
 
@@ -70,10 +78,11 @@ def _doubtful(cause: str) -> Reading:
     return Reading(None, None, "B", cause)
 
 
-class DconDriver(Driver):
+class DconDriver(RelayDriver):
     """Settings: address, checksum, input_count, ranges, inputs {channel: [input, signal unit]}."""
 
     def __init__(self, settings: "dict[str, Any]") -> None:
+        super().__init__(settings)
         self._address = _hex(settings["address"])
         self._checksum = settings["checksum"]
         self._input_count = settings["input_count"]
@@ -88,10 +97,27 @@ class DconDriver(Driver):
         self._polls_until_check = 0
         self._answers = {command: True for command, answered in self._answers.items() if answered}
 
+    def _ask(self, lead: str, command: str = "") -> "Steps[str]":
+        request = encode_request(lead + self._address + command, self._checksum)
+        frame = yield Exchange(request, until_carriage_return)
+        return decode_reply(frame, self._checksum)
+
+    def read_relays(self) -> "Steps[dict[str, bool]]":
+        reply = yield from self._ask("$", "6")
+        bits = relay_bits(reply)
+        return {name: bool(bits >> number & 1) for name, number in self._relays.items()}
+
+    def _switch(self, name: str, is_on: bool) -> "Steps[None]":
+        reply = yield from self._ask("#", "1" + str(self._relays[name]) + ("01" if is_on else "00"))
+        if reply != ">":
+            raise BadReply("relay " + name + (": refused" if reply[:1] == "?" else ": garbled reply"))
+
     def poll(self) -> "Steps[dict[str, Reading]]":
+        if self._relays:
+            yield from self.read_relays()  # So that a dead module is seen before it is needed.
+            return {}
         # Values first: a dead module then costs one timeout, and silence below means "not understood".
-        frame = yield Exchange(encode_request("#" + self._address, self._checksum), until_carriage_return)
-        reply = decode_reply(frame, self._checksum)
+        reply = yield from self._ask("#")
         if self._polls_until_check <= 0 and self._ranges != "configured":
             yield from self._read_configuration()
             self._polls_until_check = _POLLS_BETWEEN_CHECKS

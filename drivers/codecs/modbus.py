@@ -2,7 +2,8 @@
 
 from drivers.codecs.ieee754 import float_text, is_denormal
 from drivers.codecs.reading import Reading, missing
-from drivers.codecs.requests import Driver, ModbusRead
+from drivers.codecs.relays import CoilDriver
+from drivers.codecs.requests import ModbusRead
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -114,10 +115,13 @@ def _read_all(reads: "list[ModbusRead]") -> "Steps[list[tuple[ModbusRead, Any]]]
     return replies
 
 
-class ModbusDriver(Driver):
-    """Settings: max_registers, channels {name: {table, address, type, order, status, unit_text}}."""
+class ModbusDriver(CoilDriver):
+    """Settings: max_registers, channels {name: {table, address, type, order, status, unit_text, clips_at}}
+    and relays.
+    """
 
     def __init__(self, settings: "dict[str, Any]") -> None:
+        super().__init__(settings)
         self._channels = settings["channels"]
         registers = self._channels.values()
         most = settings["max_registers"]
@@ -127,6 +131,8 @@ class ModbusDriver(Driver):
         self._status_reads = plan_reads([_span(item) for item in context], most)
 
     def poll(self) -> "Steps[dict[str, Reading]]":
+        if not self._channels:
+            yield from self.read_relays()  # So that a dead relay module is seen before it is needed.
         # Status is read on both sides of the values, so that a switch in between is seen.
         before = yield from _read_all(self._status_reads)
         values = yield from _read_all(self._value_reads)
@@ -138,6 +144,9 @@ class ModbusDriver(Driver):
                 readings[name] = missing(_exception_text(data))
                 continue
             readings[name] = decode_registers(data, register["type"], register["order"])
+            clips_at = register.get("clips_at")
+            if clips_at and not clips_at[0] < int(readings[name].text or 0) < clips_at[1]:
+                readings[name].mark("B", "converter clipped")
             if "unit_text" in register:
                 place = register["unit_text"]
                 readings[name] = _with_unit(readings[name], _pick(before, place), _pick(after, place))

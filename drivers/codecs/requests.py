@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from drivers.codecs.reading import Reading
 
     T = TypeVar("T")
-    Steps: TypeAlias = Generator["Exchange | ModbusRead", Any, T]
+    Request: TypeAlias = "Exchange | ModbusRead | ModbusWrite | AttributeRead"
+    Steps: TypeAlias = Generator[Request, Any, T]
 
 
 class PollError(Exception):
@@ -58,6 +59,24 @@ class ModbusRead:
         self.table = table
         self.address = address
         self.count = count
+
+
+class ModbusWrite:
+    """Sets one coil. The reply is None, or an exception code."""
+
+    def __init__(self, address: int, is_on: bool) -> None:
+        self.address = address
+        self.is_on = is_on
+
+
+class AttributeRead:
+    """Files of the IIO device with this name or label. The reply lists texts, None if absent, or errno."""
+
+    BUSY = 16  # EBUSY on Linux.
+
+    def __init__(self, device: str, names: "list[str]") -> None:
+        self.device = device
+        self.names = names
 
 
 class Driver:

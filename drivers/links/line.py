@@ -2,12 +2,13 @@
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Generator, Iterable
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
 from drivers.codecs.reading import Reading, missing
-from drivers.codecs.requests import Exchange, ModbusRead, NoReply, PollError
+from drivers.codecs.requests import AttributeRead, Exchange, ModbusRead, ModbusWrite, NoReply, PollError
 from drivers.instrument import Instrument
 from drivers.links.resync import Resynchroniser
 from drivers.links.trace import Trace
@@ -16,6 +17,7 @@ from drivers.ports import tcp_endpoint
 from drivers.registry import PROTOCOLS, build_driver
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 _FAILURES_BEFORE_BACKOFF = 3
 _MOST_POLLS_SKIPPED = 16
@@ -69,7 +71,8 @@ class Line:
             member.polls_to_skip = max(member.polls_to_skip - 1, 0)
             return member.lose_poll(member.state["error"])
         try:
-            readings = self._converse(member)
+            polled = self._converse(member, lambda driver: driver.poll())
+            readings = {channel: polled[channel] for channel in member.instrument.inputs}
         except Exception as error:
             cause = self._recover(member, error)
             self._back_off(member, began)
@@ -78,6 +81,25 @@ class Line:
         member.count("")
         return readings
 
+    def act(self, name: str, action: Callable[[Any], Generator[Any, Any, T]]) -> T:
+        """Runs one of the driver's generators, from the thread that polls. Raises PollError or OSError.
+
+        It is tried even while polls are being skipped: a valve may have to be closed.
+        """
+        member = self._members[name]
+        try:
+            result = self._converse(member, action)
+        except Exception as error:
+            cause = self._recover(member, error)
+            member.count(cause)
+            if isinstance(error, PollError | OSError):
+                raise
+            raise PollError(cause) from error
+        member.failures_in_a_row = member.polls_to_skip = 0
+        member.rest_until = 0.0
+        member.count("")
+        return result
+
     def state(self, name: str) -> dict[str, Any]:
         """The link's health; safe to call from any thread."""
         return dict(self._members[name].state)
@@ -85,21 +107,28 @@ class Line:
     def close(self) -> None:
         self._wire.close()
 
-    def _converse(self, member: _Member) -> dict[str, Reading]:
-        self._wire.connect(member.instrument)
+    def _converse(self, member: _Member, action: Callable[[Any], Generator[Any, Any, T]]) -> T:
+        if member.instrument.protocol != "iio":
+            self._wire.connect(member.instrument)
         if member.failures_in_a_row or member.opening != self._wire.openings:
             member.driver.forget()
             member.opening = self._wire.openings
-        steps = member.driver.poll()
+        steps = action(member.driver)
         reply = None
         while True:
             try:
                 request = steps.send(reply)
             except StopIteration as finished:
-                return {channel: finished.value[channel] for channel in member.instrument.inputs}
+                return cast(T, finished.value)
             reply = self._serve(member, request)
 
-    def _serve(self, member: _Member, request: Exchange | ModbusRead) -> Any:
+    def _serve(self, member: _Member, request: Exchange | ModbusRead | ModbusWrite | AttributeRead) -> Any:
+        if isinstance(request, AttributeRead):
+            from drivers.links.sysfs import read_attributes
+
+            return read_attributes(Path(member.instrument.port), request, member.instrument.timeout_seconds)
+        if isinstance(request, ModbusWrite):
+            return member.modbus.write(request, partial(self._wire.exchange, member.instrument))
         if isinstance(request, ModbusRead):
             ask = partial(member.modbus.read, exchange=partial(self._wire.exchange, member.instrument))
             return member.resynchroniser.read(request, ask) if member.framing == "rtu" else ask(request)

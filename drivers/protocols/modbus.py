@@ -5,7 +5,9 @@ from typing import Any
 from drivers.codecs.modbus import MOST_REGISTERS, ORDERS, REGISTER_COUNTS, STATUS_CODES
 from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
 from drivers.profiles import find_profile
+from drivers.protocols.modbus_analog import locate_input
 from drivers.protocols.modbus_profile import ModelMap
+from drivers.protocols.relays import read_relays
 from userfiles.settings import Table
 
 _REGISTER_TABLES = ("holding", "input")
@@ -18,21 +20,22 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     profile = find_profile(table, "modbus")
     model = ModelMap(table, profile) if profile else None
     address = table.integer("address", model.address if model else 1, low=low, high=high)
+    relays = read_relays(table, _ADDRESSES - 1)
     shared_rules = _status_rules(table)
     registers, inputs = {}, {}
     for channel in channels:
         rules = shared_rules + _status_rules(channel.table)
         if model and _keeps_profile_status(table, channel.table):
             rules = model.status + rules
-        if model and not channel.table.has("register"):
-            layout, inputs[channel.name] = model.locate(channel)
+        if (model or table.has("module")) and not channel.table.has("register"):
+            layout, inputs[channel.name] = model.locate(channel) if model else locate_input(table, channel)
             registers[channel.name] = {**layout, "status": rules}
             continue
         register = channel.table.table("register", required=True)
         registers[channel.name] = {**_layout(register), "status": rules}
         inputs[channel.name] = _input_info(register)
     most = table.integer("max_registers", MOST_REGISTERS, low=1, high=MOST_REGISTERS)
-    return DriverSetup(address, {"max_registers": most, "channels": registers}, inputs)
+    return DriverSetup(address, {"max_registers": most, "channels": registers, "relays": relays}, inputs)
 
 
 def _keeps_profile_status(instrument: Table, channel: Table) -> bool:

@@ -1,9 +1,11 @@
-"""An ADAM-4017 in engineering format, wired to analysers' analog outputs."""
+"""An ADAM-4017 in engineering format, wired to analysers' analog outputs; or an ADAM-4068's relays."""
 
 import re
 from typing import Any, NamedTuple
 
+from simulator.protocols.analog import terminals
 from simulator.protocols.device import Parts, take_line
+from simulator.protocols.relays import Relays
 
 
 class _Range(NamedTuple):
@@ -19,26 +21,7 @@ _CURRENT_RANGE = _Range("0D", 20, "mA", 3)
 _PER_BASE_UNIT = {"V": 1, "mV": 1000, "mA": 1}
 _BAUD_CODES = {1200: 3, 2400: 4, 4800: 5, 9600: 6, 19200: 7, 38400: 8, 57600: 9, 115200: 10}
 _NO_VALUE = "+9999.9"
-# NAMUR NE43: a loop saturates at 3.8 and 20.5 mA, and signals a fault below 3.6 mA.
-_LOOP_LOW_MA, _LOOP_HIGH_MA, _LOOP_FAULT_MA = 3.8, 20.5, 3.5
-_VOLTAGE_HEADROOM = 0.05
 _REQUEST = re.compile(rb"[#$%~][0-9A-Z]+\Z")
-
-
-def output_signal(analog: dict[str, Any], value: float | None, alarm: bool) -> float | None:
-    """What an analyser puts on its terminals, in `signal_unit`; None if no signal can say "no value"."""
-    (low, high), (bottom, top) = analog["signal"], analog["range"]
-    is_current = analog.get("signal_unit", "V") == "mA"
-    has_live_zero = is_current and low >= 4
-    if has_live_zero and (alarm or value is None):
-        return _LOOP_FAULT_MA
-    if value is None:
-        return None
-    if is_current:
-        floor, ceiling = _LOOP_LOW_MA if has_live_zero else min(low, 0), _LOOP_HIGH_MA
-    else:
-        floor, ceiling = low - _VOLTAGE_HEADROOM * (high - low), high + _VOLTAGE_HEADROOM * (high - low)
-    return float(min(max(low + (value - bottom) / (top - bottom) * (high - low), floor), ceiling))
 
 
 def _voltage_range(wirings: list[dict[str, Any]]) -> _Range | None:
@@ -65,6 +48,7 @@ class DconModule:
         self._with_checksum = parts.settings.get("checksum", False)
         self._input_count = parts.settings.get("input_count", 8)
         self._baud_code = _BAUD_CODES.get(parts.settings.get("baud", 9600), _BAUD_CODES[9600])
+        self.relays = Relays(parts.settings)
         self.analysers = parts.separate_analysers()
         self._by_input = {each.channel.settings["analog"]["input"]: each for each in self.analysers.values()}
         self._range = _voltage_range([each.settings["analog"] for each in parts.channels]) or _CURRENT_RANGE
@@ -79,7 +63,21 @@ class DconModule:
             return b""
         return f"{reply}{_checksum(reply) if self._with_checksum else ''}\r".encode()
 
+    def _relay_reply(self, command: str) -> str:
+        if command == "$6":
+            return f"!{sum(1 << number for number in self.relays.on):02X}0000"
+        if re.fullmatch("#1[0-7]0[01]", command):
+            self.relays.switch(int(command[2]), command[4] == "1")
+            return ">"
+        if re.fullmatch("#00[0-9A-F]{2}", command):
+            for number in range(8):
+                self.relays.switch(number, bool(int(command[3:], 16) >> number & 1))
+            return ">"
+        return f"!{self._address}4068" if command == "$M" else ""
+
     def _reply(self, command: str) -> str:
+        if self.relays.numbers:
+            return self._relay_reply(command)
         if command == "#":
             return ">" + "".join(map(self._field, range(self._input_count)))
         if re.fullmatch("#[0-9A-F]", command):
@@ -105,7 +103,7 @@ class DconModule:
             return f"{0:+07.{self._range.decimals}f}"
         analyser = self._by_input[number]
         analog = analyser.channel.settings["analog"]
-        signal = output_signal(analog, analyser.reading(), analyser.alarm)
+        signal = terminals(analyser)
         if signal is None:
             return _NO_VALUE
         unit = analog.get("signal_unit", "V")

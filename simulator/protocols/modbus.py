@@ -1,6 +1,6 @@
 """A Modbus server whose registers are laid out as its model has them, or as the station file says.
 
-After the Modbus Application Protocol Specification V1.1b3: functions 1 to 4, in TCP or RTU frames.
+After the Modbus Application Protocol Specification V1.1b3: functions 1 to 5, in TCP or RTU frames.
 """
 
 import math
@@ -11,10 +11,13 @@ from typing import Any
 
 from simulator.analyser import Analyser, Cabinet
 from simulator.channels import describe, plain_unit
+from simulator.protocols.analog import module_register, terminals
 from simulator.protocols.device import Parts
 from simulator.protocols.modbus_maps import MAPS, ModelMap
+from simulator.protocols.relays import Relays
 
 _TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
+_WRITE_COIL = 5
 _BIT_TABLES = ("coil", "discrete")
 _FORMATS = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "float64": "d"}
 _ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE, _DEVICE_FAILURE = 1, 2, 3, 4
@@ -85,6 +88,7 @@ class _Server:
         model = MAPS.get(parts.settings.get("model", ""))
         is_tcp = parts.settings["protocol"] == "modbus-tcp"
         self._address = parts.settings.get("address", model.tcp_address if model and is_tcp else 1)
+        self.relays = Relays(parts.settings)
         cabinet = Cabinet()
         self.analysers = {
             each.name: parts.make_analyser(each, cabinet if model else Cabinet()) for each in parts.channels
@@ -99,10 +103,13 @@ class _Server:
         if model:
             self._lay_out(model, parts, cabinet)
         for each in parts.channels:
+            source = self.analysers[each.name]
+            read = partial(terminals, source) if "analog" in each.settings else source.reading
             if "register" in each.settings:
-                self._registers.append(
-                    (_Register(each.settings["register"]), self.analysers[each.name].reading)
-                )
+                self._registers.append((_Register(each.settings["register"]), read))
+            elif "module" in parts.settings:
+                layout = module_register(parts.settings, each.settings["analog"])
+                self._registers.append((_Register(layout), read))
             elif not model:
                 raise ValueError(f"the registers of {parts.settings.get('model')!r} are not simulated")
 
@@ -135,6 +142,9 @@ class _Server:
 
     def _serve(self, pdu: bytes) -> bytes:
         function = pdu[0]
+        if function == _WRITE_COIL and self.relays.numbers:
+            refusal = self._write_coil(pdu)
+            return bytes([function | 0x80, refusal]) if refusal else pdu
         if function not in _TABLES:
             result: bytes | int = _ILLEGAL_FUNCTION
         elif len(pdu) != 5:
@@ -145,17 +155,28 @@ class _Server:
             return bytes([function | 0x80, result])
         return bytes([function, len(result)]) + result
 
+    def _write_coil(self, pdu: bytes) -> int | None:
+        address = int.from_bytes(pdu[1:3], "big")
+        if pdu[3:] not in (b"\xff\0", b"\0\0"):
+            return _ILLEGAL_VALUE
+        if address not in self.relays.numbers.values():
+            return _ILLEGAL_ADDRESS
+        self.relays.switch(address, bool(pdu[3]))
+        return None
+
     def _read(self, table: str, start: int, count: int) -> bytes | int:
         """The registers, or an exception code. Gaps inside the map read as zero."""
         if not 1 <= count <= (_MAX_BITS if table in _BIT_TABLES else _MAX_REGISTERS):
             return _ILLEGAL_VALUE
         registers = {each: read for each, read in self._registers if each.table == table}
         statuses = [each for each in self._statuses if each.table == table]
+        coils = self.relays.numbers.values() if table == "coil" else ()
         mapped: list[_Register | _Status] = [*registers, *statuses]
+        edges = [edge for each in mapped for edge in (each.start, each.end - 1)] + list(coils)
         end = start + count
-        if not mapped or start < min(each.start for each in mapped) or end > max(each.end for each in mapped):
+        if not edges or start < min(edges) or end > max(edges) + 1:
             return _ILLEGAL_ADDRESS
-        image: dict[int, int] = {}
+        image = {coil: int(coil in self.relays.on) for coil in coils}
         for register, read in registers.items():
             if register.start < end and start < register.end:
                 words = register.words(read())

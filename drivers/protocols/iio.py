@@ -1,0 +1,42 @@
+"""Station-file keys of a converter that Linux offers through IIO."""
+
+import re
+from fractions import Fraction
+
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.ports import tcp_endpoint
+from userfiles.settings import Table
+
+_SOURCE = re.compile(r"voltage\d+(-voltage\d+)?|current\d+", re.ASCII)
+
+
+def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
+    if tcp_endpoint(table.text("port")):
+        raise table.error("port", "must be a folder for iio, usually /sys/bus/iio/devices")
+    sources, inputs = {}, {}
+    for channel in channels:
+        analog = channel.table.table("analog", required=True)
+        sources[channel.name] = source = _source(analog)
+        inputs[channel.name] = InputInfo(None, str(_signal_per_unit_read(analog, source)), analog=True)
+    settings = {"device": table.text("device"), "counts": list(table.interval("counts")), "inputs": sources}
+    return DriverSetup(None, settings, inputs)
+
+
+def _source(analog: Table) -> str:
+    if not isinstance(analog.data.get("input"), str):
+        return f"voltage{analog.integer('input', low=0, high=255)}"
+    source = analog.text("input")
+    if not _SOURCE.fullmatch(source):
+        raise analog.error("input", 'must be a number, or like "voltage0-voltage1" or "current0"')
+    return source
+
+
+def _signal_per_unit_read(analog: Table, source: str) -> Fraction:
+    """The kernel gives millivolts and milliamperes."""
+    unit = analog.text("signal_unit", choices=("mA",) if source.startswith("current") else ("V", "mV", "mA"))
+    if source.startswith("current"):
+        return Fraction(1)
+    divider = Fraction(repr(analog.positive("divider", 1)))
+    if unit == "mA":
+        return divider / Fraction(repr(analog.positive("shunt_ohms")))
+    return divider / 1000 if unit == "V" else divider
