@@ -57,7 +57,7 @@ def describe(name: str, settings: dict[str, Any], protocol: str = "") -> Channel
     # These protocols name the unit in each reply, so the station file need not.
     usual_unit = (
         ("ppm" if pollutant == "CO" else "ppb")
-        if protocol in ("clink", "envea-print", "teledyne-cli")
+        if pollutant in UG_M3_PER_PPB and protocol in ("clink", "envea-print", "teledyne-cli")
         else unit
     )
     return Channel(name, pollutant, unit, settings.get("input_unit", usual_unit), settings)
