@@ -16,8 +16,8 @@ from simulator.protocols.bayern_hessen import BayernHessenInstrument
 from simulator.protocols.clink import ClinkAnalyser
 from simulator.protocols.dcon import DconModule
 from simulator.protocols.device import Device, Parts
-from simulator.protocols.iio import IioConverter
 from simulator.protocols.envea import JbusAnalyser, Mode4Analyser, PrintingAnalyser
+from simulator.protocols.iio import IioConverter
 from simulator.protocols.line import LineInstrument
 from simulator.protocols.metone_bam import Bam1020
 from simulator.protocols.modbus import ModbusRtuServer, ModbusTcpServer

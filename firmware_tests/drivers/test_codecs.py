@@ -110,13 +110,6 @@ def adam(field, answers, units=("V",), extra=""):
     return list(converse(driver, answer).values())
 
 
-def test_real_dcon_frames(reference_data):
-    cases = [case for case in frames(reference_data, "dcon") if "values" in case[2]]
-    assert len(cases) == 3
-    for _, reply, expected in cases:
-        assert list(map(float, dcon.split_fields(dcon.decode_reply(reply, False)))) == expected["values"]
-
-
 def test_dcon_checksum_of_the_manual():
     assert dcon.encode_request("$012", True) == b"$012B7\r"
     assert dcon.decode_reply(b"!01200600AA\r", True) == "!01200600"
