@@ -70,3 +70,17 @@ def test_scaled_integers(tmp_path, protocol, kind, order, options):
     with simulated(tmp_path, station("modbus-rtu", protocol, channels=channels)) as (_, bench, _):
         bench.analyser("SO2").shows = 123.4
         assert mbpoll(bench, options, 0) == 1234
+
+
+# 123 ppb of 500 is 2.46 V, and 7.936 mA. The ADAM counts from the range's bottom, the M-7017 from zero.
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [
+        ("adam-4017-modbus", (12.46 / 20 * 65535, 27.936 / 40 * 65535)),
+        ("m-7017-modbus", (2.46 / 10 * 32767, 7.936 / 20 * 32767)),
+    ],
+)
+def test_analog_modules(tmp_path, protocol, name, counts):
+    with simulated(tmp_path, station(name, protocol)) as (_, bench, _):
+        bench.analyser("SO2").shows = bench.analyser("O3").shows = 123
+        assert [mbpoll(bench, "-t 4", address) for address in (0, 1)] == [round(each) for each in counts]
