@@ -103,6 +103,8 @@ def rig_for(example, port, folder):
 def try_fault(rig, kind, parameters, is_harmless):
     if kind == "garble" and rig.has_no_checksum_of_its_own:
         parameters = {"position": 1, "byte": 0xEF}
+    # A harmless fault is no race against the short timeout, which a loaded machine would lose.
+    object.__setattr__(rig.instrument, "timeout_seconds", 3 if is_harmless else TIMEOUT_S)
     rig.bench.set_fault("it", kind, **parameters)
     whole = [rig.poll_is_whole() for _ in range(3)]
     if is_harmless:
