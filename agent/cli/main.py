@@ -37,6 +37,9 @@ COMMANDS = {
         "budget": "show a gas channel's uncertainty budget at one value",
         "round": "round a value by an Fmul rule",
     },
+    "Calibrate": {
+        "maintenance": "code channels M while you work on them",
+    },
 }
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -35,3 +36,9 @@ def plus_minus(value: float | None, expanded: float | None) -> str:
     if value is None:
         return "-"
     return f"{value:.6g}" + ("" if expanded is None else f" ± {expanded:g}")
+
+
+def add_operator(parser: argparse.ArgumentParser) -> None:
+    login = os.environ.get("USER") or os.environ.get("USERNAME") or ""
+    parser.add_argument("--operator", default=login, metavar="NAME", help="for the log; default: your login")
+    parser.add_argument("--note", default="", metavar="TEXT", help="for the log")

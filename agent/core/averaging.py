@@ -79,6 +79,8 @@ class Tally:
             code = codes.ABERRANT  # Directions that cancel.
         elif steps is not None and self.basis.is_direction:
             steps = wrap_steps(steps, self.basis.fmul)
+        if code in codes.USABLE:
+            code = self.basis.settings.get("marked", code)
         return Record(self.basis, end_s, steps, code, n_usable, n_expected)
 
 

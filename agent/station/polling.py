@@ -3,13 +3,14 @@
 import queue
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
 from agent.core.basis import Basis, Sample
 from agent.station.config import StationConfig
 from drivers.codecs.reading import Reading
+from drivers.codecs.requests import PollError
 from drivers.instrument import Instrument
 from drivers.links.line import Line
 from drivers.links.trace import Trace
@@ -36,20 +37,37 @@ class Poll:
         ]
 
 
+@dataclass
+class Job:
+    """Work other than polling. `outcome` is None until it is done, then "" or what went wrong."""
+
+    instrument: str
+    action: Callable[[Any], Generator[Any, Any, str]]
+    outcome: str | None = None
+
+
 class _Worker(threading.Thread):
     def __init__(
-        self, instruments: list[Instrument], polls: "queue.SimpleQueue[Poll]", trace: Trace | None
+        self, instruments: list[Instrument], polls: "queue.SimpleQueue[Poll | Job]", trace: Trace | None
     ) -> None:
         super().__init__(name=f"poll {instruments[0].port}", daemon=True)
         self.names = [instrument.name for instrument in instruments]
+        self.polled = [instrument.name for instrument in instruments if instrument.inputs]
         self.line = Line(instruments, trace)
-        self.ticks: queue.SimpleQueue[int | None] = queue.SimpleQueue()
+        self.work: queue.SimpleQueue[int | Job | None] = queue.SimpleQueue()
         self._polls = polls
 
     def run(self) -> None:
-        while (tick_s := self.ticks.get()) is not None:
-            for name in self.names:
-                self._polls.put(Poll(self, tick_s, self.line.poll(name), name == self.names[-1]))
+        while (work := self.work.get()) is not None:
+            if isinstance(work, Job):
+                try:
+                    work.outcome = self.line.act(work.instrument, work.action)
+                except (PollError, OSError) as error:
+                    work.outcome = str(error) or type(error).__name__
+                self._polls.put(work)
+                continue
+            for name in self.polled:
+                self._polls.put(Poll(self, work, self.line.poll(name), name == self.polled[-1]))
         self.line.close()
 
 
@@ -59,28 +77,47 @@ class Pollers:
     def __init__(self, station: StationConfig, trace: Trace | None = None) -> None:
         if not station.instruments:
             raise InputError(station.path, "instruments", "there is no instrument to poll")
-        self._polls: queue.SimpleQueue[Poll] = queue.SimpleQueue()
-        used = [instrument for instrument in station.instruments.values() if instrument.inputs]
+        self._polls: queue.SimpleQueue[Poll | Job] = queue.SimpleQueue()
+        used = [
+            instrument
+            for instrument in station.instruments.values()
+            if instrument.inputs or instrument.relays
+        ]
         self._workers = [_Worker(group, self._polls, trace) for group in group_by_port(used)]
         self._busy: set[_Worker] = set()
+        self._open_jobs = 0
 
     def request(self, tick_s: int) -> None:
         """Starts a round on every idle port. A port still busy misses this tick."""
         for worker in self._workers:
-            if worker not in self._busy:
+            if worker.polled and worker not in self._busy:
                 self._busy.add(worker)
-                worker.ticks.put(tick_s)
+                worker.work.put(tick_s)
+
+    def act(self, instrument: str, action: Callable[[Any], Generator[Any, Any, str]]) -> Job:
+        """Queues a job ahead of the port's next round. `collect` waits for it too."""
+        worker = next((worker for worker in self._workers if instrument in worker.names), None)
+        job = Job(
+            instrument, action, None if worker else f"instrument {instrument!r} is no longer configured"
+        )
+        if worker:
+            self._open_jobs += 1
+            worker.work.put(job)
+        return job
 
     def collect(self, wait_s: float, stop: threading.Event | None = None) -> Iterator[Poll]:
         """Yields polls as they end, until every port is idle or `wait_s` of real time has passed."""
         deadline_s = time.monotonic() + wait_s
-        while self._busy:
+        while self._busy or self._open_jobs:
             left_s = 0.0 if stop and stop.is_set() else max(0.0, deadline_s - time.monotonic())
             try:
                 poll = self._polls.get(timeout=min(left_s, _STOP_CHECK_S))
             except queue.Empty:
                 if left_s <= _STOP_CHECK_S:
                     return
+                continue
+            if isinstance(poll, Job):
+                self._open_jobs -= 1
                 continue
             if poll.last:
                 self._busy.discard(poll.worker)
@@ -96,7 +133,7 @@ class Pollers:
 
     def __exit__(self, *_: object) -> None:
         for worker in self._workers:
-            worker.ticks.put(None)
+            worker.work.put(None)
         deadline_s = time.monotonic() + STOP_WAIT_S
         for worker in self._workers:
             worker.join(max(0.0, deadline_s - time.monotonic()))

@@ -16,8 +16,12 @@ def basis_text(settings: dict[str, Any]) -> str:
     return json.dumps(settings, sort_keys=True, separators=(",", ":"), allow_nan=False)
 
 
+def digest_of(text: str) -> str:
+    return hashlib.sha256(text.encode()).digest()[:DIGEST_BYTES].hex()
+
+
 def basis_from_text(text: str) -> Basis:
-    return Basis(hashlib.sha256(text.encode()).digest()[:DIGEST_BYTES].hex(), json.loads(text))
+    return Basis(digest_of(text), json.loads(text))
 
 
 def seal(settings: dict[str, Any]) -> Basis:

@@ -10,8 +10,10 @@ from agent.errors import OperationError
 from agent.store import schema
 from agent.store.bases import Bases
 from agent.store.channels import Channels
+from agent.store.documents import Documents
 from agent.store.outbox import Outbox
 from agent.store.records import Records
+from agent.store.requests import Requests
 from agent.store.samples import Samples
 
 STORE_NAME = "store.sqlite"
@@ -35,6 +37,8 @@ class Store:
         self.samples = Samples(self.connection, self.channels, self.bases)
         self.records = Records(self.connection, self.channels, self.bases)
         self.outbox = Outbox(self.connection, self.records)
+        self.documents = Documents(self.connection)
+        self.requests = Requests(self.connection)
         try:
             self._prepare()
         except BaseException as error:

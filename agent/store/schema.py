@@ -26,6 +26,13 @@ MIGRATIONS = (
         """CREATE TABLE outbox (
             end_s INTEGER NOT NULL, record_id INTEGER NOT NULL,
             PRIMARY KEY (end_s, record_id)) WITHOUT ROWID""",
+        """CREATE TABLE documents (
+            id INTEGER PRIMARY KEY AUTOINCREMENT, station TEXT NOT NULL, kind TEXT NOT NULL,
+            time_s INTEGER NOT NULL, digest TEXT NOT NULL, queued INTEGER NOT NULL, text TEXT NOT NULL,
+            UNIQUE (station, digest))""",
+        "CREATE INDEX documents_by_time ON documents (station, kind, time_s)",
+        "CREATE INDEX documents_queued ON documents (id) WHERE queued",
+        "CREATE TABLE requests (id INTEGER PRIMARY KEY AUTOINCREMENT, body TEXT NOT NULL, reply TEXT)",
     ),
 )
 

@@ -1,0 +1,51 @@
+"""Alarms and logbook events, kept as documents. Write inside a transaction.
+
+An alarm's state is that of its last document. Documents are delivered in order, so the post agrees with the
+station even if the station's clock has stepped.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from agent.store.database import Store
+
+MAX_TEXT_CHARACTERS = 2000
+
+
+@dataclass(frozen=True)
+class Alarm:
+    key: str
+    since_s: int
+    text: str
+
+
+def active_alarms(store: Store, station: str) -> list[Alarm]:
+    rows = store.connection.execute(
+        """SELECT json_extract(text, '$.body.key'), time_s, json_extract(text, '$.body.text'),
+                  json_extract(text, '$.body.raised'), max(id)
+           FROM documents WHERE station = ? AND kind = 'alarm' GROUP BY 1 ORDER BY 2""",
+        (station,),
+    )
+    return [Alarm(key, since_s, text) for key, since_s, text, is_raised, _ in rows if is_raised]
+
+
+def raise_alarm(store: Store, station: str, key: str, time_s: int, text: str) -> None:
+    _set(store, station, key, time_s, text, raised=True)
+
+
+def clear_alarm(store: Store, station: str, key: str, time_s: int, text: str = "") -> None:
+    _set(store, station, key, time_s, text, raised=False)
+
+
+def log_event(store: Store, station: str, time_s: int, text: str, operator: str = "", **details: Any) -> None:
+    body = {"text": text[:MAX_TEXT_CHARACTERS], "operator": operator, **details}
+    store.documents.add(station, "event", time_s, body)
+
+
+def _set(store: Store, station: str, key: str, time_s: int, text: str, raised: bool) -> None:
+    # Odd while raised. It also keeps two changes within one second from being the same document.
+    changes = store.get_meta(f"alarm:{key}", 0)
+    if changes % 2 != raised:
+        store.set_meta(f"alarm:{key}", changes + 1)
+        body = {"key": key, "raised": raised, "text": text[:MAX_TEXT_CHARACTERS], "change": changes + 1}
+        store.documents.add(station, "alarm", time_s, body)
