@@ -123,7 +123,15 @@ def _check_pair(instrument: Instrument, other: Instrument, table: Table) -> None
         raise table.error("address", f"{instrument.address} is also the address of {neighbour}")
     if protocols in ({"teledyne-cli"}, {"bayern-hessen"}) and None in (instrument.address, other.address):
         raise table.error("address", f"is needed both here and for {neighbour}, or both would answer")
+    if protocols == {"bayern-hessen"} and not all(map(_knows_its_blocks, (instrument, other))):
+        cause = f"is needed both here and for {neighbour}: only block ids tell their replies apart"
+        raise table.error("block_ids", cause)
     theirs: dict[str, Any] = asdict(other.serial)
     for key, value in asdict(instrument.serial).items():
         if value != theirs[key]:
             raise table.error(key, f"is {value}, but {theirs[key]} for {neighbour}")
+
+
+def _knows_its_blocks(instrument: Instrument) -> bool:
+    settings = instrument.driver_settings
+    return bool(settings["block_ids"]) or settings["first_id"] is not None

@@ -134,8 +134,8 @@ class TeledyneDriver(Driver):
 
     def _announced_state(self, kind: str, text: str) -> "tuple[str, str]":
         if kind == "W":
-            is_fault = any(word in text for word in self._settings["fault_words"])
-            return "D" if is_fault else "W", text[:40].lower()
+            is_mild = any(word in text for word in self._settings["mild_words"])
+            return "W" if is_mild else "D", text[:40].lower()
         if kind == "C":
             return _mode_state(text)
         if kind in "TV":

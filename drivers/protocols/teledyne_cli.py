@@ -29,7 +29,7 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
         "ask_mode": asked.flag("mode", True),
         "ask_warnings": asked.flag("warnings", True),
         "sample_modes": _words(profile, "sample_modes"),
-        "fault_words": _words(profile, "fault_words"),
+        "mild_words": _words(profile, "mild_words"),
     }
     refuse_unknown_keys(profile)
     return DriverSetup(address, settings, inputs)
