@@ -53,3 +53,13 @@ class Instrument:
     pause_seconds: float = 0.0  # Silence on the line before each request.
     driver_settings: dict[str, Any] = field(default_factory=dict)
     inputs: dict[str, InputInfo] = field(default_factory=dict)
+
+    @property
+    def switches_gas(self) -> bool:
+        """Whether the driver can both switch the analyser's gas path and read it back."""
+        return bool(self.driver_settings.get("switches_gas"))
+
+    @property
+    def relays(self) -> list[str]:
+        """The names of the declared relays."""
+        return list(self.driver_settings.get("relays", ()))
