@@ -29,6 +29,29 @@ class Cabinet:
         self.gas_path = "sample"
         self.service = False
         self.alarm = False
+        self.valve_stuck = False  # The analyser's own valve accepts commands and does not move.
+        self.ignores_mode_command = False  # A Thermo with `allow mode cmd` at 0.
+        self.adjusts_in_checks = False  # A Teledyne with DYN_ZERO and DYN_SPAN on.
+        self.adjustments = 0
+        # What each outside valve puts on the sample port. The analyser's status knows nothing of them.
+        self.feeds: list[tuple[str, dict[Analyser, float]] | None] = []
+
+    def feed(self, place: int, level: "tuple[str, dict[Analyser, float]] | None") -> None:
+        with self.lock:
+            for analyser in self.analysers:
+                analyser.catch_up()
+            self.feeds[place] = level
+
+    def source(self) -> "tuple[str, dict[Analyser, float]]":
+        """The gas that reaches the cell, and its concentrations if they are not the span cylinder's."""
+        fed = next(filter(None, self.feeds), None)
+        return fed if fed and self.gas_path == "sample" else (self.gas_path, {})
+
+    def obey(self, gas_path: str) -> None:
+        """A command from the line."""
+        if not self.valve_stuck and not self.service:
+            self.adjustments += self.adjusts_in_checks and gas_path != "sample"
+            self.switch(gas_path)
 
     def switch(self, gas_path: str) -> None:
         if gas_path not in GAS_PATHS:
@@ -83,7 +106,7 @@ class Analyser:
 
     @property
     def gas_path(self) -> str:
-        return self.cabinet.gas_path
+        return self.cabinet.source()[0]
 
     @gas_path.setter
     def gas_path(self, gas_path: str) -> None:
@@ -154,8 +177,9 @@ class Analyser:
             time_s = end_s
 
     def _inlet(self, time_s: float) -> float | None:
-        if self.gas_path != "sample":
-            return self.span_concentration if self.gas_path == "span" else 0.0
+        gas, concentrations = self.cabinet.source()
+        if gas != "sample":
+            return concentrations.get(self, self.span_concentration) if gas == "span" else 0.0
         value = self._air.value(self.channel, time_s)
         return None if value is None else value * self._input_per_reported
 

@@ -10,6 +10,7 @@ from simulator.analyser import Analyser, Cabinet
 from simulator.channels import Channel, station_channels
 from simulator.faults import KINDS, Faults
 from simulator.line import Line
+from simulator.plumbing import connect
 from simulator.ports import locate, open_port, remove_stale_link
 from simulator.protocols.ak import Teom
 from simulator.protocols.bayern_hessen import BayernHessenInstrument
@@ -91,6 +92,7 @@ class Bench:
             if hasattr(device, "relays"):
                 self._relays[name] = device.relays
             self._devices_at.setdefault(locate(settings["port"], folder), {})[name] = device
+        connect(station, self._analysers, self._relays)
 
     def __enter__(self) -> Self:
         # Before any pseudo-terminal is opened: a new one may take the number that a stale link names.

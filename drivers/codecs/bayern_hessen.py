@@ -1,7 +1,7 @@
 """Bayern-Hessen. Polling sends only DA, which asks for data."""
 
 from drivers.codecs.reading import Reading, missing
-from drivers.codecs.requests import BadReply, Driver, Exchange
+from drivers.codecs.requests import BadReply, Driver, Exchange, PollError
 from drivers.codecs.text import ascii_text, hex_value
 
 TYPE_CHECKING = False
@@ -20,6 +20,7 @@ MASKS = (
 )
 UNIT_BITS = 0x6000
 _UNITS = {0x0000: "ug/m3", 0x2000: "mg/m3", 0x4000: "ppb", 0x6000: "ppm"}
+_GAS_LETTERS = {"sample": b" M", "zero": b" N", "span": b" K"}
 _HEADER_BYTES = 5
 _BLOCK_BYTES = 30
 _REPLY_LIMIT = 3072  # 99 blocks, their framing and an echo.
@@ -48,7 +49,15 @@ def _block_check(data: bytes) -> int:
 
 
 def data_request(address: "int | None", framing: str) -> bytes:
-    text = b"\x02DA" + (b"" if address is None else ("00" + str(address))[-3:].encode())
+    return _request(b"DA", address, b"", framing)
+
+
+def gas_request(address: int, gas: str, framing: str) -> bytes:
+    return _request(b"ST", address, _GAS_LETTERS[gas], framing)
+
+
+def _request(command: bytes, address: "int | None", argument: bytes, framing: str) -> bytes:
+    text = b"\x02" + command + (b"" if address is None else ("00" + str(address))[-3:].encode()) + argument
     if framing == "cr":
         return text + b"\r"
     return text + ("\x03{:02X}").format(_block_check(text + b"\x03")).encode()
@@ -100,30 +109,59 @@ def interpret(block: Block, status_map: "dict[str, Any]") -> Reading:
     return reading
 
 
+def _blocks_of(channel: "dict[str, Any]", blocks: "list[Block]") -> "list[Block]":
+    position = channel["block"]
+    if position:
+        return blocks[position - 1 : position]
+    return [block for block in blocks if block.id == channel["block_id"]]
+
+
 class BayernHessenDriver(Driver):
     """Settings: address, framing, first_id, block_ids, channels {name: {block, block_id, status_map}}."""
 
     def __init__(self, settings: "dict[str, Any]") -> None:
         self._request = data_request(settings["address"], settings["framing"])
+        self._settings = settings
         self._first_id = settings["first_id"]
         self._channels = settings["channels"]
         # Outlives `forget`: an instrument is most likely to have been changed while it was away.
         self._ids = settings["block_ids"]
 
-    def poll(self) -> "Steps[dict[str, Reading]]":
+    def set_gas(self, gas: str) -> "Steps[None]":
+        settings = self._settings
+        if not settings.get("switches_gas") or gas not in _GAS_LETTERS:
+            raise PollError("this instrument is not set up to switch to " + gas)
+        # ST has no acknowledgement; the silence after it gives the valve time to move.
+        request = gas_request(settings["address"], gas, settings["framing"])
+        yield Exchange(request, reply_length, _REPLY_LIMIT, optional=True)
+
+    def read_gas(self) -> "Steps[str]":
+        blocks = yield from self._read_blocks()
+        paths = set()
+        for channel in self._channels.values():
+            found = _blocks_of(channel, blocks)
+            if len(found) != 1 or found[0].status & 0xFF == 0xFF:  # FF marks an empty block.
+                raise PollError("no status tells the gas path")
+            masks = channel["status_map"]
+            shown = [gas for gas in ("zero", "span") if found[0].status & masks[gas + "_mask"]]
+            paths.update(shown or ["sample"])
+        return " and ".join(sorted(paths))
+
+    def _read_blocks(self) -> "Steps[list[Block]]":
         blocks = decode_reply((yield Exchange(self._request, reply_length, _REPLY_LIMIT)))
-        ids = [block.id for block in blocks]
-        if self._first_id is not None and ids[:1] != [self._first_id]:
+        if self._first_id is not None and [block.id for block in blocks[:1]] != [self._first_id]:
             raise BadReply("reply from another address")
+        return blocks
+
+    def poll(self) -> "Steps[dict[str, Reading]]":
+        blocks = yield from self._read_blocks()
+        ids = [block.id for block in blocks]
         self._ids = self._ids or ids
         return {name: self._read(channel, blocks, ids) for name, channel in self._channels.items()}
 
     def _read(self, channel: "dict[str, Any]", blocks: "list[Block]", ids: "list[int]") -> Reading:
         position = channel["block"]
-        if position:
-            found = blocks[position - 1 : position]
-        else:
-            found = [block for block in blocks if block.id == channel["block_id"]]
+        found = _blocks_of(channel, blocks)
         if len(found) != 1:
             return missing(("several such blocks" if found else "no such block") + " in " + str(ids[:12]))
         reading = interpret(found[0], channel["status_map"])

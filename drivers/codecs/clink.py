@@ -1,7 +1,7 @@
 """Thermo C-Link. Polling sends read commands only."""
 
 from drivers.codecs.reading import VALID, Reading, missing
-from drivers.codecs.requests import BadReply, Driver, Exchange, until_carriage_return
+from drivers.codecs.requests import BadReply, Driver, Exchange, PollError, until_carriage_return
 from drivers.codecs.text import ascii_text, hex_value, is_decimal
 
 TYPE_CHECKING = False
@@ -97,6 +97,35 @@ class ClinkDriver(Driver):
             for code, cause in states:
                 reading.mark(code, cause)
         return readings
+
+    def read_gas(self) -> "Steps[str]":
+        self._checksums = False
+        payload = (yield from self._ask("gas mode")).lower()
+        if payload in _REFUSALS:
+            raise PollError("gas mode: " + payload)
+        return payload[:20]
+
+    def set_gas(self, gas: str) -> "Steps[None]":
+        """Leaves the analyser in the mode that it was in, unless the line fails on the way."""
+        if gas not in _STATES["gas mode"]:
+            raise PollError("no gas path is called " + gas)
+        self._checksums = False
+        mode = (yield from self._ask("mode")).lower()
+        if mode not in ("local", "remote"):
+            raise PollError("the analyser takes no commands: mode " + mode[:30])
+        if mode == "local":
+            yield from self._set_mode("remote")
+        answer = yield from self._ask("set " + gas)
+        if mode == "local":
+            yield from self._set_mode("local")
+        if answer.lower() != "ok":
+            raise PollError("set " + gas + ": " + answer[:30])
+
+    def _set_mode(self, mode: str) -> "Steps[None]":
+        # With `allow mode cmd` at 0 the answer is "ok" and nothing changes.
+        yield from self._ask("set mode " + mode)
+        if (yield from self._ask("mode")).lower() != mode:
+            raise PollError("the analyser ignores `set mode " + mode + "`; check its `allow mode cmd`")
 
     def _ask(self, command: str) -> "Steps[str]":
         frame = yield Exchange(self._prefix + command.encode() + b"\r", until_carriage_return)

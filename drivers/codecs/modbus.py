@@ -3,7 +3,7 @@
 from drivers.codecs.ieee754 import float_text, is_denormal
 from drivers.codecs.reading import Reading, missing
 from drivers.codecs.relays import CoilDriver
-from drivers.codecs.requests import ModbusRead
+from drivers.codecs.requests import ModbusRead, ModbusWrite, PollError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -123,12 +123,46 @@ class ModbusDriver(CoilDriver):
     def __init__(self, settings: "dict[str, Any]") -> None:
         super().__init__(settings)
         self._channels = settings["channels"]
+        self._valves = settings.get("valves")
         registers = self._channels.values()
         most = settings["max_registers"]
         self._value_reads = plan_reads([_span(register) for register in registers], most)
         context = [rule for item in registers for rule in item["status"]]
         context += [item["unit_text"] for item in registers if "unit_text" in item]
         self._status_reads = plan_reads([_span(item) for item in context], most)
+
+    def read_gas(self) -> "Steps[str]":
+        rules = self._checked_valves()["status"]
+        replies = yield from _read_all(plan_reads([_span(rule) for rule in rules], MOST_REGISTERS))
+        paths = set()
+        for rule in rules:
+            reading = Reading(None)
+            _apply_status(reading, rule, _pick(replies, rule))
+            if reading.code == "B":
+                raise PollError(reading.cause)
+            if reading.code != "A":
+                paths.add(rule["means"])
+        return " and ".join(sorted(paths)) or "sample"
+
+    def set_gas(self, gas: str) -> "Steps[None]":
+        coils = self._checked_valves()["coils"]
+        if gas != "sample" and gas not in coils:
+            raise PollError("no gas path is called " + gas)
+        # Nothing is written to what does not answer as this model. The link also learns of any echo.
+        yield from self.read_gas()
+        # A coil is obeyed only once the others of its group are clear.
+        writes = [ModbusWrite(coils[name], False) for name in ("zero", "span") if name != gas]
+        if gas in coils:
+            writes.append(ModbusWrite(coils[gas], True))
+        for write in writes:
+            refusal = yield write
+            if refusal is not None:
+                raise PollError("coil " + str(write.address) + ": " + _exception_text(refusal))
+
+    def _checked_valves(self) -> "Any":
+        if not self._valves:
+            raise PollError("this instrument is not set up to switch gas")
+        return self._valves
 
     def poll(self) -> "Steps[dict[str, Reading]]":
         if not self._channels:

@@ -6,6 +6,7 @@ from typing import Any
 from drivers import profiles
 from drivers.codecs.bayern_hessen import MASKS, MAX_BLOCKS
 from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.protocols.gas_valves import states_no_adjustment
 from userfiles.settings import Table, load_toml
 
 _MAPS_FILE = Path(profiles.__file__).parent / "status" / "bayern-hessen.toml"
@@ -31,6 +32,12 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
             for each in channels
         },
     }
+    is_harmless = states_no_adjustment(table) or all(each is not maps["teledyne"] for each in chosen.values())
+    masks = [each["status_map"] for each in settings["channels"].values()]
+    reads_back = bool(masks) and all(each["zero_mask"] and each["span_mask"] for each in masks)
+    # A Grimm gives the letters of ST other meanings.
+    has_valves = all(each is not maps["grimm"] for each in chosen.values())
+    settings["switches_gas"] = address is not None and reads_back and has_valves and is_harmless
     _refuse_shared_blocks(channels, settings["channels"])
     return DriverSetup(address, settings, {each.name: InputInfo(None) for each in channels})
 

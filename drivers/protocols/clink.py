@@ -21,6 +21,7 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
         "diagnostics": {name: entry.text("command") for name, entry in diagnostics.items()},
         "status_commands": [name for name in STATUS_COMMANDS if asked.flag(name.replace(" ", "_"), True)],
     }
+    settings["switches_gas"] = "gas mode" in settings["status_commands"]
     for mask in ("service_mask", "fault_mask", "warning_mask"):
         settings[mask] = table.integer(mask, profile.integer(mask, 0), low=0, high=0xFFFF_FFFF)
     # The operator can change the unit on the front panel, so the usual one is never assumed of a reply.

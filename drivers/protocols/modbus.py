@@ -35,7 +35,11 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
         registers[channel.name] = {**_layout(register), "status": rules}
         inputs[channel.name] = _input_info(register)
     most = table.integer("max_registers", MOST_REGISTERS, low=1, high=MOST_REGISTERS)
-    return DriverSetup(address, {"max_registers": most, "channels": registers, "relays": relays}, inputs)
+    settings: dict[str, Any] = {"max_registers": most, "channels": registers, "relays": relays}
+    # Whoever replaces the profile's status bits says that they do not fit, so they read nothing back.
+    if model and model.valves and all(_keeps_profile_status(table, each.table) for each in channels):
+        settings |= {"valves": model.valves, "switches_gas": True}
+    return DriverSetup(address, settings, inputs)
 
 
 def _keeps_profile_status(instrument: Table, channel: Table) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 from drivers.codecs.modbus import ORDERS, REGISTER_COUNTS, STATUS_CODES
 from drivers.instrument import ChannelRequest, InputInfo
 from drivers.profiles import channel_entry, refuse_unknown_keys
+from drivers.protocols.gas_valves import read_valves
 from userfiles.settings import Table
 
 _REGISTER_TABLES = ("holding", "input")
@@ -23,6 +24,7 @@ class ModelMap:
         tcp_address = profile.integer("tcp_address", 1, low=0, high=255)
         self.address = tcp_address if instrument.text("protocol") == "modbus-tcp" else 1
         self.status = self._status_rules(profile.table("status"))
+        self.valves = read_valves(instrument, profile, self.status)
         self._unit_text = None
         if profile.has("unit_text"):
             place = profile.table("unit_text")

@@ -63,8 +63,7 @@ class BayernHessenInstrument:
         if address and int(address) != self._settings.get("address", 1):
             return b""
         if command[3]:
-            if not self._cabinet.service:
-                self._cabinet.switch(_GAS_PATHS[command[3]])
+            self._cabinet.obey(_GAS_PATHS[command[3]])
             return b""
         text = f"\x02MD{len(self._ids):02d} {''.join(map(self._block, self._ids))}".encode()
         return _checked(text) if has_check else text + b"\r"
@@ -88,7 +87,7 @@ class BayernHessenInstrument:
         status = _GRIMM_COUNTER_AND_DRYER if maker == "grimm" else 0
         if self._settings.get("unit_in_status", maker == "teledyne"):
             status |= _TELEDYNE_UNITS.get(plain_unit(analyser.channel.input_unit), 0)
-        states = {"service": analyser.service, "fault": analyser.alarm, analyser.gas_path: True}
+        states = {"service": analyser.service, "fault": analyser.alarm, analyser.cabinet.gas_path: True}
         for state, usual in _STATE_BITS.items():
             if states.get(state):
                 # A dust monitor has no gas path: it is off the air only in standby.

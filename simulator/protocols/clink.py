@@ -128,11 +128,12 @@ class ClinkAnalyser:
         if self._cabinet.service:
             return "can't, mode is service"
         if setting.startswith("mode"):
-            self._is_remote = setting == "mode remote"
+            if not self._cabinet.ignores_mode_command:
+                self._is_remote = setting == "mode remote"
         elif not self._is_remote:
             return _WRONG_SETTINGS
         elif setting.startswith("format"):
             self._with_checksum = setting == "format 01"
         else:
-            self._cabinet.switch(setting)
+            self._cabinet.obey(setting)
         return "ok"

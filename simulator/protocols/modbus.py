@@ -79,7 +79,7 @@ class _Status:
         return self._mask if any(map(self._holds, self._analysers)) == self._when else 0
 
     def _holds(self, analyser: Analyser) -> bool:
-        states = {analyser.gas_path: True, "service": analyser.service, "fault": analyser.alarm}
+        states = {analyser.cabinet.gas_path: True, "service": analyser.service, "fault": analyser.alarm}
         return states.get(self._means, False)
 
 
@@ -89,7 +89,9 @@ class _Server:
         is_tcp = parts.settings["protocol"] == "modbus-tcp"
         self._address = parts.settings.get("address", model.tcp_address if model and is_tcp else 1)
         self.relays = Relays(parts.settings)
-        cabinet = Cabinet()
+        self._cabinet = cabinet = Cabinet()
+        self._valves = dict(zip(model.valves, ("zero", "span"))) if model else {}
+        self._adjusting = model.adjusting if model else ()
         self.analysers = {
             each.name: parts.make_analyser(each, cabinet if model else Cabinet()) for each in parts.channels
         }
@@ -142,7 +144,7 @@ class _Server:
 
     def _serve(self, pdu: bytes) -> bytes:
         function = pdu[0]
-        if function == _WRITE_COIL and self.relays.numbers:
+        if function == _WRITE_COIL and (self.relays.numbers or self._valves):
             refusal = self._write_coil(pdu)
             return bytes([function | 0x80, refusal]) if refusal else pdu
         if function not in _TABLES:
@@ -159,10 +161,20 @@ class _Server:
         address = int.from_bytes(pdu[1:3], "big")
         if pdu[3:] not in (b"\xff\0", b"\0\0"):
             return _ILLEGAL_VALUE
-        if address not in self.relays.numbers.values():
+        if address in self._valves:
+            self._work_valve(self._valves[address], bool(pdu[3]))
+        elif address in self._adjusting:
+            self._cabinet.adjustments += bool(pdu[3])
+        elif address in self.relays.numbers.values():
+            self.relays.switch(address, bool(pdu[3]))
+        else:
             return _ILLEGAL_ADDRESS
-        self.relays.switch(address, bool(pdu[3]))
         return None
+
+    def _work_valve(self, gas: str, is_on: bool) -> None:
+        """A mode is entered only from sample, and left only by its own coil."""
+        if self._cabinet.gas_path == ("sample" if is_on else gas):
+            self._cabinet.obey(gas if is_on else "sample")
 
     def _read(self, table: str, start: int, count: int) -> bytes | int:
         """The registers, or an exception code. Gaps inside the map read as zero."""

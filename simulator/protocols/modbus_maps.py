@@ -14,6 +14,8 @@ class ModelMap(NamedTuple):
     first_number: int = 0
     tcp_address: int = 1
     unit_address: int = 0
+    valves: tuple[int, ...] = ()  # The coils of zero and span.
+    adjusting: tuple[int, ...] = ()
 
 
 def _teledyne(
@@ -25,7 +27,9 @@ def _teledyne(
 def _thermo(
     pollutants: dict[str, int], diagnostics: dict[int, float], states: dict[int, str], last: int
 ) -> ModelMap:
-    return ModelMap("holding", "CDAB", "coil", pollutants, diagnostics, states, last, first_number=1)
+    return ModelMap(
+        "holding", "CDAB", "coil", pollutants, diagnostics, states, last, first_number=1, valves=(100, 101)
+    )
 
 
 _TELEDYNE_GASES = {
@@ -67,6 +71,10 @@ _TELEDYNE_GASES = {
         26,
     ),
 }
+_TELEDYNE_GASES = {
+    number: each._replace(valves=(20, 22 if number == 400 else 21))
+    for number, each in _TELEDYNE_GASES.items()
+}
 MAPS = {
     **{f"teledyne-m{number}e": each for number, each in _TELEDYNE_GASES.items()},
     **{f"teledyne-t{number}": each for number, each in _TELEDYNE_GASES.items()},
@@ -81,13 +89,13 @@ MAPS = {
         {34: 32.4, 36: 50.4, 38: -3, 40: 326, 48: 306.6, 50: 0.612, 52: -750, 70: 0.05},
         {2: "service", 4: "zero", 5: "span", 10: "fault", 28: "fault", 35: "sample"},
         36,
-    ),
+    )._replace(adjusting=(106, 107, 110)),
     "thermo-43i": _thermo(
         {"SO2": 0},
         {20: 31, 22: 45, 30: 735, 32: 0.48, 34: -620, 36: 910},
         {2: "service", 4: "zero", 5: "span", 6: "sample", 9: "fault", 21: "fault"},
         28,
-    ),
+    )._replace(adjusting=(104, 105)),
     "thermo-48i": _thermo(
         {"CO": 0},
         {8: 1.16, 14: 30.5, 16: 49.2, 24: 753.4, 26: 0.95},
@@ -99,7 +107,7 @@ MAPS = {
         {8: 98425, 10: 97310, 16: 0.608, 18: 0.615, 20: 753.4, 22: 32.3, 24: 55.2},
         {1: "service", 3: "zero", 4: "span", 5: "sample", 12: "fault", 19: "fault"},
         33,
-    ),
+    )._replace(adjusting=(107, 108, 109)),
     # No flow alarm is known here, so the alarm is the lamp's connection.
     "thermo-49iq": ModelMap(
         "holding",
