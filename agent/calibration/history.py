@@ -1,0 +1,119 @@
+"""Stored calibrations without their samples, cheap enough to read a year of them often."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from agent.calibration.evaluation import evaluation_of
+from agent.metrology.catalogue import Figure
+from agent.metrology.terms import OWN_TEST
+from agent.store.database import Store
+from agent.times import EARLIEST_S, LATEST_S, format_time
+
+MAX_CACHED = 20_000
+ZERO, SPAN = "zero", "span_percent"
+_LIMIT_KEYS = {ZERO: "zero_limit", SPAN: "span_limit_percent"}
+DEFAULT_INVALIDATE_FACTOR = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    """`span_levels` holds each channel's span gas, in nmol/mol (CO µmol/mol)."""
+
+    digest: str
+    time_s: int
+    counts: bool
+    models: dict[str, tuple[str | None, str | None]]
+    invalidate_factors: dict[str, float]
+    figures: dict[str, dict[str, float]]
+    checks: dict[str, dict[str, Any]]
+    standard: dict[str, Any] | None
+    span_levels: dict[str, float]
+
+    @property
+    def reference(self) -> str:
+        return f"run {self.digest} of {format_time(self.time_s)}"
+
+    def figure(self, value: float) -> Figure:
+        return Figure(value, OWN_TEST, self.reference)
+
+
+@dataclass(frozen=True, slots=True)
+class Deviation:
+    """One channel's zero or span in one run, as found and as left. None where it was not measured."""
+
+    result: Result
+    channel: str
+    found: float | None
+    left: float | None
+    limit: float | None
+    adjusted: bool
+    found_fails: bool
+    left_fails: bool
+
+    def invalidates(self, value: float) -> bool:
+        factor = self.result.invalidate_factors[self.channel]
+        return self.limit is not None and abs(value) > factor * self.limit
+
+
+# Documents never change, so what was read of one holds for every store.
+_cache: dict[str, Result] = {}
+
+
+def results(store: Store, station_id: str, from_s: int = EARLIEST_S, to_s: int = LATEST_S) -> list[Result]:
+    """Those that count, oldest first: neither cut short nor merely noticed at the front panel."""
+    rows = store.connection.execute(
+        """SELECT id, digest, time_s FROM documents
+           WHERE station = ? AND kind = 'calibration' AND time_s BETWEEN ? AND ? ORDER BY time_s, id""",
+        (station_id, from_s, to_s),
+    ).fetchall()
+    every = [_cache.get(digest) or _read(store, row_id, digest, time_s) for row_id, digest, time_s in rows]
+    return [result for result in every if result.counts]
+
+
+def deviation(result: Result, channel: str, part: str) -> Deviation | None:
+    """`part` is ZERO or SPAN."""
+    check = result.checks.get(channel)
+    if check is None:
+        return None
+    found, left, limit = check[part], check[f"left_{part}"], check[_LIMIT_KEYS[part]]
+    if left is None and not check["adjusted"]:
+        left = found
+    if found is None and left is None:
+        return None
+
+    def fails(value: float | None, verdict: bool | None) -> bool:
+        return not verdict and value is not None and limit is not None and abs(value) > limit
+
+    verdicts = fails(found, check["passed"]), fails(left, check["left_passed"])
+    return Deviation(result, channel, found, left, limit, check["adjusted"], *verdicts)
+
+
+def _read(store: Store, row_id: int, digest: str, time_s: int) -> Result:
+    query = "SELECT json_remove(json_extract(text, '$.body'), '$.trace') FROM documents WHERE id = ?"
+    body = json.loads(store.connection.execute(query, (row_id,)).fetchone()[0]) | {"trace": {}}
+    evaluation, channels = evaluation_of(body), body["channels"]
+    result = Result(
+        digest=digest,
+        time_s=time_s,
+        counts=not body["failure"] and body.get("trigger") != "front panel",
+        models={name: (about["pollutant"], about["model"]) for name, about in channels.items()},
+        invalidate_factors={
+            name: about["limits"].get("invalidate_factor", DEFAULT_INVALIDATE_FACTOR)
+            for name, about in channels.items()
+        },
+        figures=evaluation["figures"],
+        checks=evaluation["checks"],
+        standard=body["standard"],
+        span_levels={
+            name: level / channels[name]["per_test_unit"]
+            for plateau in body["plateaus"]
+            if plateau["gas"] == "span"
+            for name, level in plateau["expected"].items()
+            if level and name in channels
+        },
+    )
+    # A full cache keeps what it has: reading in order would evict each entry just before its next use.
+    if len(_cache) < MAX_CACHED:
+        _cache[digest] = result
+    return result

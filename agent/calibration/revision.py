@@ -1,0 +1,75 @@
+"""What a failed check does to a basis and to the records already issued."""
+
+import copy
+from dataclasses import dataclass
+
+from agent.calibration.history import SPAN, ZERO, Deviation
+from agent.core import codes
+from agent.core.basis import Basis
+from agent.metrology.terms import OWN_TEST, SQRT3, Term, term
+from agent.station.channel_config import ChannelConfig
+from agent.store.bases import seal
+from agent.store.database import Store
+
+_TERM_NAMES = {ZERO: "drift_zero", SPAN: "drift_span"}
+
+
+@dataclass(frozen=True)
+class Excess:
+    """A zero or a span beyond its action limit. `value` is the deviation, as found or as left."""
+
+    part: str
+    value: float
+    source: Deviation
+
+    def describe(self, channel: ChannelConfig) -> str:
+        name, unit = ("span", "%") if self.part == SPAN else ("zero", channel.gas and channel.gas.test_unit)
+        return f"{self.source.channel} {name} off by {self.value:+.3g} {unit}, limit {self.source.limit:g}"
+
+
+def code_for(excesses: list[Excess]) -> str:
+    is_invalid = any(each.source.invalidates(each.value) for each in excesses)
+    return codes.INVALIDATED if is_invalid else codes.DRIFT
+
+
+def marked(basis: Basis, channel: ChannelConfig, excesses: list[Excess]) -> Basis:
+    """`basis` with a code for usable records, and drift terms no smaller than the deviations."""
+    terms = basis.terms
+    for excess in excesses:
+        name = _TERM_NAMES[excess.part]
+        terms = [_widened(old, basis, channel, excess) if old["name"] == name else old for old in terms]
+    return seal(basis.settings | {"terms": terms, "marked": code_for(excesses)})
+
+
+def revise(
+    store: Store, station_id: str, channel: ChannelConfig, excesses: list[Excess], after_s: int, until_s: int
+) -> int:
+    """Reissues the usable records of this analyser that the check changes. Returns how many."""
+    code, count = code_for(excesses), 0
+    bases: dict[str, Basis] = {}
+    pollutant = channel.pollutant.name if channel.pollutant else None
+    for standing in list(store.records.latest(station_id, channel.name, after_s, until_s)):
+        old = standing.basis
+        is_same_analyser = (old.pollutant, old.settings.get("model")) == (pollutant, channel.model)
+        if standing.code not in codes.USABLE or not is_same_analyser:
+            continue
+        if old.digest not in bases:
+            bases[old.digest] = marked(old, channel, excesses)
+        if standing.code != code or bases[old.digest].terms != old.terms:
+            record = copy.copy(standing)
+            record.basis, record.code = bases[old.digest], code
+            store.outbox.issue(station_id, record.with_expanded())
+            count += 1
+    return count
+
+
+def _widened(old: Term, basis: Basis, channel: ChannelConfig, excess: Excess) -> Term:
+    u = abs(excess.value) / SQRT3
+    if excess.part == SPAN or channel.gas is None:
+        line = (0.0, u / 100)
+    else:
+        # An older record may be in another unit than the channel's of today.
+        line = (u * channel.gas.unit_per_test_unit / float(channel.factors[basis.unit]), 0.0)
+    note = f"failed check: {excess.describe(channel)} ({excess.source.result.reference})"
+    new = term(old["name"], [line], OWN_TEST, note)
+    return new if sum(new["lines"][0]) > sum(map(abs, old["lines"][0])) else old

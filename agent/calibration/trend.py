@@ -1,0 +1,90 @@
+"""A channel's zero and span checks over time, and when their drift will reach the action limit."""
+
+import math
+import statistics
+from dataclasses import dataclass
+
+from agent.calibration.history import results
+from agent.store.database import Store
+from agent.times import DAY_S, LATEST_S
+
+MIN_CHECKS = 3
+# Student's t, two-sided 95 %, by degrees of freedom (GUM, table G.2). Between entries, the larger counts.
+_STUDENT_95 = {1: 12.71, 2: 4.30, 3: 3.18, 4: 2.78, 5: 2.57, 6: 2.45, 8: 2.31, 10: 2.23, 20: 2.09, 50: 2.01}
+
+
+@dataclass(frozen=True)
+class Check:
+    """Deviations as found, then as left: zero in nmol/mol (CO µmol/mol), span in %."""
+
+    time_s: int
+    zero: float | None
+    span_percent: float | None
+    passed: bool
+    adjusted: bool
+    zero_limit: float | None
+    span_limit_percent: float | None
+    digest: str
+    left_zero: float | None = None
+    left_span_percent: float | None = None
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A least-squares line through `n` checks, which is at `start_value` at `start_s`.
+
+    `limit_reached_s` may lie in the past. It is None if the slope is not significant at 95 %.
+    """
+
+    slope_per_day: float
+    u_slope_per_day: float
+    limit_reached_s: int | None
+    start_s: int
+    start_value: float
+    n: int
+
+    def at(self, time_s: int) -> float:
+        return self.start_value + self.slope_per_day * (time_s - self.start_s) / DAY_S
+
+
+def channel_history(store: Store, station_id: str, channel: str) -> list[Check]:
+    """Oldest first, for the model that was checked last."""
+    runs = [result for result in results(store, station_id) if channel in result.checks]
+    judged = ("zero", "span_percent", "passed", "adjusted", "zero_limit", "span_limit_percent")
+    return [
+        Check(
+            time_s=run.time_s,
+            digest=run.digest,
+            **{key: run.checks[channel][key] for key in (*judged, "left_zero", "left_span_percent")},
+        )
+        for run in runs
+        if run.models[channel] == runs[-1].models[channel]
+    ]
+
+
+def trend(checks: list[Check]) -> dict[str, Trend | None]:
+    """Since the last adjustment, whose as-left values are the first points. None with under three checks."""
+    start = max((index for index, check in enumerate(checks) if check.adjusted), default=0)
+    since = checks[start:]
+    zeros = [(c.time_s, c.left_zero if c.adjusted else c.zero, c.zero_limit) for c in since]
+    spans = [
+        (c.time_s, c.left_span_percent if c.adjusted else c.span_percent, c.span_limit_percent) for c in since
+    ]
+    return {"zero": _fit(zeros), "span": _fit(spans)}
+
+
+def _fit(checks: list[tuple[int, float | None, float | None]]) -> Trend | None:
+    points = [(time_s, value, limit) for time_s, value, limit in checks if value is not None]
+    if len({time_s for time_s, _, _ in points}) < MIN_CHECKS:
+        return None
+    start_s, limit, freedom = points[0][0], points[-1][2], len(points) - 2
+    days, values = [(time_s - start_s) / DAY_S for time_s, _, _ in points], [value for _, value, _ in points]
+    slope, intercept = statistics.linear_regression(days, values)
+    squares = sum((value - intercept - slope * day) ** 2 for day, value in zip(days, values))
+    u_slope = math.sqrt(squares / freedom / (len(days) * statistics.pvariance(days)))
+    student = _STUDENT_95[max(key for key in _STUDENT_95 if key <= freedom)]
+    reached_s = None
+    if limit is not None and abs(slope) > student * u_slope:
+        time_s = start_s + (math.copysign(limit, slope) - intercept) / slope * DAY_S
+        reached_s = round(max(time_s, start_s)) if time_s < LATEST_S else None
+    return Trend(slope, u_slope, reached_s, start_s, intercept, len(points))
