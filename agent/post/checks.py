@@ -127,6 +127,8 @@ def checked_basis(digest: str, text: str) -> Basis:
         raise WireError("the basis is not in canonical form")
     if key := _wrong_key(settings, _BASIS):
         raise WireError(f"the basis's {key} is missing or not one that this post accepts")
+    if "marked" in settings and not _one_of(*codes.MEANINGS)(settings["marked"]):
+        raise WireError("the basis's marked is not a quality code")
     companion = settings.get("companion")
     if companion is not None and (type(companion) is not dict or _wrong_key(companion, _COMPANION)):
         raise WireError("the basis's companion is not one that this post accepts")

@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass
 from agent.core.basis import Basis
 from agent.core.record import Record
 from agent.post.checks import check_record, checked_basis
+from agent.post.documents import checked_document
 from agent.store.database import Store
 from agent.uplink import wire
 from agent.uplink.cbor import WireError
@@ -50,9 +51,9 @@ class Receiver:
             raise WrongStation("a station may send only its own data")
         with self._lock, self._store.transaction():
             answer = self._keep(batch)
-        if answer.refused:
-            cause = next(iter(answer.refused.values()))
-            log.warning("%s: refused %d of its records: %s", station, len(answer.refused), cause)
+        for what, causes in (("records", answer.refused), ("documents", answer.documents_refused)):
+            if causes:
+                log.warning("%s: refused %d of its %s: %s", station, len(causes), what, causes[min(causes)])
         return wire.encode_answer(answer)
 
     def _keep(self, batch: wire.Batch) -> wire.Answer:
@@ -76,7 +77,19 @@ class Receiver:
         self._store.records.receive(batch.station, records)
         contact = Contact(int(self._now_s()), batch.clock_s, max(0, batch.backlog - len(records)))
         self._store.set_meta(f"contact:{batch.station}", json.dumps(asdict(contact)))
-        return wire.Answer(batch.nonce, contact.time_s, len(records), sorted(need), refused)
+        unfit = self._keep_documents(batch)
+        kept = len(batch.documents) - len(unfit) if batch.documents else None
+        return wire.Answer(batch.nonce, contact.time_s, len(records), sorted(need), refused, kept, unfit)
+
+    def _keep_documents(self, batch: wire.Batch) -> dict[int, str]:
+        """Returns the causes of those refused, by place."""
+        refused = {}
+        for place, text in enumerate(batch.documents):
+            try:
+                self._store.documents.receive(batch.station, *checked_document(text), text)
+            except WireError as error:
+                refused[place] = str(error)
+        return refused
 
     def _basis(self, digest: str, batch: wire.Batch) -> Basis | str | None:
         """The basis, or why it is refused, or None if it has yet to be sent."""

@@ -18,6 +18,7 @@ from agent.store.outbox import Ticket
 from agent.uplink import wire
 from agent.uplink.cbor import WireError
 from agent.uplink.config import UplinkConfig
+from agent.uplink.documents import DocumentQueue
 from agent.uplink.http_link import DeliveryError, HttpLink
 
 BATCH_RECORDS = 500
@@ -53,6 +54,7 @@ class Sender:
         self._now_s = now_s
         self._store: Store | None = None
         self._batch_records = BATCH_RECORDS
+        self._documents = DocumentQueue()
         self._failures = 0
         self._heartbeat_due_s = self._release_due_s = time.monotonic()
         self._delivering = threading.RLock()
@@ -80,10 +82,11 @@ class Sender:
 
     def state(self) -> dict[str, Any]:
         """`state` is up, down or unknown. While up, `error` says why `refused` records are set aside."""
-        return dict(self._state)
+        state = self._state
+        return {**state, "error": state["error"] or self._documents.error}
 
     def deliver_once(self) -> bool:
-        """Sends one batch. True if the post answered for records; False if none waited, or on failure."""
+        """Sends a batch of records, then one of documents. False if nothing waited, or on failure."""
         with self._delivering:
             try:
                 return self._deliver()
@@ -113,17 +116,30 @@ class Sender:
         store = self._store
         if time.monotonic() >= self._release_due_s:
             store.outbox.release()
+            self._documents.release()
             self._state = {**self._state, "refused": 0}
             self._release_due_s = time.monotonic() + RETRY_REFUSED_S
         waiting = store.outbox.newest(self._batch_records)
-        if not waiting and not self._failures and time.monotonic() < self._heartbeat_due_s:
+        documents = self._documents.next_batch(store)
+        if not waiting and not documents and not self._failures and time.monotonic() < self._heartbeat_due_s:
             return False
-        lacking = self._offer(store, waiting, {})
+        lacking = self._offer(store, waiting, {}) if waiting or not documents else []
         while lacking and not self._stopping.is_set():
             lacking = self._offer(store, lacking, _basis_texts(lacking))
-        self._failures = 0
         self._batch_records = min(BATCH_RECORDS, 2 * self._batch_records)
-        return bool(waiting)
+        # Apart and last, so that a document too large for a slow link holds no record back.
+        if documents and not self._stopping.is_set():
+            self._offer_documents(store, documents)
+        self._failures = 0
+        return bool(waiting or documents)
+
+    def _offer_documents(self, store: Store, texts: dict[int, str]) -> None:
+        nonce, backlog = os.urandom(wire.NONCE_BYTES), store.outbox.backlog()[0]
+        answer = self._ask(
+            wire.Batch(self._station_id, nonce, int(self._now_s()), backlog, [], [], {}, list(texts.values()))
+        )
+        self._documents.settle(store, list(texts), answer)
+        self._note_answer(answer)
 
     def _offer(self, store: Store, waiting: Waiting, basis_texts: dict[str, str]) -> Waiting:
         """One exchange. Returns the records whose basis the post lacks."""

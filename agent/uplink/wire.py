@@ -26,6 +26,7 @@ MAX_BATCH_BYTES = 512 * 1024
 MAX_ANSWER_BYTES = 256 * 1024
 MAX_RECORDS = 1000
 MAX_BASIS_BYTES = 64 * 1024
+MAX_DOCUMENT_BYTES = 500 * 1024
 MAX_CAUSE_CHARACTERS = 160
 
 _INT64_MAX = 2**63 - 1
@@ -47,6 +48,7 @@ class Batch:
     digests: list[str]
     rows: list[Any]
     basis_texts: dict[str, str] = field(default_factory=dict)
+    documents: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class Answer:
     stored: int
     need: list[str] = field(default_factory=list)
     refused: dict[int, str] = field(default_factory=dict)
+    documents_stored: int | None = None  # None if there were none, or if the post is too old to see them.
+    documents_refused: dict[int, str] = field(default_factory=dict)
 
 
 def pack_records(records: Sequence[Record]) -> tuple[list[str], list[Any]]:
@@ -119,6 +123,8 @@ def encode_batch(batch: Batch) -> bytes:
     }
     if batch.basis_texts:
         message["bases"] = [[bytes.fromhex(digest), text] for digest, text in batch.basis_texts.items()]
+    if batch.documents:
+        message["documents"] = batch.documents
     return cbor2.dumps(message)
 
 
@@ -135,6 +141,7 @@ def decode_batch(data: bytes) -> Batch:
         [_digest(digest) for digest in _array(message.get("digests"), "digests")],
         _array(message.get("records"), "records"),
         {_digest(digest): _text(text, "a basis") for digest, text in _pairs(message, "bases")},
+        [_text(text, "a document") for text in _array(message.get("documents", []), "documents")],
     )
 
 
@@ -142,8 +149,11 @@ def encode_answer(answer: Answer) -> bytes:
     message = {"v": VERSION, "nonce": answer.nonce, "time": answer.time_s, "stored": answer.stored}
     if answer.need:
         message["need"] = [bytes.fromhex(digest) for digest in answer.need]
-    if answer.refused:
-        message["refused"] = [[place, _safe(cause)] for place, cause in answer.refused.items()]
+    if answer.documents_stored is not None:
+        message["documents"] = answer.documents_stored
+    for key, causes in (("refused", answer.refused), ("documents_refused", answer.documents_refused)):
+        if causes:
+            message[key] = [[place, _safe(cause)] for place, cause in causes.items()]
     return cbor2.dumps(message)
 
 
@@ -154,11 +164,17 @@ def decode_answer(data: bytes) -> Answer:
         _integer(message.get("time"), "time", -_INT64_MAX),
         _integer(message.get("stored"), "stored", 0, MAX_RECORDS),
         [_digest(digest) for digest in _array(message.get("need", []), "need")],
-        {
-            _integer(place, "refused", 0, MAX_RECORDS - 1): _safe(_text(cause, "a cause"))
-            for place, cause in _pairs(message, "refused")
-        },
+        _causes(message, "refused"),
+        _integer(message["documents"], "documents", 0, MAX_RECORDS) if "documents" in message else None,
+        _causes(message, "documents_refused"),
     )
+
+
+def _causes(message: dict[str, Any], key: str) -> dict[int, str]:
+    return {
+        _integer(place, key, 0, MAX_RECORDS - 1): _safe(_text(cause, "a cause"))
+        for place, cause in _pairs(message, key)
+    }
 
 
 def encode_error(cause: str) -> bytes:
