@@ -10,6 +10,7 @@ from firmware_tests.stations import describe, simulated
 from simulator.bench import Bench
 from userfiles.errors import InputError
 
+HEADING = 'station.id = "FR04143"'
 STATED = {"dyn_zero_and_span_off": True}
 CLINK = {"protocol": "clink", "model": "thermo-49i"}
 THERMO = {"protocol": "modbus-rtu", "model": "thermo-49i"}
@@ -23,7 +24,11 @@ def analyser(folder, table):
     channel |= {"block": 1} if table["protocol"] == "bayern-hessen" else {}
     instruments = {"o3": table | {"port": "o3.tty", "timeout_seconds": 0.4}}
     with (
-        simulated(folder, describe(instruments=instruments, channels={"O3": channel})) as (station, bench, _),
+        simulated(folder, describe(HEADING, instruments=instruments, channels={"O3": channel})) as (
+            station,
+            bench,
+            _,
+        ),
         closing(Line([station.instruments["o3"]])) as line,
     ):
         yield station.instruments["o3"], line, bench.analyser("O3").cabinet
