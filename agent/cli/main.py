@@ -38,7 +38,9 @@ COMMANDS = {
         "round": "round a value by an Fmul rule",
     },
     "Calibrate": {
+        "calibrate": "run a zero/span sequence and judge it",
         "maintenance": "code channels M while you work on them",
+        "calc": "work out a calculation from a file: see calc --help",
     },
 }
 

@@ -1,0 +1,31 @@
+"""Works out one calculation from a file, with no station running.
+
+example: aqstation calc transfer config/calc/transfer.toml --json
+"""
+
+import argparse
+import importlib
+
+# Each kind is a module calc_KIND, shaped like a command.
+KINDS = {
+    "transfer": "titrate a transfer standard from its readings",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    kinds = parser.add_subparsers(dest="kind", metavar="KIND", required=True)
+    for kind, summary in KINDS.items():
+        module = importlib.import_module(f"agent.cli.calc_{kind}")
+        kind_parser = kinds.add_parser(
+            kind,
+            help=summary,
+            description=module.__doc__,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        module.add_arguments(kind_parser)
+        kind_parser.set_defaults(calculate=module.run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    return int(arguments.calculate(arguments))
