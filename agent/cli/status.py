@@ -52,6 +52,12 @@ def _print_station(status: dict[str, Any]) -> None:
     print_table(("link", "address", "state", ""), links)
     since = f", the oldest from {status['backlog_since']}" if status["backlog"] else ""
     print(f"\nBacklog: {status['backlog']} records{since}")
+    for each in status["runs"]:
+        print(f"Sequence {each['sequence']}: step {each['step']} of {each['steps']}, {each['state']}")
+    for name, entry in status["maintenance"].items():
+        print(f"Maintenance: {name} until {entry['until']} {entry['operator']} {entry['note']}".rstrip())
+    for alarm in status["alarms"]:
+        print(f"ALARM since {alarm['since']}: {alarm['text']}")
     if status["store_error"]:
         print(f"The store cannot be written: {status['store_error']}")
 

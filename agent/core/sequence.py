@@ -78,7 +78,7 @@ class Run:
         return step["gas"], step["relays"], self.state == SWITCHING
 
     def report_valve(self, order: "tuple[str, list[str], bool]", error: str) -> None:
-        """`error` is empty if the path was read back as ordered. The report of an outdated order is ignored."""
+        """`error` is empty if the path was read back as ordered. An outdated order's report is ignored."""
         if order != self.valve_order():
             return
         self.valve_failures = self.valve_failures + 1 if error else 0

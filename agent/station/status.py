@@ -1,5 +1,6 @@
 """A station's present state, from its store and the daemon's snapshot."""
 
+import time
 from typing import Any
 
 from agent.core.budget import expand
@@ -7,7 +8,9 @@ from agent.core.exact import NANO, to_float
 from agent.core.record import Record
 from agent.station.config import StationConfig
 from agent.station.folder_lock import is_locked
+from agent.station.maintenance import under_maintenance
 from agent.station.snapshot import read_snapshot
+from agent.store.alarms import active_alarms
 from agent.store.database import STORE_NAME, Store
 from agent.times import format_time
 
@@ -31,6 +34,9 @@ def station_status(station: StationConfig) -> dict[str, Any]:
             for name, instrument in station.instruments.items()
         ],
         "uplink": _uplink(station, snapshot, running),
+        "runs": live.get("runs", []),
+        "alarms": [],
+        "maintenance": {},
         "backlog": 0,
         "backlog_since": None,
         "store_error": live.get("store_error", ""),
@@ -38,11 +44,21 @@ def station_status(station: StationConfig) -> dict[str, Any]:
     if (station.data_dir / STORE_NAME).exists():
         with Store(station.data_dir) as store:
             status["backlog"], oldest_s = store.outbox.backlog()
+            status["alarms"] = describe_alarms(store, station.id)
+            status["maintenance"] = {
+                name: {"until": format_time(each.until_s), "operator": each.operator, "note": each.note}
+                for name, each in under_maintenance(store, int(time.time())).items()
+            }
             status["backlog_since"] = _optional_time(oldest_s)
             for entry in status["channels"]:
                 entry["record"] = describe_record(store.records.newest(station.id, entry["channel"]))
                 entry["sample"] = _describe_sample(store, snapshot.get("samples", {}).get(entry["channel"]))
     return status
+
+
+def describe_alarms(store: Store, station_id: str) -> list[dict[str, str]]:
+    alarms = active_alarms(store, station_id)
+    return [{"key": alarm.key, "since": format_time(alarm.since_s), "text": alarm.text} for alarm in alarms]
 
 
 def describe_record(record: Record | None) -> dict[str, Any] | None:

@@ -9,17 +9,21 @@ from hypothesis import strategies as st
 from agent.core.direction import direction_nano, unit_vector
 from agent.core.exact import as_ratio, format_decimal, parse_decimal
 from agent.core.rounding import RULES, round_to_steps, round_up_two_digits
-from firmware_tests.core import portable_checks
+from firmware_tests.core import portable_checks, portable_sequence_checks
+
+CHECKS = [
+    getattr(module, name) for module in (portable_checks, portable_sequence_checks) for name in module.CHECKS
+]
 
 
-@pytest.mark.parametrize("name", portable_checks.CHECKS)
-def test_on_cpython(name):
-    getattr(portable_checks, name)()
+@pytest.mark.parametrize("check", CHECKS)
+def test_on_cpython(check):
+    check()
 
 
-@pytest.mark.parametrize("name", portable_checks.CHECKS)
-def test_on_micropython(name, micropython):
-    source = f"from firmware_tests.core.portable_checks import {name}\n{name}()\nprint('ran')"
+@pytest.mark.parametrize("check", CHECKS)
+def test_on_micropython(check, micropython):
+    source = f"from {check.__module__} import {check.__name__}\n{check.__name__}()\nprint('ran')"
     assert micropython(source).strip() == "ran"
 
 

@@ -1,0 +1,159 @@
+"""Runs a zero/span sequence, through the daemon if one runs. Exit status 1 if it did not pass.
+
+Prompts are answered with Enter. Ctrl-C aborts, and returns the analyser to sample air.
+
+example: aqstation calibrate station.toml nightly --operator AB --html report.html
+"""
+
+import argparse
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from agent.calibration.evaluation import evaluation_of
+from agent.calibration.paper import run_report
+from agent.cli.calibration_output import print_evaluation
+from agent.cli.output import add_config, add_json, add_operator, print_json
+from agent.core import sequence
+from agent.errors import OperationError
+from agent.station import sequence_client as client
+from agent.station.clock import SystemClock
+from agent.station.config import StationConfig, load_station
+from agent.station.daemon import Daemon
+from agent.station.folder_lock import is_locked
+from agent.station.storage import open_store
+from agent.store.database import Store
+from agent.store.documents import Document
+from userfiles.errors import InputError, unknown
+
+_PLAIN_PROGRESS_EVERY_S = 30
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument("sequence", metavar="SEQUENCE", help="the NAME of a [sequences.NAME] table")
+    add_operator(parser)
+    parser.add_argument("--html", type=Path, metavar="FILE", help="also write the printable report")
+    other = parser.add_mutually_exclusive_group()
+    other.add_argument("--abort", action="store_true", help="stop this sequence if it is running")
+    other.add_argument("--answer", action="store_true", help="confirm the prompt that it is waiting at")
+    add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    station, name = load_station(arguments.config), arguments.sequence
+    action = "abort" if arguments.abort else "answer" if arguments.answer else "start"
+    if action == "start" and name not in station.sequences:
+        raise InputError(station.path, "sequences", unknown("sequence", name, station.sequences))
+    with _a_daemon(station), open_store(station) as store:
+        run_id = client.request(
+            store, station, action, name, operator=arguments.operator, note=arguments.note
+        )
+        if action != "start":
+            return 0
+        document = _Follower(store, station, run_id, arguments).follow()
+    evaluation = evaluation_of(document.body)
+    if arguments.json:
+        print_json({**evaluation, "failure": document.body["failure"], "id": document.digest})
+    else:
+        print_evaluation(document.body)
+    if arguments.html:
+        arguments.html.write_text(run_report(document), "utf-8")
+    return 0 if evaluation["passed"] else 1
+
+
+@contextmanager
+def _a_daemon(station: StationConfig) -> Iterator[None]:
+    """Runs one here if none does, so that the samples are recorded and coded either way."""
+    if is_locked(station.data_dir):
+        yield
+        return
+    with Daemon(station, SystemClock()) as daemon:
+        thread = threading.Thread(target=daemon.run, name="daemon")
+        thread.start()
+        try:
+            yield
+        finally:
+            daemon.stop.set()
+            thread.join()
+
+
+class _Follower:
+    def __init__(
+        self, store: Store, station: StationConfig, run_id: str, arguments: argparse.Namespace
+    ) -> None:
+        self._store, self._station, self._run_id, self._arguments = store, station, run_id, arguments
+        self._answered: list[Any] = []
+        self._shown: tuple[Any, ...] = ()
+
+    def follow(self) -> Document:
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            return self._await_result(may_prompt=True)
+        except (KeyboardInterrupt, EOFError):
+            print("\nAborting.", file=sys.stderr)
+            self._send("abort")
+            document = self._await_result(may_prompt=False)
+            if self._station.sequences[self._arguments.sequence]["return_prompt"]:
+                print("Data stay coded until you confirm sample air with --answer.", file=sys.stderr)
+            return document
+        finally:
+            signal.signal(signal.SIGTERM, previous)
+
+    def _await_result(self, may_prompt: bool) -> Document:
+        """Ends with the run, whose steps and prompts all have time limits, or with the daemon."""
+        while True:
+            # The snapshot is written after the result, and must be at least as new.
+            document = client.result_of(self._store, self._station, self._run_id)
+            progress = next((r for r in client.running(self._station) if r["run_id"] == self._run_id), None)
+            asks = may_prompt and progress is not None and progress["state"] != sequence.RETURNING
+            if progress and asks and progress["prompt"] and self._answered != _place(progress):
+                print(f"\n{progress['prompt']} Then press Enter.", file=sys.stderr)
+                if not sys.stdin.readline():
+                    raise EOFError
+                self._answered = _place(progress)
+                self._send("answer", prompt=self._answered)
+            elif document and (progress is None or progress["is_over"]):
+                print(file=sys.stderr)
+                return document
+            elif not is_locked(self._station.data_dir):
+                raise OperationError(
+                    "the daemon stopped; when it starts it returns the analyser to sample air"
+                )
+            elif progress:
+                self._show(progress)
+            time.sleep(client.LOOK_EVERY_S)
+
+    def _send(self, action: str, **details: Any) -> None:
+        arguments = self._arguments
+        try:
+            client.request(
+                self._store, self._station, action, arguments.sequence, operator=arguments.operator, **details
+            )
+        except OperationError as error:
+            print(error, file=sys.stderr)  # The run has moved on; its result says how.
+
+    def _show(self, progress: dict[str, Any]) -> None:
+        on_terminal = sys.stderr.isatty()
+        moment = (*_place(progress), progress["elapsed_s"] // (1 if on_terminal else _PLAIN_PROGRESS_EVERY_S))
+        if moment == self._shown:
+            return
+        self._shown = moment
+        values = ", ".join(
+            f"{name} {'-' if value is None else f'{value:.5g}'} {unit}"
+            for name, (value, unit) in progress["values"].items()
+        )
+        line = (
+            f"step {progress['step']}/{progress['steps']} {progress['gas']}: {progress['state']}, "
+            f"{progress['elapsed_s']}/{progress['limit_s']} s; {values}"
+        )
+        print(f"\r{line:<100}" if on_terminal else line, end="" if on_terminal else "\n", file=sys.stderr)
+
+
+def _place(progress: dict[str, Any]) -> list[Any]:
+    return [progress["step"], progress["state"]]

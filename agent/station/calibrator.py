@@ -1,0 +1,292 @@
+"""Runs the daemon's sequences.
+
+A run is noted in the store before any valve moves, and the note is removed only after recovery. A daemon
+that finds a note therefore knows that calibration gas may be flowing, however the last one ended.
+"""
+
+import json
+import logging
+import sqlite3
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from agent.calibration.loop import record_result
+from agent.core import codes, sequence
+from agent.core.basis import Sample
+from agent.core.schedule import due_day
+from agent.core.sequence import NoticedRun, Run
+from agent.errors import OperationError
+from agent.station.config import StationConfig
+from agent.station.maintenance import Maintenance, under_maintenance
+from agent.station.polling import Job, Pollers
+from agent.store.alarms import clear_alarm, log_event, raise_alarm
+from agent.store.database import Store
+from drivers.codecs.valves import work_valve
+
+log = logging.getLogger(__name__)
+
+NOTES_KEY = "runs"
+Plan = dict[str, Any]
+
+
+@dataclass
+class _Active:
+    run: Run
+    context: dict[str, str]
+    is_logged: bool = False
+    job: Job | None = None
+    order: Any = None
+
+    def note(self) -> dict[str, Any]:
+        run = self.run
+        # An analyser left on gas at its front panel may come back at any time before the next start.
+        is_on_sample = run.state == sequence.RECOVERING and not (run.failure and self.is_noticed)
+        return {
+            "plan": run.plan,
+            "context": self.context,
+            "start_s": run.start_s,
+            "gas": run.steps[run.index]["gas"],
+            "is_logged": self.is_logged or run.is_over(),
+            "on_sample_s": run.entered_time_s if is_on_sample else None,
+        }
+
+    @property
+    def is_noticed(self) -> bool:
+        return self.context["trigger"] == "front panel"
+
+
+class Calibrator:
+    """At each tick: `before_poll`, `mark` for each sample, then `after_poll`."""
+
+    def __init__(self, station: StationConfig, store: Store, now_s: int, time_s: int) -> None:
+        self.station = station
+        self._store = store
+        self._now_s, self._time_s = now_s, time_s
+        self._maintenance: dict[str, Maintenance] = {}
+        self._noted = store.get_meta(NOTES_KEY, "[]")
+        self._active = [active for note in json.loads(self._noted) if (active := self._resume(note))]
+        self._last_days: dict[str, int] = json.loads(store.get_meta("scheduled_days", "{}"))
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._active)
+
+    @property
+    def holds_a_valve(self) -> bool:
+        return any(active.run.valve_order() for active in self._active)
+
+    def before_poll(self, pollers: Pollers, now_s: int, time_s: int) -> None:
+        self._now_s, self._time_s = now_s, time_s
+        for active in self._active:
+            active.run.advance(now_s, time_s)
+        try:
+            self._maintenance = under_maintenance(self._store, time_s)
+            self._serve_requests()
+            self._start_scheduled()
+        except sqlite3.Error as error:
+            log.debug("requests wait for the store: %s", error)
+        self.work_valves(pollers)
+
+    def work_valves(self, pollers: Pollers) -> None:
+        for active in self._active:
+            self._take_report(active)
+            if active.job is None and (order := active.run.valve_order()):
+                valve = active.run.plan["valve"]
+                active.order = order
+                active.job = pollers.act(
+                    valve["instrument"], partial(work_valve, relays=valve["relays"], order=order)
+                )
+
+    def mark(self, sample: Sample) -> Sample:
+        channel = sample.basis.channel
+        active = self._run_on([channel]) if self._active else None
+        if active is None and sample.code in (codes.ZERO, codes.SPAN):
+            active = self._notice(sample)
+        if active:
+            active.run.observe(sample)
+        if channel in self._maintenance and sample.code not in (codes.ZERO, codes.SPAN):
+            sample.code, sample.cause = codes.MAINTENANCE, "maintenance"
+        return sample
+
+    def after_poll(self) -> None:
+        for active in self._active:
+            self._take_report(active)
+
+    def has_results(self) -> bool:
+        return any(active.run.is_over() and not active.is_logged for active in self._active)
+
+    def settle(self) -> bool:
+        """Stores finished runs and keeps the notes true. Returns whether a result was stored."""
+        if not self._active and self._noted == "[]":
+            return False
+        results = [active for active in self._active if active.run.is_over() and not active.is_logged]
+        remaining = [active for active in self._active if active.run.state != sequence.DONE]
+        notes = json.dumps([active.note() for active in remaining])
+        if results or notes != self._noted:
+            try:
+                with self._store.transaction():
+                    for active in results:
+                        self._log(active)
+                    self._update_alarms()
+                    self._store.set_meta(NOTES_KEY, notes)
+            except sqlite3.Error as error:
+                log.debug("calibration results wait for the store: %s", error)
+                return False
+        for active in results:
+            active.is_logged = True
+        self._active, self._noted = remaining, notes
+        return bool(results)
+
+    def abort_all(self, cause: str) -> None:
+        for active in self._active:
+            active.run.abort(cause)
+
+    def progress(self) -> list[dict[str, Any]]:
+        return [
+            {
+                **active.context,
+                "sequence": run.plan["name"],
+                "channels": {
+                    name: [about["unit"], about["nano_per_unit"]]
+                    for name, about in run.plan["channels"].items()
+                },
+                "state": run.state,
+                "step": run.index + 1,
+                "steps": len(run.steps),
+                "gas": run.steps[run.index]["gas"],
+                "elapsed_s": run.elapsed_s(),
+                "limit_s": run.plan["recovery_s"] if run.is_over() else run.steps[run.index]["seconds"],
+                "prompt": run.prompt(),
+                "failure": run.failure,
+                "is_over": run.is_over(),
+            }
+            for active in self._active
+            if (run := active.run).state != sequence.DONE
+        ]
+
+    def _run_on(self, channels: Collection[str]) -> _Active | None:
+        for active in self._active:
+            if active.run.state != sequence.DONE and any(c in active.run.plan["channels"] for c in channels):
+                return active
+        return None
+
+    def _resume(self, note: dict[str, Any]) -> _Active | None:
+        run, on_sample_s = Run(note["plan"], self._now_s, note["start_s"]), note["on_sample_s"]
+        run.advance(self._now_s, self._time_s)
+        run.index = [step["gas"] for step in run.steps].index(note["gas"])
+        if on_sample_s is None:
+            run.abort("interrupted: the daemon stopped")
+        elif self._time_s > on_sample_s + run.plan["recovery_s"]:
+            return None
+        else:
+            run.recover()
+        return _Active(run, note["context"], note["is_logged"])
+
+    def _notice(self, sample: Sample) -> _Active | None:
+        plan = next((plan for plan in self.station.noticed if sample.basis.channel in plan["channels"]), None)
+        if plan is None:
+            return None
+        run = NoticedRun(plan, self._now_s, self._time_s, sample)
+        self._active.append(_Active(run, _context(f"panel-{self._time_s}", "front panel")))
+        return self._active[-1]
+
+    def _serve_requests(self) -> None:
+        for number, request in self._store.requests.waiting():
+            with self._store.transaction():
+                try:
+                    effect, reply = self._prepare(number, request), ""
+                except OperationError as error:
+                    effect, reply = None, str(error)
+                self._store.requests.set_reply(number, reply)
+            if effect:
+                effect()
+
+    def _prepare(self, number: int, request: dict[str, Any]) -> Callable[[], None]:
+        """Does the request's writing, and returns what is to follow once that is on the disk."""
+        if self._time_s > request["expires_s"]:
+            raise OperationError("the request has expired")
+        name, operator = request["sequence"], request.get("operator", "")
+        if request["action"] == "start":
+            if name not in self.station.sequences:
+                raise OperationError(f"the running daemon has no sequence {name!r}; reload or restart it")
+            context = _context(f"request-{number}", "command", operator, request.get("note", ""))
+            return self._prepare_start(self.station.sequences[name], context)
+        run = next((each.run for each in self._active if each.run.plan["name"] == name), None)
+        if run is None:
+            raise OperationError(f"sequence {name!r} is not running")
+        if request["action"] == "abort":
+            return partial(run.abort, f"aborted by {operator or 'the operator'}")
+        # A second click, or a second technician, must not answer the next prompt unseen.
+        if run.prompt() is None or request.get("prompt") not in (None, [run.index + 1, run.state]):
+            raise OperationError(f"sequence {name!r} is not waiting for this answer")
+        return run.answer
+
+    def _prepare_start(self, plan: Plan, context: dict[str, str]) -> Callable[[], None]:
+        kept = [active for active in self._active if not _gives_way(active, plan)]
+        for active in kept:
+            if _interfere(active.run.plan, plan):
+                raise OperationError(f"{active.run.plan['name']!r} is using the same analyser or valves")
+        kept.append(_Active(Run(plan, self._now_s, self._time_s), context))
+        notes = json.dumps([active.note() for active in kept])
+        self._store.set_meta(NOTES_KEY, notes)
+
+        def start() -> None:
+            self._active, self._noted = kept, notes
+
+        return start
+
+    def _start_scheduled(self) -> None:
+        for name, plan in self.station.sequences.items():
+            day = due_day(plan["at_s"], plan["every_days"], self._time_s, self._last_days.get(name))
+            if day is None:
+                continue
+            with self._store.transaction():
+                self._store.set_meta("scheduled_days", json.dumps(self._last_days | {name: day}))
+                try:
+                    if self._maintenance.keys() & plan["channels"].keys():
+                        raise OperationError("its channels are under maintenance")
+                    start = self._prepare_start(plan, _context(f"{name}-{day}", "schedule"))
+                except OperationError as error:
+                    start = None
+                    log_event(self._store, self.station.id, self._time_s, f"{name} was skipped: {error}")
+            self._last_days[name] = day
+            if start:
+                start()
+
+    def _take_report(self, active: _Active) -> None:
+        if active.job and active.job.outcome is not None:
+            active.run.report_valve(active.order, active.job.outcome)
+            active.job = None
+
+    def _log(self, active: _Active) -> None:
+        document = record_result(self._store, self.station, active.run.result() | active.context)
+        verdict = active.run.failure or ("passed" if document.body["evaluation"]["passed"] else "not passed")
+        log.info("sequence %s: %s", active.run.plan["name"], verdict)
+
+    def _update_alarms(self) -> None:
+        for active in self._active:
+            run, place = active.run, (self._store, self.station.id, f"gas path:{active.run.plan['name']}")
+            if run.prompt() and run.failure:
+                raise_alarm(*place, self._time_s, f"{run.plan['name']}: data stay coded. {run.prompt()}")
+            elif run.state in (sequence.RECOVERING, sequence.DONE):
+                clear_alarm(*place, self._time_s)
+
+
+def _context(run_id: str, trigger: str, operator: str = "", note: str = "") -> dict[str, str]:
+    return {"run_id": run_id, "trigger": trigger, "operator": operator, "note": note}
+
+
+def _gives_way(active: _Active, plan: Plan) -> bool:
+    """A run that is only recovering need not hold up another that codes the same channels."""
+    is_recovering = active.is_logged and active.run.state in (sequence.RECOVERING, sequence.DONE)
+    return is_recovering and active.run.plan["channels"].keys() <= plan["channels"].keys()
+
+
+def _interfere(one: Plan, other: Plan) -> bool:
+    def used(plan: Plan) -> set[object]:
+        valve = plan["valve"] or {}
+        return {*plan["channels"], *((valve["instrument"], relay) for relay in valve.get("relays") or ())}
+
+    return bool(used(one) & used(other))
