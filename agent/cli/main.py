@@ -40,6 +40,7 @@ COMMANDS = {
     "Calibrate": {
         "calibrate": "run a zero/span sequence and judge it",
         "maintenance": "code channels M while you work on them",
+        "transfer": "titrate a gas standard step by step",
         "calc": "work out a calculation from a file: see calc --help",
     },
 }
