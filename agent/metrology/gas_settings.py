@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 from agent.metrology.catalogue import TESTED_SHARE_OF_RANGE, Analyser, Figure
 from agent.metrology.site import Site
+from agent.metrology.standards import PLAUSIBLE_FACTOR, USUAL_SPAN_GAS, Standard
 from agent.metrology.terms import DEFAULT, OWN_TEST, SETTING
 from userfiles.settings import Table
 
 DRIFT_METHODS = ("auto", "threshold", "type-approval", "observed")
 TESTED_PERCENT_OF_RANGE = 100 * TESTED_SHARE_OF_RANGE
-# LCSQA guide to the calibration chain, table 1. A NOx analyser is spanned with NO.
-_SPAN_GAS = {"NO": 800, "NO2": 800, "NOx": 800, "SO2": 200, "O3": 100, "CO": 15}
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class GasSettings:
     test_level_percent: float
     resolution: float
     unit_per_test_unit: float
+    standard: Standard | None = None
 
     @property
     def test_unit(self) -> str:
@@ -40,18 +40,21 @@ class GasSettings:
 
 
 def read_gas_settings(
-    table: Table, pollutant: str, analyser: Analyser, site: Site, resolution: float, unit_per_test_unit: float
+    table: Table,
+    pollutant: str,
+    analyser: Analyser,
+    site: Site,
+    resolution: float,
+    unit_per_test_unit: float,
+    standards: dict[str, Standard],
 ) -> GasSettings:
-    span_gas, usual_span = table.table("span_gas"), _SPAN_GAS[pollutant]
+    span_gas = table.table("span_gas")
+    standard = standards.get(span_gas.text("standard", "", choices=standards))
     figures = analyser.figures | {
         "line_loss_percent": _figure(table, "line_loss_percent", 2),
         "filter_loss_percent": _figure(table, "filter_loss_percent", 3),
         "zero_gas_tolerance": _figure(table.table("zero_gas"), "tolerance", 0.2 if pollutant == "CO" else 2),
-        # The bounds catch nmol/mol taken for µmol/mol, and the reverse.
-        "span_gas_concentration": _figure(
-            span_gas, "concentration", usual_span, usual_span / 50, usual_span * 50
-        ),
-        "span_gas_U_percent": _figure(span_gas, "U_percent", 4),
+        **(_certified_span(span_gas, pollutant, standard) if standard else _stated_span(span_gas, pollutant)),
         "span_gas_drift_percent": _figure(span_gas, "drift_percent", 0),
     }
     if pollutant == "NO2":
@@ -65,7 +68,34 @@ def read_gas_settings(
         test_level_percent=table.number("test_level_percent", TESTED_PERCENT_OF_RANGE, low=10, high=100),
         resolution=resolution,
         unit_per_test_unit=unit_per_test_unit,
+        standard=standard,
     )
+
+
+def _stated_span(table: Table, pollutant: str) -> dict[str, Figure]:
+    usual = USUAL_SPAN_GAS[pollutant]
+    return {
+        "span_gas_concentration": _figure(
+            table, "concentration", usual, usual / PLAUSIBLE_FACTOR, usual * PLAUSIBLE_FACTOR
+        ),
+        "span_gas_U_percent": _figure(table, "U_percent", 4),
+    }
+
+
+def _certified_span(table: Table, pollutant: str, standard: Standard) -> dict[str, Figure]:
+    for key in ("concentration", "U_percent"):
+        if table.has(key):
+            raise table.error(key, "comes from the standard: give one or the other")
+    # A NOx analyser is spanned with NO, whatever trace of NO2 the cylinder holds.
+    gases = {"NO2": ("NO", "NO2"), "NOx": ("NOx", "NO")}.get(pollutant, (pollutant,))
+    value = next((standard["values"][gas] for gas in gases if standard["values"].get(gas)), None)
+    if value is None:
+        raise table.error("standard", f"{standard['name']!r} has no value for {' or '.join(gases)}")
+    reference = f"standard {standard['name']} {standard['certificate']}".strip()
+    return {
+        "span_gas_concentration": Figure(value, SETTING, ""),
+        "span_gas_U_percent": Figure(standard["U_percent"], SETTING, reference),
+    }
 
 
 def _figure(table: Table, key: str, default: float, low: float = 0, high: float = 100) -> Figure:

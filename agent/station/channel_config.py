@@ -9,6 +9,7 @@ from agent.metrology.acquisition import Logger, read_logger
 from agent.metrology.catalogue import GAS_OF_POLLUTANT, analyser_gas, load_analyser, model_names
 from agent.metrology.gas_settings import GasSettings, read_gas_settings
 from agent.metrology.site import Site
+from agent.metrology.standards import Standard
 from agent.metrology.units import (
     POLLUTANTS,
     Pollutant,
@@ -43,6 +44,7 @@ class StationWide:
     ug_m3_per_ppb: dict[str, Fraction]
     site: Site
     analysers_dir: Path | None
+    standards: dict[str, Standard]
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,7 @@ def _with_budget(channel: ChannelConfig, gas: Pollutant, table: Table, shared: S
     resolution = float(channel.resolution) / factor if channel.resolution else gas.resolution
     return replace(
         channel,
-        gas=read_gas_settings(table, gas.name, analyser, shared.site, resolution, factor),
+        gas=read_gas_settings(table, gas.name, analyser, shared.site, resolution, factor, shared.standards),
         logger=read_logger(table.table("acquisition"), factor),
     )
 

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
+from agent.calibration.plans import Plan, read_plans
 from agent.core.rounding import RULES
 from agent.metrology.site import read_site
+from agent.metrology.standards import Standard, read_standard
 from agent.metrology.units import POLLUTANTS, exact
 from agent.names import check_name, check_station_id
 from agent.station.channel_config import (
@@ -35,6 +37,9 @@ class StationConfig:
     instruments: dict[str, Instrument]
     channels: dict[str, ChannelConfig]
     uplink: UplinkConfig | None
+    standards: dict[str, Standard]
+    sequences: dict[str, Plan]
+    noticed: list[Plan]
 
     def channel(self, name: str) -> ChannelConfig:
         """The channel that a user named on the command line."""
@@ -54,10 +59,15 @@ def read_station(top: Table) -> StationConfig:
     sample_seconds, period_seconds = _read_rhythm(station)
     channel_tables = top.named_tables("channels")
     instruments = _read_instruments(top.named_tables("instruments"), channel_tables)
+    standards = {name: read_standard(name, table) for name, table in top.named_tables("standards").items()}
     shared = StationWide(
-        _read_factors(station.table("conversion")), read_site(top.table("site")), _read_analysers_dir(station)
+        _read_factors(station.table("conversion")),
+        read_site(top.table("site")),
+        _read_analysers_dir(station),
+        standards,
     )
     channels = _read_channels(channel_tables, instruments, shared)
+    sequences, noticed = read_plans(top, instruments, channels, standards, sample_seconds)
     config = StationConfig(
         path=top.file,
         id=check_station_id(station.text("id"), station, "id"),
@@ -69,6 +79,9 @@ def read_station(top: Table) -> StationConfig:
         instruments=instruments,
         channels=channels,
         uplink=read_uplink(top.table("uplink")) if top.has("uplink") else None,
+        standards=standards,
+        sequences=sequences,
+        noticed=noticed,
     )
     top.finish()
     if not channels:
