@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from simulator.analyser import Analyser
+from simulator.channels import factor
 from simulator.protocols.relays import Relays
 
 _Level = tuple[str, dict[Analyser, float]]  # The gas, and its concentration for each analyser.
@@ -17,9 +18,10 @@ def connect(
         reached = _reached(sequence, analysers)
         relays = sequence.get("relays")
         levels: dict[frozenset[str], _Level] = {}
-        for step in sequence.get("steps", []):
+        usual = sequence.get("expected") or _certified(station, sequence, reached)
+        for step in sequence.get("steps", [{"gas": "span"}]):
             gas = step.get("gas", "sample")
-            expected = _expected(step, _standard(station, sequence), reached) if gas == "span" else {}
+            expected = _expected(step.get("expected") or usual, reached) if gas == "span" else {}
             if relays and gas != "sample":
                 levels.setdefault(frozenset(step.get("relays", relays.get(gas, []))), (gas, expected))
             else:
@@ -43,25 +45,31 @@ def _reached(sequence: dict[str, Any], analysers: Mapping[str, Analyser]) -> lis
     return [each for cabinet in cabinets for each in cabinet.analysers if each.channel.is_gas]
 
 
-def _standard(station: dict[str, Any], sequence: dict[str, Any]) -> dict[str, float]:
-    standard = sequence.get("standard", {})
-    if isinstance(standard, str):
-        standard = station.get("standards", {}).get(standard, {})
-    return dict(standard.get("values", {}))
+def _certified(
+    station: dict[str, Any], sequence: dict[str, Any], reached: list[Analyser]
+) -> dict[str, float]:
+    """The values of the sequence's standard, by channel and in the analyser's unit."""
+    values = station.get("standards", {}).get(sequence.get("standard"), {}).get("values", {})
+    return {
+        channel.name: values[channel.pollutant]
+        * factor(channel.pollutant, "ppm" if channel.pollutant == "CO" else "ppb", channel.input_unit)
+        for channel in (each.channel for each in reached)
+        if channel.pollutant in values
+    }
 
 
-def _expected(
-    step: dict[str, Any], standard: dict[str, float], reached: list[Analyser]
-) -> dict[Analyser, float]:
-    stated = step.get("expected", standard)
-    found = {}
-    for analyser in reached:
-        channel = analyser.channel
-        value = (
-            stated.get(channel.name, stated.get(channel.pollutant)) if isinstance(stated, dict) else stated
-        )
-        if value is not None:
-            found[analyser] = float(value)
+def _expected(stated: dict[str, float], reached: list[Analyser]) -> dict[Analyser, float]:
+    found = {each: float(stated[each.channel.name]) for each in reached if each.channel.name in stated}
+    # A level stated as NO is as much NOx, plus any NO2.
+    for total in reached:
+        if total.channel.pollutant == "NOx" and total not in found:
+            parts_ppb = [
+                value * factor(each.channel.pollutant, each.channel.input_unit, "ppb")
+                for each, value in found.items()
+                if each.cabinet is total.cabinet and each.channel.pollutant in ("NO", "NO2")
+            ]
+            if parts_ppb:
+                found[total] = sum(parts_ppb) * factor("NOx", "ppb", total.channel.input_unit)
     return found
 
 

@@ -103,7 +103,10 @@ def test_st_as_in_the_manuals():
 
 
 def test_relays_deliver_each_level_unseen_by_the_analyser(tmp_path):
-    steps = [{"gas": "span", "expected": 150}, {"gas": "span", "expected": {"O3": 40}, "relays": ["low"]}]
+    steps = [
+        {"gas": "span", "expected": {"O3": 150}},
+        {"gas": "span", "expected": {"O3": 40}, "relays": ["low"]},
+    ]
     relays = {"instrument": "box", "zero": ["zero"], "span": ["span"]}
     box = {"protocol": "dcon", "port": "b.tty", "relays": {"zero": 0, "span": 1, "low": 2}}
     station = {
