@@ -61,7 +61,7 @@ _cache: dict[str, Result] = {}
 
 
 def results(store: Store, station_id: str, from_s: int = EARLIEST_S, to_s: int = LATEST_S) -> list[Result]:
-    """Those that count, oldest first: neither cut short nor merely noticed at the front panel."""
+    """Those that count, oldest first: sound, complete, and not merely noticed at the front panel."""
     rows = store.connection.execute(
         """SELECT id, digest, time_s FROM documents
            WHERE station = ? AND kind = 'calibration' AND time_s BETWEEN ? AND ? ORDER BY time_s, id""",
@@ -90,13 +90,16 @@ def deviation(result: Result, channel: str, part: str) -> Deviation | None:
 
 
 def _read(store: Store, row_id: int, digest: str, time_s: int) -> Result:
-    query = "SELECT json_remove(json_extract(text, '$.body'), '$.trace') FROM documents WHERE id = ?"
-    body = json.loads(store.connection.execute(query, (row_id,)).fetchone()[0]) | {"trace": {}}
+    # The trace is most of a document, and is needed only to judge one that came without an evaluation.
+    query = """SELECT json_remove(json_extract(text, '$.body'),
+                   iif(json_type(text, '$.body.evaluation') = 'object', '$.trace', '$.evaluation'))
+               FROM documents WHERE id = ?"""
+    body = json.loads(store.connection.execute(query, (row_id,)).fetchone()[0])
     evaluation, channels = evaluation_of(body), body["channels"]
     result = Result(
         digest=digest,
         time_s=time_s,
-        counts=not body["failure"] and body.get("trigger") != "front panel",
+        counts=not (body["failure"] or evaluation["unsound"]) and body.get("trigger") != "front panel",
         models={name: (about["pollutant"], about["model"]) for name, about in channels.items()},
         invalidate_factors={
             name: about["limits"].get("invalidate_factor", DEFAULT_INVALIDATE_FACTOR)

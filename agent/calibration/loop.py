@@ -60,9 +60,9 @@ def _left_failing(runs: Runs) -> list[Excess]:
 
 def _set_run_alarms(store: Store, stored: Document) -> None:
     body, name = stored.body, stored.body["sequence"]
-    cause = body["failure"] or _unsoundness(body)
+    cause = body["failure"] or "; ".join(body["evaluation"]["unsound"])
     if cause:
-        text = f"{name} is incomplete: {cause} (run {stored.digest})"
+        text = f"{name} cannot be relied on: {cause} (run {stored.digest})"
         raise_alarm(store, stored.station, f"run:{name}", stored.time_s, text)
         return
     clear_alarm(store, stored.station, f"run:{name}", stored.time_s)
@@ -73,10 +73,6 @@ def _set_run_alarms(store: Store, stored: Document) -> None:
     else:
         text = f"{name} did not pass (run {stored.digest})"
         raise_alarm(store, stored.station, f"test:{name}", stored.time_s, text)
-
-
-def _unsoundness(body: dict[str, Any]) -> str:
-    return ""
 
 
 def _act_on_check(store: Store, stored: Document, channel: ChannelConfig, runs: Runs) -> None:

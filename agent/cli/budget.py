@@ -1,18 +1,22 @@
 """Shows a gas channel's uncertainty budget at one value. Touches no instrument and writes nothing.
 
+The results of the station's stored calibrations are included.
+
 example: aqstation budget station.toml NO2 --at 200 --no 80
 """
 
 import argparse
+import time
 from typing import Any
 
+from agent.calibration.loop import current_basis
 from agent.cli.budget_table import advice, print_budget, term_rows
 from agent.cli.output import add_config, add_json, plus_minus, print_json
 from agent.core.basis import MAX_VALUE_NANO, Basis
 from agent.core.budget import COVERAGE_FACTOR, expand, quadrature
 from agent.core.exact import NANO, to_float
-from agent.station.basis import build_basis
-from agent.station.config import load_station
+from agent.station.config import StationConfig, load_station
+from agent.store.database import STORE_NAME, Store
 from userfiles.errors import InputError
 
 
@@ -28,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     value = _concentration("--at", arguments.at)
     no = None if arguments.no is None else _concentration("--no", arguments.no)
     station = load_station(arguments.config)
-    basis = build_basis(station, station.channel(arguments.channel))
+    basis = _basis_in_force(station, arguments.channel)
     if not basis.terms:
         raise InputError(station.path, f"channels.{basis.channel}", "has no budget, since it is not a gas")
     if no is not None and basis.companion is None:
@@ -39,6 +43,14 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         _print_text(basis, result)
     return 0
+
+
+def _basis_in_force(station: StationConfig, name: str) -> Basis:
+    channel, now_s = station.channel(name), int(time.time())
+    if not (station.data_dir / STORE_NAME).exists():
+        return current_basis(None, station, channel, now_s)
+    with Store(station.data_dir, create=False) as store:
+        return current_basis(store, station, channel, now_s)
 
 
 def _concentration(option: str, text: str) -> float:

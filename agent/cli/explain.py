@@ -96,6 +96,8 @@ def _print(found: dict[str, Any], record: Record, list_samples: bool) -> None:
     if len(found["revisions"]) > 1:
         for revision in found["revisions"]:
             print(f"Revision {revision['revision']}: {_outcome(revision, unit)}")
+    for cause in found["revised_because"]:
+        print(f"Revised:    {cause['time']}, {cause['text']}")
     if found["u"]:
         print()
         print_budget(record.basis, found["u"])

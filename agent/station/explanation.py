@@ -61,8 +61,22 @@ def explain(store: Store, station: str, record: Record) -> dict[str, Any]:
             _outcome(revision)
             for revision in store.records.revisions(station, basis.channel, record.end_s - 1, record.end_s)
         ],
+        "revised_because": _revision_causes(store, station, record),
         "samples": [_sample(sample, sample.time_s in used) for sample in samples],
     }
+
+
+def _revision_causes(store: Store, station: str, record: Record) -> list[dict[str, str]]:
+    """The failed checks whose revisions covered this period."""
+    if not record.revision or "marked" not in record.basis.settings:
+        return []
+    return [
+        {"time": format_time(event.time_s), "text": event.body["text"], "run": revised["run"]}
+        for event in store.documents.between(station, "event", from_s=record.end_s)
+        if (revised := event.body.get("revised"))
+        and revised["channel"] == record.basis.channel
+        and revised["after_s"] < record.end_s
+    ]
 
 
 def _counts(sample: Sample, record: Record) -> bool:
