@@ -132,13 +132,6 @@ class Table:
             raise self.error(key, f"must be above zero, not {value!r}")
         return value
 
-    def texts(self, key: str, choices: Collection[str] | None = None) -> list[str]:
-        """A list of names, empty if absent."""
-        values = self.data[key] if self.has(key) else []
-        if not isinstance(values, list):
-            raise self.error(key, f"must be a list of names in quotes, not {values!r}")
-        return [Table({key: value}, self.file, self.place).text(key, choices=choices) for value in values]
-
     def flag(self, key: str, default: bool) -> bool:
         value = self.data[key] if self.has(key) else default
         if not isinstance(value, bool):

@@ -1,35 +1,37 @@
-"""The limits that tests are judged by. Concentrations are in nmol/mol, and µmol/mol for CO."""
+"""Acceptance limits. Concentrations are in nmol/mol, and µmol/mol for CO."""
 
+from agent.metrology.catalogue import GAS_OF_POLLUTANT
 from userfiles.settings import Table
 
-_GASES = ("NO", "NO2", "NOx", "SO2", "O3", "CO")
-# EN 14211, 14212, 14625 and 14626, in the order of _GASES. None was read in the standards themselves.
-_DEFAULTS = {
-    "zero": (4, 4, 4, 4, 4, 0.5),
-    "span_percent": (5,) * 6,
-    "repeatability_zero": (1, 1, 1, 1, 1.5, 0.5),
-    "repeatability_span_percent": (0.75, 0.75, 0.75, 1.5, 2, 3),
-    "residual_percent": (4,) * 6,
-    "residual_zero": (5, 5, 5, 5, 5, 0.5),
-    "response_seconds": (180,) * 6,
-    "converter_percent": (95,) * 6,
-    "line_loss_percent": (2,) * 6,
-    "filter_loss_percent": (3,) * 6,
-    "reproducibility_percent": (5,) * 6,
-    "invalidate_factor": (3,) * 6,
+_GASES = ("NO", "SO2", "O3", "CO")
+# Each limit by gas, and whether a source confirms it. docs/sequences.md says how good each source is.
+_LIMITS: dict[str, tuple[tuple[float, ...], bool]] = {
+    "zero": ((4, 4, 4, 0.5), False),
+    "span_percent": ((5, 5, 5, 5), False),
+    "repeatability_zero": ((1.0, 1.0, 1.5, 0.5), False),
+    "repeatability_span_percent": ((0.75, 1.5, 2, 3), True),
+    "linearity_percent": ((4, 4, 4, 4), True),
+    "linearity_zero": ((5, 5, 5, 0.5), True),
+    "converter_percent": ((95, 95, 95, 95), True),
+    "response_seconds": ((180, 180, 180, 180), False),
+    "line_loss_percent": ((2, 2, 2, 2), True),
+    "filter_loss_percent": ((3, 3, 3, 3), True),
+    "reproducibility_percent": ((5, 5, 5, 5), True),
 }
-# For these no source at all was found.
-_UNCONFIRMED = ("zero", "span_percent", "repeatability_zero")
 
 
 def default_limits(pollutant: str) -> dict[str, float]:
-    return {name: values[_GASES.index(pollutant)] for name, values in _DEFAULTS.items()}
+    column = [GAS_OF_POLLUTANT[gas] for gas in _GASES].index(GAS_OF_POLLUTANT[pollutant])
+    return {name: values[column] for name, (values, _) in _LIMITS.items()}
 
 
 def read_limits(table: Table, pollutant: str) -> dict[str, float]:
-    return {name: table.positive(name, default) for name, default in default_limits(pollutant).items()}
+    return {
+        name: table.positive(name, default, high=100 if name.endswith("percent") else 3600)
+        for name, default in default_limits(pollutant).items()
+    }
 
 
 def is_confirmed(name: str, pollutant: str, limit: float) -> bool:
-    """A limit that the station has changed is its own, and so stands."""
-    return name not in _UNCONFIRMED or pollutant not in _GASES or limit != default_limits(pollutant)[name]
+    """Whether this very value was found in a published source."""
+    return _LIMITS[name][1] and limit == default_limits(pollutant)[name]

@@ -1,264 +1,280 @@
-"""Turns the `[sequences.NAME]` tables into the plans that `agent.core.sequence` follows."""
+"""Turns `[sequences.NAME]` tables into the plans that `agent.core.sequence` follows."""
 
 import re
 from dataclasses import dataclass
 from typing import Any
 
-from agent.calibration.ready import ROLES, TESTS, ready_steps
-from agent.core.exact import NANO
+from agent.calibration.limits import read_limits
+from agent.calibration.plan_steps import StepDefaults, read_by_channel, read_names, read_step
+from agent.calibration.ready import LINEARITY_PERCENTS, ROLES, TESTS, Step, linearity_steps, ready_steps
+from agent.metrology.catalogue import GAS_OF_POLLUTANT
 from agent.metrology.standards import Standard
-from agent.metrology.terms import DEFAULT
+from agent.metrology.terms import SETTING
 from agent.names import check_name
 from agent.station.channel_config import ChannelConfig
 from agent.times import DAY_S, HOUR_S
 from drivers.instrument import Instrument
-from userfiles.errors import unknown
 from userfiles.settings import Table
 
 Plan = dict[str, Any]
-Channels = dict[str, ChannelConfig]
-
+FRONT_PANEL = "front panel"
 MAX_STEPS = 32
-# Keeps a run's document within what the post accepts.
-MAX_MEASURED_VALUES = 25_000
-_STEP_S, _MEASURE_S = 600, 120
-# The halves of a plateau must agree within this share of the action limit.
-_STABLE_SHARE = 0.1
-_MANUAL_PROMPTS = {"zero": "Feed the analyser zero gas.", "span": "Feed the analyser span gas."}
-_RETURN_PROMPT = "Close the gas and put the analyser back on the sampling line."
+_MEASURE_S = 120
+# Repeatability needs 20 elementary measurements; the rest allows for lost samples.
+_ELEMENTARY_MEASUREMENTS = 24
 
 
 @dataclass(frozen=True)
-class Surroundings:
-    """The rest of the station file."""
+class _Station:
+    """`channels` holds the polled gas channels, and `described` what a plan says of each."""
 
     instruments: dict[str, Instrument]
-    channels: Channels
+    channels: dict[str, ChannelConfig]
+    described: dict[str, dict[str, Any]]
     standards: dict[str, Standard]
     sample_s: int
     recovery_s: int
 
-    def gases(self, instrument: str | None) -> Channels:
-        return {name: c for name, c in self.channels.items() if c.gas and c.instrument == instrument}
+
+def read_plans(
+    top: Table,
+    instruments: dict[str, Instrument],
+    channels: dict[str, ChannelConfig],
+    standards: dict[str, Standard],
+    sample_s: int,
+) -> tuple[dict[str, Plan], list[Plan]]:
+    """The sequences by name, and for each analyser the plan that follows its front panel."""
+    tables = top.named_tables("channels")
+    described = {
+        name: _describe(each, each.gas.pollutant, tables[name]) for name, each in channels.items() if each.gas
+    }
+    polled = {name: channels[name] for name in described if channels[name].instrument}
+    recovery_s = top.table("station").integer("recovery_seconds", 300, low=0, high=DAY_S)
+    station = _Station(instruments, polled, described, standards, sample_s, recovery_s)
+    plans = {name: _read_plan(name, table, station) for name, table in top.named_tables("sequences").items()}
+    return plans, [_noticed(names, plans, station) for names in _analysers(polled)]
 
 
-def read_plans(tables: dict[str, Table], around: Surroundings) -> dict[str, Plan]:
-    return {name: _read_plan(name, table, around) for name, table in tables.items()}
-
-
-def noticed_plans(around: Surroundings, plans: dict[str, Plan]) -> list[Plan]:
-    """One for each analyser, for when someone switches it at its front panel."""
-    groups: dict[object, Channels] = {}
-    for name, channel in around.channels.items():
-        if channel.gas and channel.instrument:
-            groups.setdefault(_analyser(channel), {})[name] = channel
-    noticed = []
-    for channels in groups.values():
-        stated = [plan["recovery_s"] for plan in plans.values() if plan["channels"].keys() & channels.keys()]
-        measure_s = max(_MEASURE_S, around.sample_s)
-        steps = [
-            {"gas": gas, "role": "", "seconds": 0, "measure_s": measure_s, "prompt": None, "relays": []}
-            | {"expected": _usual_expected(gas, channels, None)}
-            for gas in ("zero", "span")
-        ]
-        noticed.append(
-            {"name": "front panel", "test": "check", "valve": None, "return_prompt": None, "standard": None}
-            | {"recovery_s": max(stated, default=around.recovery_s), "steps": steps}
-            | {"channels": {name: _describe(channel) for name, channel in channels.items()}}
-        )
-    return noticed
-
-
-def _analyser(channel: ChannelConfig) -> object:
-    pollutant = channel.pollutant.name if channel.pollutant else ""
-    return channel.instrument, channel.model, "NO" if pollutant.startswith("NO") else pollutant
-
-
-def _read_plan(name: str, table: Table, around: Surroundings) -> Plan:
-    check_name(name, table)
-    test = table.text("test", "check", choices=TESTS)
-    channels = _read_channels(table, test, around)
-    standard = around.standards.get(table.text("standard", "", choices=around.standards))
-    is_manual = table.flag("manual", test in ("converter", "loss") and not table.has("relays"))
-    steps = [
-        _read_step(step, table, test, channels, standard, around)
-        for step in _step_tables(table, test, channels)
-    ]
-    for step, before in zip(steps, [{"gas": None}, *steps]):
-        if (
-            is_manual
-            and not step["prompt"]
-            and (step["gas"], step["expected"]) != (before["gas"], before.get("expected"))
-        ):
-            step["prompt"] = _MANUAL_PROMPTS.get(step["gas"])
-    if len(channels) * sum(step["measure_s"] for step in steps) > MAX_MEASURED_VALUES * around.sample_s:
-        raise table.error("steps", f"would measure more than {MAX_MEASURED_VALUES} values; shorten them")
-    at_s = _read_time_of_day(table)
-    if at_s is not None and (is_manual or any(step["prompt"] for step in steps)):
-        raise table.error("at", "a scheduled sequence cannot wait for a person; remove `at` or the prompts")
-    has_valve = not is_manual and test != "reproducibility"
+def _describe(channel: ChannelConfig, pollutant: str, table: Table) -> dict[str, Any]:
+    unit = channel.input_unit or channel.unit
     return {
+        "pollutant": pollutant,
+        "model": channel.model,
+        "unit": unit,
+        "nano_per_unit": round(channel.factors[unit] * 10**9),
+        "per_test_unit": float(channel.unit_per_test_unit / channel.factors[unit]),
+        "limits": read_limits(table.table("limits"), pollutant),
+    }
+
+
+def _analysers(channels: dict[str, ChannelConfig]) -> list[list[str]]:
+    groups: dict[object, list[str]] = {}
+    for name, each in channels.items():
+        gas = each.gas and GAS_OF_POLLUTANT[each.gas.pollutant]
+        groups.setdefault((each.instrument, each.model, gas), []).append(name)
+    return list(groups.values())
+
+
+def _read_plan(name: str, table: Table, station: _Station) -> Plan:
+    check_name(name, table)
+    if not table.has("steps") and not table.has("test"):
+        raise table.error("", f"needs `steps`, or a ready `test`: {', '.join(TESTS)}")
+    test = table.text("test", "check", choices=TESTS)
+    channels = _read_channels(table, test, station)
+    switcher = _read_switcher(table, test, list(channels), station)
+    standard, span = _read_span(table, channels, station)
+    seconds, measure_s = _read_durations(table, test, channels, station.sample_s)
+    declared = switcher.relays if switcher and table.has("relays") else None
+    tolerances = read_by_channel(table, "stable", channels)
+    until_stable = table.flag("until_stable", bool(tolerances))
+    defaults = StepDefaults(
+        test=test,
+        channels=channels,
+        span=span,
+        sample_s=station.sample_s,
+        seconds=seconds,
+        measure_s=measure_s,
+        until_stable=until_stable,
+        tolerances=tolerances,
+        is_manual=switcher is None,
+        relays={gas: read_names(table.table("relays"), gas, declared or [], []) for gas in ("zero", "span")},
+        declared_relays=declared,
+    )
+    steps = _read_steps(table, defaults, station)
+    used = [
+        relay for each in (*defaults.relays.values(), *(step["relays"] for step in steps)) for relay in each
+    ]
+    usual_return = "Put the analyser back on sample air" + (", with a filter." if test == "loss" else ".")
+    plan = {
         "name": name,
         "test": test,
-        "at_s": at_s,
+        "at_s": _read_time_of_day(table),
         "every_days": table.integer("every_days", 1, low=1, high=366),
-        "recovery_s": table.integer("recovery_seconds", around.recovery_s, low=0, high=DAY_S),
-        "prompt_s": table.integer("prompt_seconds", HOUR_S, low=1, high=DAY_S),
-        "valve": _read_valve(table, steps, around) if has_valve else None,
-        "return_prompt": table.text("return_prompt", _RETURN_PROMPT if is_manual else None),
+        "recovery_s": table.integer("recovery_seconds", station.recovery_s, low=0, high=DAY_S),
+        "prompt_s": table.integer("prompt_seconds", 1800, low=1, high=DAY_S),
+        "valve": switcher and {"instrument": switcher.name, "relays": sorted(set(used)) or None},
+        "return_prompt": table.text("return_prompt", None if switcher else usual_return),
         "standard": standard,
-        "channels": {name: _describe(channel) for name, channel in channels.items()},
+        "channels": channels,
         "steps": steps,
     }
+    if plan["at_s"] is None and table.has("every_days"):
+        raise table.error("every_days", 'needs a time of day, such as at = "02:30"')
+    if plan["at_s"] is not None and (plan["return_prompt"] or any(step["prompt"] for step in steps)):
+        raise table.error("at", "a scheduled sequence runs with nobody there, so it cannot prompt")
+    if declared is not None and not used:
+        raise table.error("relays", "names no relay for zero or span")
+    return plan
 
 
-def _read_channels(table: Table, test: str, around: Surroundings) -> Channels:
-    """Every gas channel that the gas reaches, named or not: each must be coded."""
-    gases = {name: channel for name, channel in around.channels.items() if channel.gas}
-    named = [gases[name] for name in table.texts("channels", choices=gases)]
-    instrument = table.text("instrument", None, choices=around.instruments)
-    if not named and instrument is None:
-        raise table.error("instrument", "is required, unless `channels` are named")
-    analysers = {_analyser(channel) for channel in named or around.gases(instrument).values()}
-    if not analysers:
-        raise table.error("instrument", f"{instrument!r} has no gas channel")
-    if test == "reproducibility":
-        if len(named) != 2 or len({(c.pollutant, c.input_unit) for c in named}) != 1:
-            raise table.error("channels", "must name two channels of the same gas and input unit")
-        return {channel.name: channel for channel in named}
-    return {name: channel for name, channel in gases.items() if _analyser(channel) in analysers}
+def _read_channels(table: Table, test: str, station: _Station) -> dict[str, dict[str, Any]]:
+    """Every channel that the gas reaches: naming NO brings in the same analyser's NO2."""
+    instrument = table.text("instrument", None, choices=station.instruments)
+    offered = {name: each for name, each in station.channels.items() if instrument in (None, each.instrument)}
+    if not table.has("channels") and (instrument is None or len(_analysers(offered)) > 1):
+        raise table.error("", "say which analyser gets the gas, by its own `instrument` or by `channels`")
+    names = read_names(table, "channels", list(offered), list(offered))
+    if not names:
+        raise table.error("", "reaches no gas channel")
+    for group in _analysers(offered):
+        # A second channel of the same pollutant is another analyser's.
+        named = {station.described[name]["pollutant"] for name in group if name in names}
+        names = names + [
+            name for name in group if named and station.described[name]["pollutant"] not in named
+        ]
+    channels = {name: dict(station.described[name]) for name in names}
+    pollutants = [each["pollutant"] for each in channels.values()]
+    if test == "converter" and not ("NO" in pollutants and {"NO2", "NOx"} & set(pollutants)):
+        raise table.error("test", "a converter test needs a NO channel, and a NO2 or NOx channel")
+    if test == "reproducibility" and not any(pollutants.count(each) == 2 for each in pollutants):
+        raise table.error("channels", "a side-by-side test needs two channels of one pollutant")
+    return channels
 
 
-def _step_tables(table: Table, test: str, channels: Channels) -> list[Table]:
-    steps = table.table_list("steps")
-    if len(steps) > MAX_STEPS:
-        raise table.error("steps", f"are at most {MAX_STEPS}")
-    if steps:
-        return steps
-    levels = table.numbers("levels") if test == "linearity" else []
-    if test == "linearity" and (len(set(levels)) < 3 or min(levels) < 0 or len(levels) > MAX_STEPS):
-        raise table.error("levels", f"must be 3 to {MAX_STEPS} different concentrations, zero among them")
-    unit = next(iter(channels.values())).input_unit or ""
-    return [Table(step, table.file, table.place) for step in ready_steps(test, levels, unit)]
+def _read_switcher(table: Table, test: str, names: list[str], station: _Station) -> Instrument | None:
+    """The instrument that switches the gas; None when a person does."""
+    is_by_hand = test in ("loss", "reproducibility") and not table.has("steps")
+    if table.flag("manual", is_by_hand):
+        if table.has("relays"):
+            raise table.error("relays", "cannot go with a manual sequence")
+        return None
+    if is_by_hand:
+        raise table.error("manual", f"the ready {test} test is done by hand")
+    if table.has("relays"):
+        return station.instruments[table.table("relays").text("instrument", choices=station.instruments)]
+    first, *others = {station.channels[name].instrument or "" for name in names}
+    if others or not station.instruments[first].switches_gas:
+        who = "several instruments" if others else f"instrument {first!r}"
+        raise table.error("", f"the gas cannot be switched through {who}: give `relays`, or `manual = true`")
+    return station.instruments[first]
 
 
-def _read_step(
-    step: Table,
-    sequence: Table,
-    test: str,
-    channels: Channels,
-    standard: Standard | None,
-    around: Surroundings,
-) -> dict[str, Any]:
-    gas = step.text("gas", choices=("sample",) if test == "reproducibility" else ("zero", "span"))
-    roles, sample_s = ROLES.get(test, ("",)), around.sample_s
-    until_stable = step.flag("until_stable", sequence.flag("until_stable", False))
-    usual_s = sequence.integer("step_seconds", 3 * _STEP_S if until_stable else _STEP_S, low=1, high=DAY_S)
-    seconds = step.integer("seconds", usual_s, low=1, high=7 * DAY_S)
-    usual_s = sequence.integer("measure_seconds", max(_MEASURE_S, sample_s), low=1)
-    measure_s = step.integer("measure_seconds", min(usual_s, max(seconds // 2, sample_s)), low=1)
-    if "role" in step.data and step.data["role"] == "adjust":
-        seconds = measure_s = max(seconds, sample_s)
-    if not (4 if until_stable else 1) * sample_s <= measure_s <= seconds:
-        fewest = "four samples" if until_stable else "one sample"
-        raise step.error(
-            "measure_seconds", f"must hold {fewest} of {sample_s} s, and fit in the step's seconds"
-        )
-    expected = (
-        _read_expected(step, channels) if step.has("expected") else _usual_expected(gas, channels, standard)
-    )
-    if gas == "zero":
-        expected = _usual_expected(gas, channels, None) | expected
-    elif not expected and test in ("check", "adjustment", "linearity"):
-        raise step.error("expected", "is required for span gas, unless a standard or a span_gas gives it")
-    relays = sequence.table("relays")
+def _read_span(
+    table: Table, channels: dict[str, Any], station: _Station
+) -> tuple[Standard | None, dict[str, float]]:
+    """The standard in use, and what a span step expects unless it says otherwise."""
+    stated = read_by_channel(table, "expected", channels)
+    name = table.text("standard", None, choices=station.standards)
+    if name is None:
+        standard, span = _span_gas(list(channels), station)
+        return standard, stated or span
+    span = _certified(station.standards[name], channels)
+    if not span:
+        raise table.error("standard", f"{name!r} has no value for {', '.join(channels)}")
+    return station.standards[name], stated or span
+
+
+def _certified(standard: Standard, channels: dict[str, Any]) -> dict[str, float]:
     return {
-        "gas": gas,
-        "role": step.text("role", roles[0], choices=[role for role in roles if role]),
-        "seconds": seconds,
-        "measure_s": measure_s,
-        # Before the gas arrives the reading is steady too, so the response must have had its time.
-        "min_s": step.integer("min_seconds", measure_s + 180, low=measure_s),
-        "stable_nano": _tolerances_nano(channels, expected) if until_stable else None,
-        "prompt": step.text("prompt", None),
-        "relays": step.texts("relays") if step.has("relays") else relays.texts(gas),
-        "expected": expected,
+        name: standard["values"][each["pollutant"]] * each["per_test_unit"]
+        for name, each in channels.items()
+        if each["pollutant"] in standard["values"]
     }
 
 
-def _read_expected(step: Table, channels: Channels) -> dict[str, float]:
-    """By channel, or one number for all but NO2, since a NOx analyser is spanned with NO."""
-    if not isinstance(step.data["expected"], dict):
-        level = step.number("expected", low=0)
-        return {
-            name: level
-            for name, channel in channels.items()
-            if channel.gas and channel.gas.pollutant != "NO2"
-        }
-    stated = step.table("expected")
-    for name in stated.data.keys() - channels.keys():
-        raise stated.error(name, unknown("channel of this sequence", name, channels))
-    return {name: stated.number(name, low=0) for name in stated.data}
+def _span_gas(names: list[str], station: _Station) -> tuple[Standard | None, dict[str, float]]:
+    """Only stated values count: a check against the budget's default would judge a guess."""
+    standard, span = None, {}
+    for name in names:
+        gas, described = station.channels[name].gas, station.described[name]
+        if gas and gas.standard:
+            standard = standard or gas.standard
+            span |= _certified(gas.standard, {name: described})
+        # A NO2 channel's span gas is NO.
+        elif gas and gas.pollutant != "NO2" and gas.figures["span_gas_concentration"].source == SETTING:
+            span[name] = gas.figures["span_gas_concentration"].value * described["per_test_unit"]
+    return standard, span
 
 
-def _usual_expected(gas: str, channels: Channels, standard: Standard | None) -> dict[str, float]:
-    if gas != "span":
-        return dict.fromkeys(channels, 0) if gas == "zero" else {}
-    expected = {}
-    for name, channel in channels.items():
-        assert channel.gas
-        stated = channel.gas.figures["span_gas_concentration"]
-        own = None if stated.source == DEFAULT or channel.gas.pollutant == "NO2" else stated.value
-        if level := standard["values"].get(channel.gas.pollutant) if standard else own:
-            expected[name] = level * _describe(channel)["per_test_unit"]
-    return expected
+def _read_durations(table: Table, test: str, channels: dict[str, Any], sample_s: int) -> tuple[int, int]:
+    """The steps' usual length and measuring window."""
+    settle_s, measure_s = 480, max(_MEASURE_S, 4 * sample_s)
+    if test == "repeatability":
+        elementary_s = max(1, table.integer("response_seconds", 30, low=1, high=600) // sample_s) * sample_s
+        for channel in channels.values():
+            channel["elementary_s"] = elementary_s
+        measure_s = _ELEMENTARY_MEASUREMENTS * elementary_s
+    elif test == "reproducibility":
+        measure_s = HOUR_S
+    measure_s = table.integer("measure_seconds", measure_s, low=1, high=DAY_S)
+    return table.integer("seconds", settle_s + measure_s, low=1, high=DAY_S), measure_s
 
 
-def _tolerances_nano(channels: Channels, expected: dict[str, float]) -> dict[str, int]:
-    tolerances = {}
-    for name, channel in channels.items():
-        about, level = _describe(channel), max(expected.values(), default=0)
-        limit = max(
-            channel.limits["zero"] * about["per_test_unit"], level * channel.limits["span_percent"] / 100
-        )
-        tolerances[name] = round(_STABLE_SHARE * limit * about["nano_per_unit"])
-    return tolerances
+def _read_steps(table: Table, defaults: StepDefaults, station: _Station) -> list[Step]:
+    if table.has("steps"):
+        tables = table.table_list("steps")
+    else:
+        is_linearity = defaults.test == "linearity"
+        ready = _linearity(table, defaults, station) if is_linearity else ready_steps(defaults.test)
+        tables = [Table(step, table.file, table.place) for step in ready]
+    if not 1 <= len(tables) <= MAX_STEPS:
+        raise table.error("steps", f"a sequence has 1 to {MAX_STEPS} steps, not {len(tables)}")
+    steps = [read_step(each, defaults) for each in tables]
+    if defaults.test in ROLES and len({step["role"] for step in steps}) < 2:
+        raise table.error("steps", f"this test compares steps of roles {', '.join(ROLES[defaults.test])}")
+    return steps
 
 
-def _read_valve(table: Table, steps: list[dict[str, Any]], around: Surroundings) -> dict[str, Any]:
-    if not table.has("relays"):
-        instrument = around.instruments[table.text("instrument", choices=around.instruments)]
-        if not instrument.switches_gas:
-            cause = f"{instrument.name!r} cannot switch its gas path; give `relays`, or set manual = true"
-            raise table.error("instrument", cause)
-        return {"instrument": instrument.name, "relays": None}
-    relays = table.table("relays")
-    module = around.instruments[relays.text("instrument", choices=around.instruments)]
-    used = {name for gas in ("zero", "span") for name in relays.texts(gas)}
-    for step in steps:
-        if not step["relays"]:
-            raise relays.error(step["gas"], "is required: with no relay on, the analyser is on sample air")
-        used.update(step["relays"])
-    for name in used - set(module.relays):
-        raise relays.error("", unknown(f"relay of {module.name!r}", name, module.relays))
-    return {"instrument": module.name, "relays": sorted(used)}
+def _linearity(table: Table, defaults: StepDefaults, station: _Station) -> list[Step]:
+    channels = defaults.channels
+    names = [name for name, each in channels.items() if each["pollutant"] != "NO2"] or list(channels)
+    if len({(GAS_OF_POLLUTANT[channels[name]["pollutant"]], channels[name]["unit"]) for name in names}) > 1:
+        raise table.error("levels", "cannot apply to several gases or units: write the `steps`")
+    first, gas = channels[names[0]], station.channels[names[0]].gas
+    full_scale = gas.analyser.certified_range * first["per_test_unit"] if gas else 0
+    levels = table.numbers("levels", [full_scale * percent / 100 for percent in LINEARITY_PERCENTS])
+    if len(set(levels)) < 4 or min(levels) != 0:
+        raise table.error("levels", "needs 0 and at least three different levels above it")
+    return linearity_steps(levels, names, first["unit"])
 
 
 def _read_time_of_day(table: Table) -> int | None:
-    text = table.text("at", None)
-    parts = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", text or "")
-    if text and not parts:
-        raise table.error("at", f'must be a UTC time such as "02:30", not {text!r}')
-    return HOUR_S * int(parts[1]) + 60 * int(parts[2]) if parts else None
+    if not table.has("at"):
+        return None
+    parts = re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(:00)?", str(table.data["at"]))
+    if not parts:
+        raise table.error("at", f'must be a UTC time such as "02:30", not {table.data["at"]}')
+    return int(parts[1]) * HOUR_S + int(parts[2]) * 60
 
 
-def _describe(channel: ChannelConfig) -> dict[str, Any]:
-    unit = channel.input_unit or channel.unit
+def _noticed(names: list[str], plans: dict[str, Plan], station: _Station) -> Plan:
+    standard, span = _span_gas(names, station)
+    recoveries = [plan["recovery_s"] for plan in plans.values() if plan["channels"].keys() & names]
+    measure_s = max(_MEASURE_S, station.sample_s)
+    step = {"role": "", "seconds": DAY_S, "measure_s": measure_s, "min_s": measure_s}
     return {
-        "pollutant": channel.pollutant.name if channel.pollutant else None,
-        "model": channel.model,
-        "unit": unit,
-        "nano_per_unit": round(channel.factors[unit] * NANO),
-        "per_test_unit": float(channel.unit_per_test_unit / channel.factors[unit]),
-        "limits": channel.limits,
+        "name": FRONT_PANEL,
+        "test": "check",
+        "at_s": None,
+        "every_days": 1,
+        "recovery_s": max(recoveries, default=station.recovery_s),
+        "prompt_s": 0,
+        "valve": None,
+        "return_prompt": None,
+        "standard": standard,
+        "channels": {name: station.described[name] for name in names},
+        "steps": [
+            step | {"gas": gas, "expected": expected, "stable_nano": None, "prompt": None, "relays": []}
+            for gas, expected in (("zero", dict.fromkeys(names, 0.0)), ("span", span))
+        ],
     }

@@ -1,9 +1,8 @@
-"""The steps of the ready sequences, as a station file would give them."""
+"""The steps of the ready tests, spelt as a station file would spell them."""
 
 from typing import Any
 
 Step = dict[str, Any]
-
 TESTS = (
     "check",
     "adjustment",
@@ -14,46 +13,58 @@ TESTS = (
     "loss",
     "reproducibility",
 )
-# The roles that a test's steps may have, the first being the default.
+AS_FOUND, ADJUST, AS_LEFT = "as-found", "adjust", "as-left"
+OZONE_OFF, OZONE_ON = "ozone-off", "ozone-on"
+INLET, FILTER, DIRECT = "inlet", "filter", "direct"
 ROLES = {
-    "check": ("", "as-found"),
-    "adjustment": ("as-found", "adjust", "as-left"),
-    "converter": ("no", "titration"),
-    "loss": ("direct", "filter", "line"),
+    "adjustment": (AS_FOUND, ADJUST, AS_LEFT),
+    "converter": (OZONE_OFF, OZONE_ON),
+    "loss": (INLET, FILTER, DIRECT),
+}
+# LCSQA 2009 recommendations, §4.3.1.
+LINEARITY_PERCENTS = (80, 40, 0, 60, 20, 95)
+
+_ADJUST = "Wait for a steady reading, then adjust the analyser's {} at its front panel."
+_STEPS = {
+    "check": [("zero", "", ""), ("span", "", "")],
+    "repeatability": [("zero", "", ""), ("span", "", "")],
+    "response": [("zero", "", ""), ("span", "", ""), ("zero", "", "")],
+    "adjustment": [
+        ("zero", AS_FOUND, ""),
+        ("span", AS_FOUND, ""),
+        ("zero", ADJUST, _ADJUST.format("zero")),
+        ("span", ADJUST, _ADJUST.format("span")),
+        ("zero", AS_LEFT, ""),
+        ("span", AS_LEFT, ""),
+    ],
+    "converter": [
+        ("span", OZONE_OFF, "Supply NO from the titration unit, with its ozone off."),
+        ("span", OZONE_ON, "Turn the ozone on, to titrate about half of the NO. Leave the flows alone."),
+    ],
+    "loss": [
+        ("span", INLET, "Supply span gas at the sampling head, through the line and the used filter."),
+        ("span", FILTER, "Supply the same gas just before the filter holder, with the used filter in."),
+        ("span", DIRECT, "Take the filter out, and supply the same gas just before the filter holder."),
+    ],
+    "reproducibility": [("sample", "", "Put both analysers on the same ambient air.")],
 }
 
 
-def ready_steps(test: str, levels: list[float], unit: str) -> list[Step]:
-    """LCSQA 2009 recommendations, §2.1 and §4; `levels` are those of a linearity test."""
-    zero, span = {"gas": "zero"}, {"gas": "span"}
-    if test == "linearity":
-        return [
-            span | {"expected": level, "prompt": f"Generate {level:g} {unit}."} if level else zero
-            for level in levels
-        ]
-    long = {"seconds": 1800, "measure_seconds": 1200}
-    adjust = {"role": "adjust", "seconds": 60, "measure_seconds": 60}
-    steps: dict[str, list[Step]] = {
-        "check": [zero, span],
-        "adjustment": [
-            zero,
-            span,
-            zero | adjust | {"prompt": "Once the reading is steady, adjust the analyser's zero."},
-            span | adjust | {"prompt": "Once the reading is steady, adjust the analyser's span."},
-            zero | {"role": "as-left"},
-            span | {"role": "as-left"},
-        ],
-        "repeatability": [{**zero, **long}, {**span, **long}],
-        "response": [zero, span, zero],
-        "converter": [
-            span | {"prompt": "Generate NO alone, with the ozone off."},
-            span | {"role": "titration", "prompt": "Add ozone, to turn about half of the NO into NO2."},
-        ],
-        "loss": [
-            span | {"prompt": "Inject span gas at the filter holder, without the filter."},
-            span | {"role": "filter", "prompt": "Put the used filter back, and inject at the same place."},
-            span | {"role": "line", "prompt": "Inject at the inlet of the sampling line."},
-        ],
-        "reproducibility": [{"gas": "sample", "seconds": 86400}],
-    }
-    return steps[test]
+def ready_steps(test: str) -> list[Step]:
+    """For every test but linearity."""
+    return [
+        {"gas": gas}
+        | ({"role": role} if role else {})
+        | ({"prompt": prompt} if prompt else {})
+        | ({"seconds": 30, "measure_seconds": 30, "until_stable": False} if role == ADJUST else {})
+        for gas, role, prompt in _STEPS[test]
+    ]
+
+
+def linearity_steps(levels: list[float], channels: list[str], unit: str) -> list[Step]:
+    return [
+        {"gas": "span", "prompt": f"Supply {level:g} {unit}.", "expected": dict.fromkeys(channels, level)}
+        if level
+        else {"gas": "zero"}
+        for level in levels
+    ]

@@ -1,40 +1,48 @@
-"""Certified gas standards, the `[standards.NAME]` tables. Values are in nmol/mol, and µmol/mol for CO."""
+"""Certified standards, the `[standards.NAME]` tables. Values are in nmol/mol, and µmol/mol for CO."""
 
 from datetime import date
 from typing import Any
 
-from agent.metrology.units import POLLUTANTS, find_pollutant
-from userfiles.errors import unknown
+from agent.names import check_name
 from userfiles.settings import Table
 
 Standard = dict[str, Any]
+# LCSQA guide to the calibration chain, table 1. A NOx analyser is spanned with NO.
+USUAL_SPAN_GAS = {"NO": 800, "NO2": 800, "NOx": 800, "SO2": 200, "O3": 100, "CO": 15}
+# A value further than this factor from the usual one is nmol/mol taken for µmol/mol, or the reverse.
+PLAUSIBLE_FACTOR = 50
 
 
-def read_standards(tables: dict[str, Table]) -> dict[str, Standard]:
-    return {name: _read_standard(name, table) for name, table in tables.items()}
-
-
-def _read_standard(name: str, table: Table) -> Standard:
-    stated, values = table.table("values", required=True), {}
-    for key in stated.data:
-        pollutant = find_pollutant(key)
-        if pollutant is None:
-            raise stated.error(key, unknown("pollutant", key, POLLUTANTS))
-        values[pollutant.name] = stated.positive(key)
-    if not values:
-        raise stated.error("", "must give a concentration, such as { NO = 800 }")
-    if table.has("U") == table.has("U_percent"):
-        raise table.error("", "give the certificate's uncertainty once, as U or as U_percent")
-    expanded_percent = table.positive("U_percent", None, high=100) or 100 * table.positive("U") / min(
-        values.values()
-    )
+def read_standard(name: str, table: Table) -> Standard:
+    check_name(name, table)
+    listed = table.table("values", required=True)
+    values = {
+        gas: listed.number(
+            gas, low=0 if gas == "NO2" else usual / PLAUSIBLE_FACTOR, high=usual * PLAUSIBLE_FACTOR
+        )
+        for gas, usual in USUAL_SPAN_GAS.items()
+        if listed.has(gas)
+    }
+    listed.finish()
+    if not any(values.values()):
+        raise table.error("values", "needs a concentration, such as { NO = 800 }")
     return {
         "name": name,
         "values": values,
-        "U_percent": expanded_percent,
+        "U_percent": _read_expanded_percent(table, list(values.values())),
         "certificate": table.text("certificate", ""),
         "expires": _read_expiry(table),
     }
+
+
+def _read_expanded_percent(table: Table, values: list[float]) -> float:
+    if table.has("U") == table.has("U_percent"):
+        raise table.error("", "give the expanded uncertainty (k = 2) as either U or U_percent")
+    if table.has("U_percent"):
+        return table.positive("U_percent", high=100)
+    if max(values) > 1.1 * min(values):
+        raise table.error("U", "cannot apply to such different values: give U_percent")
+    return 100 * table.positive("U", high=min(values)) / min(values)
 
 
 def _read_expiry(table: Table) -> str | None:
@@ -43,4 +51,6 @@ def _read_expiry(table: Table) -> str | None:
     try:
         return date.fromisoformat(str(table.data["expires"])).isoformat()
     except ValueError:
-        raise table.error("expires", "must be a date such as 2027-03-31") from None
+        raise table.error(
+            "expires", f"must be a date such as 2027-03-31, not {table.data['expires']}"
+        ) from None
