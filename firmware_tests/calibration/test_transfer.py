@@ -11,11 +11,13 @@ import tomli_w
 from GTC import ureal
 
 from agent.cli import transfer_station
+from agent.metrology.standards import read_standard
 from agent.metrology.transfer import certificate_digits, repeatability_limit, titrate
 from agent.station.maintenance import under_maintenance
 from agent.store.database import Store
 from agent.times import format_time
 from firmware_tests.stations import make_station
+from userfiles.settings import Table
 
 SECOND_LINK = {
     "reference": 189, "reference_U": 3.3, "verifications": [191, 187], "readings": [181, 179],
@@ -108,7 +110,9 @@ def test_an_interrupted_titration_is_continued_and_stored_once(guided, tmp_path)
     page = (tmp_path / "c.html").read_text("utf-8")
     assert "189.0 ± 3.3" in page and "<b>" not in page
     block = tomllib.loads(done.stdout[done.stdout.index("[standards") :])
-    assert block["standards"]["cylinder <b>12"]["U_percent"] == 1.75
+    standard = read_standard("pasted", Table(block["standards"]["cylinder <b>12"], tmp_path))
+    assert (standard["values"], standard["U_percent"]) == ({"NO": 189}, 1.75)
+    assert (standard["certificate"], standard["expires"]) == ("T-1", "2027-01-01")
     with Store(station.data_dir) as store:
         assert [each.body["value"] for each in store.documents.between(station.id, "transfer")] == [189]
         assert list(under_maintenance(store, int(time.time()))) == ["NO"]
