@@ -1,62 +1,129 @@
-"""What the tests of `agent.calibration.evaluation` work on, and write their results to."""
+"""What the tests have in common: one channel's plateaus, and the findings that a test adds up."""
 
-import statistics
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from statistics import fmean
 from typing import Any
 
-from agent.calibration.limits import is_confirmed
+from agent.calibration.limits import default_limits, is_confirmed
+from agent.calibration.ready import ADJUST
+
+# A value typed exactly at its limit must not fail on binary rounding.
+_DIGITS = 9
 
 
 @dataclass(frozen=True)
-class Level:
-    """One channel on one sound plateau, in nmol/mol (CO µmol/mol)."""
+class Plateau:
+    """Concentrations are in nmol/mol (CO µmol/mol). `flaw` says why it cannot be judged, if so."""
 
     gas: str
     role: str
     expected: float | None
     values: list[float]
-    start_s: int
+    flaw: str
+    logged: dict[str, Any]
 
     @property
     def mean(self) -> float:
-        return statistics.fmean(self.values)
+        return fmean(self.values)
 
     @property
-    def s(self) -> float:
-        return statistics.stdev(self.values)
+    def deviation(self) -> float:
+        return self.mean - (self.expected or 0)
+
+    @property
+    def is_zero(self) -> bool:
+        return self.expected is not None and (self.gas == "zero" or self.expected == 0)
+
+    @property
+    def is_span(self) -> bool:
+        return self.expected is not None and not self.is_zero
 
 
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    about: dict[str, Any]
+    plateaus: list[Plateau]
+    trace: list[tuple[int, float]]
+
+    @property
+    def pollutant(self) -> str:
+        return str(self.about["pollutant"])
+
+    @property
+    def test_unit(self) -> str:
+        return "µmol/mol" if self.pollutant == "CO" else "nmol/mol"
+
+    def limit(self, name: str) -> float:
+        return float((default_limits(self.pollutant) | self.about["limits"])[name])
+
+    def level(self, role: str) -> float | None:
+        """The mean of the plateaus of a role; None unless all are sound."""
+        plateaus = [each for each in self.plateaus if each.role == role]
+        return fmean(each.mean for each in plateaus) if are_sound(plateaus) else None
+
+
+@dataclass
 class Findings:
-    def __init__(self, document: dict[str, Any]) -> None:
-        self.document = document
-        self.levels: dict[str, list[Level]] = {name: [] for name in document["channels"]}
-        self.criteria: list[dict[str, Any]] = []
-        self.notes: list[str] = []
-        self.figures: dict[str, dict[str, float]] = {}
-        self.checks: dict[str, dict[str, Any]] = {}
-
-    def about(self, channel: str) -> dict[str, Any]:
-        about: dict[str, Any] = self.document["channels"][channel]
-        return about
-
-    def trace(self, channel: str) -> list[tuple[int, float]]:
-        size = self.about(channel)["per_test_unit"]
-        return [(time_s, value / size) for time_s, value in self.document["trace"].get(channel, [])]
+    criteria: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    figures: dict[str, dict[str, float]] = field(default_factory=dict)
+    checks: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def judge(
-        self, channel: str, name: str, value: float, key: str | None, unit: str = "", at_least: bool = False
-    ) -> bool:
-        """Adds a criterion; without a limit's `key` it only informs. Without `unit` it is a concentration."""
-        about = self.about(channel)
-        limit = about["limits"][key] if key else None
-        value = round(value, 9)  # A value right on its limit must not fail by float error.
-        passed = None if limit is None else value >= limit if at_least else abs(value) <= limit
+        self, channel: Channel, name: str, value: float | None, key: str, is_minimum: bool = False
+    ) -> bool | None:
+        """Adds a criterion against the limit `key`. Without a value it stays open, and the run cannot pass."""
+        limit, passed = channel.limit(key), None
+        if value is not None:
+            rounded = round(value, _DIGITS)
+            passed = rounded >= limit if is_minimum else abs(rounded) <= limit
+        unit = "%" if key.endswith("percent") else "s" if key.endswith("seconds") else channel.test_unit
         self.criteria.append(
-            {"channel": channel, "name": name, "value": value, "limit": limit, "passed": passed}
-            | {"unit": unit or ("µmol/mol" if about["pollutant"] == "CO" else "nmol/mol")}
-            | {"confirmed": key is None or limit is None or is_confirmed(key, about["pollutant"], limit)}
+            {
+                "channel": channel.name,
+                "name": name,
+                "value": value,
+                "limit": limit,
+                "unit": unit,
+                "passed": passed,
+                "confirmed": is_confirmed(key, channel.pollutant, limit),
+            }
         )
-        return passed is not False
+        return passed
 
-    def figure(self, channel: str, **figures: float) -> None:
-        self.figures.setdefault(channel, {}).update(figures)
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def figure(self, channel: Channel, key: str, value: float | None) -> None:
+        if value is not None:
+            self.figures.setdefault(channel.name, {})[key] = value
+
+
+def are_sound(plateaus: list[Plateau]) -> bool:
+    return bool(plateaus) and not any(each.flaw for each in plateaus)
+
+
+def read_channel(document: dict[str, Any], name: str) -> Channel:
+    about = document["channels"][name]
+    scale = about["per_test_unit"]
+    plateaus = []
+    for logged in document["plateaus"]:
+        values, expected = logged["values"].get(name, []), logged["expected"].get(name)
+        if logged["role"] != ADJUST:
+            expected = None if expected is None else expected / scale
+            scaled = [value / scale for value in values]
+            plateaus.append(
+                Plateau(logged["gas"], logged["role"], expected, scaled, _flaw(logged, len(values)), logged)
+            )
+    trace = [(time_s, value / scale) for time_s, value in document.get("trace", {}).get(name, [])]
+    return Channel(name, about, plateaus, trace)
+
+
+def _flaw(logged: dict[str, Any], count: int) -> str:
+    if not count:
+        return "has no samples"
+    if 4 * count < 3 * logged["n_expected"]:
+        return f"has only {count} of {logged['n_expected']} samples"
+    return "did not become stable" if logged["stable"] is False else ""

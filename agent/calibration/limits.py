@@ -8,6 +8,7 @@ _GASES = ("NO", "SO2", "O3", "CO")
 _LIMITS: dict[str, tuple[tuple[float, ...], bool]] = {
     "zero": ((4, 4, 4, 0.5), False),
     "span_percent": ((5, 5, 5, 5), False),
+    "invalidate_factor": ((3, 3, 3, 3), False),
     "repeatability_zero": ((1.0, 1.0, 1.5, 0.5), False),
     "repeatability_span_percent": ((0.75, 1.5, 2, 3), True),
     "linearity_percent": ((4, 4, 4, 4), True),

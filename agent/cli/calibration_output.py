@@ -1,45 +1,46 @@
-"""Prints a calibration's evaluation."""
+"""A calibration's result, for the terminal."""
 
 from typing import Any
 
 from agent.calibration.evaluation import evaluation_of
 from agent.cli.output import print_table
-from agent.times import format_time
 
-_VERDICTS = {True: "passed", False: "FAILED", None: ""}
+_VERDICTS = {True: "passed", False: "FAILED", None: "not judged"}
+_NUMBERS = ("expected", "measured", "deviation", "deviation_percent", "s")
 
 
 def print_evaluation(document: dict[str, Any]) -> None:
     evaluation = evaluation_of(document)
-    print(f"{document['sequence']} ({document['test']}), {format_time(document['start_s'])}\n")
-    columns = ("gas", "role", "channel", "expected", "measured", "deviation", "s", "n", "unit")
-    print_table(columns, [[_shown(step[key]) for key in columns] for step in evaluation["steps"]])
-    print()
-    print_table(
-        ("channel", "criterion", "value", "limit", "unit", "verdict"),
-        [
-            (
-                each["channel"],
-                each["name"],
-                _shown(each["value"], 3),
-                _limit(each),
-                each["unit"],
-                _VERDICTS[each["passed"]],
-            )
-            for each in evaluation["criteria"]
-        ],
-    )
-    if not all(each["confirmed"] for each in evaluation["criteria"]):
-        print("* a default that we could not confirm in the EN standards; set your network's own")
-    for note in filter(None, [document["failure"], *evaluation["notes"]]):
+    if evaluation["steps"]:
+        header = ("step", "channel", "expected", "measured", "deviation", "%", "s", "n", "unit")
+        print_table(header, map(_step_row, evaluation["steps"]))
+        print()
+    if evaluation["criteria"]:
+        header_of_criteria = ("channel", "criterion", "value", "limit", "unit", "result", "")
+        print_table(header_of_criteria, map(_criterion_row, evaluation["criteria"]))
+        print()
+    for note in evaluation["notes"]:
         print(note)
-    print(f"\nVerdict: {'passed' if evaluation['passed'] else 'NOT PASSED'}")
+    has_failed = any(each["passed"] is False for each in evaluation["criteria"])
+    print(f"Verdict: {_VERDICTS[evaluation['passed'] or (False if has_failed else None)]}")
 
 
-def _limit(criterion: dict[str, Any]) -> str | None:
-    limit = criterion["limit"]
-    return None if limit is None else f"{limit:g}{'' if criterion['confirmed'] else '*'}"
+def _step_row(step: dict[str, Any]) -> list[object]:
+    numbers = [_number(step[key]) for key in _NUMBERS]
+    return [f"{step['gas']} {step['role']}".strip(), step["channel"], *numbers, step["n"], step["unit"]]
 
 
-def _shown(value: object, digits: int = 5) -> object:
-    return f"{value:.{digits}g}" if isinstance(value, float) else value
+def _criterion_row(each: dict[str, Any]) -> list[object]:
+    outcome = _VERDICTS[each["passed"]], "" if each["confirmed"] else "limit unconfirmed"
+    return [
+        each["channel"],
+        each["name"],
+        _number(each["value"]),
+        f"{each['limit']:g}",
+        each["unit"],
+        *outcome,
+    ]
+
+
+def _number(value: float | None) -> str | None:
+    return None if value is None else f"{value:z.3f}"

@@ -1,0 +1,59 @@
+"""Zero and span checks, alone or around an adjustment (LCSQA 2009 recommendations, §4.2)."""
+
+from statistics import fmean
+
+from agent.calibration.findings import Channel, Findings, Plateau, are_sound
+from agent.calibration.ready import AS_LEFT
+
+
+def check(channels: list[Channel], findings: Findings, adjusted: bool = False) -> None:
+    for channel in channels:
+        found = [each for each in channel.plateaus if each.role != AS_LEFT]
+        left = [each for each in channel.plateaus if each.role == AS_LEFT]
+        was_adjusted = adjusted or bool(left)
+        before = _judge(channel, found, " as found" if was_adjusted else "", findings)
+        after = _judge(channel, left, " as left", findings) if was_adjusted else before
+        if was_adjusted and not left:
+            findings.judge(channel, "zero deviation as left", None, "zero")
+        if any(value is not None for value in (*before[:2], *after[:2])):
+            findings.checks[channel.name] = {
+                **dict(zip(("zero", "span_percent", "passed"), before)),
+                **dict(zip(("left_zero", "left_span_percent", "left_passed"), after)),
+                "adjusted": was_adjusted,
+                "zero_limit": channel.limit("zero"),
+                "span_limit_percent": channel.limit("span_percent"),
+            }
+
+
+def adjustment(channels: list[Channel], findings: Findings) -> None:
+    check(channels, findings, adjusted=True)
+
+
+def span_percent(span: Plateau, plateaus: list[Plateau]) -> float | None:
+    """Less the deviation of the zero on the same side of an adjustment, so that an offset counts once."""
+    zeros = [each for each in plateaus if each.is_zero and (each.role == AS_LEFT) == (span.role == AS_LEFT)]
+    if not span.expected or not are_sound([span, *zeros]):
+        return None
+    offset = fmean(each.deviation for each in zeros) if zeros else 0
+    return 100 * (span.deviation - offset) / span.expected
+
+
+def _judge(
+    channel: Channel, plateaus: list[Plateau], when: str, findings: Findings
+) -> tuple[float | None, float | None, bool | None]:
+    """The worst zero, the worst span, and the verdict: None if nothing failed but something is missing."""
+    zeros, spans = [each for each in plateaus if each.is_zero], [each for each in plateaus if each.is_span]
+    zero = max((each.deviation for each in zeros), key=abs) if are_sound(zeros) else None
+    percents = [percent for each in spans if (percent := span_percent(each, plateaus)) is not None]
+    span = max(percents, key=abs) if spans and len(percents) == len(spans) else None
+    verdicts = []
+    if zeros:
+        verdicts.append(findings.judge(channel, f"zero deviation{when}", zero, "zero"))
+    if spans:
+        verdicts.append(findings.judge(channel, f"span deviation{when}", span, "span_percent"))
+        findings.note(
+            "The span deviation in % is corrected for the zero's deviation."
+            if zeros
+            else "No zero was measured, so the span deviation includes any offset."
+        )
+    return zero, span, False if False in verdicts else True if verdicts and all(verdicts) else None
