@@ -124,7 +124,7 @@ class Run:
             self._trace.add(sample.basis.channel, sample.time_s, sample.value_nano)
             if self.state == MEASURING and not self.valve_failures:
                 self._window.add(sample.basis.channel, self._now_s, sample.value_nano, sample.basis.sample_s)
-        if sample.code in codes.USABLE:
+        if sample.code in codes.USABLE and self.steps[self.index]["gas"] != "sample":
             sample.code = codes.ZERO if self.steps[self.index]["gas"] == "zero" else codes.SPAN
             sample.cause = "recovery" if self.state == RECOVERING else "sequence"
 
