@@ -31,7 +31,7 @@ def current_basis(store: Store | None, station: StationConfig, channel: ChannelC
 
 def record_result(store: Store, station: StationConfig, document: dict[str, Any]) -> Document:
     """Judges and stores a run, and acts on it. Call it inside a transaction."""
-    body = document | {"evaluation": evaluate(document)}
+    body: dict[str, Any] = document | {"evaluation": evaluate(document)}
     stored = store.documents.add(station.id, "calibration", body["end_s"], body)
     if body.get("trigger") == "front panel":
         return stored

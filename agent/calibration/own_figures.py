@@ -34,7 +34,7 @@ def own_figures(
     figures = {
         key: result.figure(value)
         for result in history
-        if _tested(result, channel)
+        if _tested(result, channel) and _is_possible(result.figures.get(channel.name, {}))
         for key, value in result.figures.get(channel.name, {}).items()
         if key in gas.figures
     }
@@ -45,6 +45,12 @@ def own_figures(
 def _tested(result: Result, channel: ChannelConfig) -> bool:
     pollutant = channel.pollutant.name if channel.pollutant else None
     return result.models.get(channel.name) == (pollutant, channel.model)
+
+
+def _is_possible(figures: dict[str, float]) -> bool:
+    """The budget divides by these two. A dead converter is a fault, not an uncertainty."""
+    efficiency = figures.get("converter_efficiency_percent", 100)
+    return 40 <= efficiency <= 110 and figures.get("repeatability_level", 1) > 0
 
 
 def _span_sources(station: StationConfig, channel: ChannelConfig) -> list[ChannelConfig]:
