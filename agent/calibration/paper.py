@@ -36,7 +36,7 @@ def verdict(body: dict[str, Any]) -> str:
     evaluation = evaluation_of(body)
     if evaluation["passed"]:
         return "passed"
-    return "failed" if any(each["passed"] is False for each in evaluation["criteria"]) else "not judged"
+    return "failed" if any(each["passed"] is False for each in evaluation["criteria"]) else "not sound"
 
 
 def control_chart(store: Store, station_id: str, channel: str) -> str:

@@ -41,6 +41,7 @@ COMMANDS = {
         "calibrate": "run a zero/span sequence and judge it",
         "maintenance": "code channels M while you work on them",
         "transfer": "titrate a gas standard step by step",
+        "history": "list runs and alarms; show a report or a control chart",
         "calc": "work out a calculation from a file: see calc --help",
     },
 }

@@ -1,0 +1,140 @@
+"""Lists calibration runs, alarms and logbook events, or shows one run, or one channel's drift.
+
+example: aqstation history station.toml --channel O3 --html chart.html
+"""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+
+from agent.calibration import paper
+from agent.calibration.evaluation import evaluation_of
+from agent.calibration.trend import channel_history, trend
+from agent.cli.calibration_output import print_evaluation
+from agent.cli.output import add_config, add_json, print_json, print_table
+from agent.cli.sources import load_config
+from agent.post.config import PostConfig
+from agent.store.alarms import active_alarms
+from agent.store.database import Store
+from agent.store.documents import Document
+from agent.times import format_time
+from userfiles.errors import InputError, unknown
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser, "the station file or the post file")
+    parser.add_argument("--station", help="at a post; default: all")
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--channel", help="show this channel's checks and trend")
+    choice.add_argument("--run", metavar="ID", help="show this run; the start of its id is enough")
+    parser.add_argument(
+        "--html", type=Path, metavar="FILE", help="write the control chart or the run's report"
+    )
+    add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.html and not (arguments.channel or arguments.run):
+        raise InputError("", "--html", "give --channel for a control chart, or --run for a report")
+    config = load_config(arguments.config)
+    with Store(config.data_dir, create=False) as store, store.snapshot():
+        named = config.stations if isinstance(config, PostConfig) else [config.id]
+        stations = sorted({*named, *(station for station, _ in store.channels.listed())})
+        if arguments.station:
+            if arguments.station not in stations:
+                raise InputError(
+                    arguments.config, "--station", unknown("station", arguments.station, stations)
+                )
+            stations = [arguments.station]
+        show = _show_run if arguments.run else _show_channel if arguments.channel else _show_log
+        show(store, stations, arguments)
+    return 0
+
+
+def _show_log(store: Store, stations: list[str], arguments: argparse.Namespace) -> None:
+    entries = [_entry(each) for station in stations for each in store.documents.between(station, None)]
+    alarms = [
+        {"station": station, "key": alarm.key, "since": format_time(alarm.since_s), "text": alarm.text}
+        for station in stations
+        for alarm in active_alarms(store, station)
+    ]
+    if arguments.json:
+        print_json({"entries": entries, "active_alarms": alarms})
+        return
+    header = ("time", "station", "kind", "id", "operator", "text")
+    print_table(header, [[" ".join(entry[key].split()) for key in header] for entry in entries])
+    for alarm in alarms:
+        print(f"ALARM at {alarm['station']} since {alarm['since']}: {alarm['text']}")
+
+
+def _entry(document: Document) -> dict[str, str]:
+    body = document.body
+    text = body.get("text", "")
+    if document.kind == "calibration":
+        text = f"{body['sequence']} ({body['test']}): {paper.verdict(body)} {body['failure']}"
+    elif document.kind == "transfer":
+        text = "titration accepted" if body["accepted"] else "titration not accepted"
+    elif document.kind == "alarm":
+        text = f"{body['key']} {'raised' if body['raised'] else 'cleared'} {text}"
+    return {
+        "time": format_time(document.time_s),
+        "station": document.station,
+        "kind": document.kind,
+        "id": document.digest,
+        "operator": body.get("operator") or "",
+        "text": text.strip(),
+    }
+
+
+def _show_run(store: Store, stations: list[str], arguments: argparse.Namespace) -> None:
+    found = [each for station in stations if (each := store.documents.get(station, arguments.run))]
+    if len(found) != 1 or found[0].kind != "calibration":
+        cause = f"{arguments.run!r} is not the start of exactly one calibration run's id"
+        raise InputError(arguments.config, "--run", cause)
+    document = found[0]
+    if arguments.html:
+        arguments.html.write_text(paper.run_report(document), "utf-8")
+    if arguments.json:
+        context = {"id": document.digest, "station": document.station}
+        print_json(document.body | context | {"evaluation": evaluation_of(document.body)})
+    else:
+        print_evaluation(document.body)
+
+
+def _show_channel(store: Store, stations: list[str], arguments: argparse.Namespace) -> None:
+    channel = arguments.channel
+    checked = {
+        station: checks for station in stations if (checks := channel_history(store, station, channel))
+    }
+    if not checked:
+        names = [name for station, name in store.channels.listed() if station in stations]
+        cause = (
+            f"{channel} has no check yet" if channel in names else unknown("stored channel", channel, names)
+        )
+        raise InputError(arguments.config, "--channel", cause)
+    if len(checked) > 1:
+        raise InputError(arguments.config, "--station", f"choose one of {', '.join(checked)}")
+    [(station, checks)] = checked.items()
+    trends, unit = trend(checks), paper.zero_unit(store, station, channel, checks)
+    if arguments.html:
+        arguments.html.write_text(paper.control_chart(store, station, channel), "utf-8")
+    if arguments.json:
+        lines = {part: asdict(line) if line else None for part, line in trends.items()}
+        context = {"station": station, "channel": channel, "zero_unit": unit}
+        print_json(context | {"checks": [asdict(check) for check in checks], "trend": lines})
+        return
+    print_table(
+        ("time", f"zero ({unit})", "span (%)", "as found", "id"),
+        [
+            (
+                format_time(check.time_s),
+                paper.number(check.zero),
+                paper.number(check.span_percent),
+                ("passed" if check.passed else "failed") + (", then adjusted" if check.adjusted else ""),
+                check.digest,
+            )
+            for check in checks
+        ],
+    )
+    print(f"\nZero: {paper.trend_in_words(trends['zero'], unit)}")
+    print(f"Span: {paper.trend_in_words(trends['span'], '%')}")
