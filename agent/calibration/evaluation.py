@@ -34,9 +34,8 @@ def evaluate(document: dict[str, Any]) -> dict[str, Any]:
     for channel in channels:
         for each in channel.plateaus:
             if each.flaw:
-                findings.note(
-                    f"{channel.name}: the {each.role or each.gas} plateau of {format_time(each.logged['start_s'])} {each.flaw}."
-                )
+                when = format_time(each.logged["start_s"])
+                findings.note(f"{channel.name}: the {each.role or each.gas} plateau of {when} {each.flaw}.")
     if not findings.criteria:
         findings.note("Nothing could be judged.")
     is_steady = all(each["stable"] is not False for each in document["plateaus"])

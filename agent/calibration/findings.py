@@ -73,7 +73,7 @@ class Findings:
     def judge(
         self, channel: Channel, name: str, value: float | None, key: str, is_minimum: bool = False
     ) -> bool | None:
-        """Adds a criterion against the limit `key`. Without a value it stays open, and the run cannot pass."""
+        """Adds a criterion against the limit `key`. Without a value it is open, and the run cannot pass."""
         limit, passed = channel.limit(key), None
         if value is not None:
             rounded = round(value, _DIGITS)

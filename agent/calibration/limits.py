@@ -28,7 +28,9 @@ def default_limits(pollutant: str) -> dict[str, float]:
 
 def read_limits(table: Table, pollutant: str) -> dict[str, float]:
     return {
-        name: table.positive(name, default, high=100 if name.endswith("percent") else 3600)
+        name: table.number(name, default, low=1)
+        if name == "invalidate_factor"
+        else table.positive(name, default, high=100 if name.endswith("percent") else 3600)
         for name, default in default_limits(pollutant).items()
     }
 
