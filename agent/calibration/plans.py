@@ -194,7 +194,8 @@ def _certified(standard: Standard, channels: dict[str, Any]) -> dict[str, float]
 
 def _span_gas(names: list[str], station: _Station) -> tuple[Standard | None, dict[str, float]]:
     """Only stated values count: a check against the budget's default would judge a guess."""
-    standard, span = None, {}
+    standard = None
+    span: dict[str, float] = {}
     for name in names:
         gas, described = station.channels[name].gas, station.described[name]
         if gas and gas.standard:
