@@ -63,3 +63,12 @@ def test_a_channels_standard_reaches_the_budget_and_the_plan(tmp_path):
 def test_a_wrong_sequence_is_refused_with_its_cause(tmp_path, sequence, cause):
     with pytest.raises(InputError, match=cause):
         station(tmp_path, sequence)
+
+
+def test_relays_switch_an_analyser_that_cannot(tmp_path):
+    box = {"protocol": "modbus-tcp", "port": "tcp://127.0.0.1:5021", "address": 1, "relays": {"z": 0, "s": 1}}
+    relays = {"instrument": "box", "zero": ["z"], "span": ["s"]}
+    sequence = {"instrument": "adam", "test": "check", "expected": {"SO2": 200}, "relays": relays}
+    plan = make_station(tmp_path, instruments={"box": box}, sequences={"run": sequence}).sequences["run"]
+    assert plan["valve"] == {"instrument": "box", "relays": ["s", "z"]}
+    assert [step["relays"] for step in plan["steps"]] == [["z"], ["s"]]
