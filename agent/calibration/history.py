@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from agent.calibration.evaluation import evaluation_of
+from agent.calibration.findings import read_channel
 from agent.metrology.catalogue import Figure
 from agent.metrology.terms import OWN_TEST
 from agent.store.database import Store
@@ -71,6 +72,21 @@ def results(store: Store, station_id: str, from_s: int = EARLIEST_S, to_s: int =
     return [result for result in every if result.counts]
 
 
+def doubt(document: dict[str, Any], evaluation: dict[str, Any]) -> str:
+    """Why a run cannot be relied on, or nothing if it can."""
+    if document["failure"]:
+        return str(document["failure"])
+    is_flawed = any(
+        plateau.flaw and plateau.role != "adjust" and plateau.expected is not None
+        for name in document["channels"]
+        for plateau in read_channel(document, name).plateaus
+    )
+    has_failed = any(each["passed"] is False for each in evaluation["criteria"])
+    if is_flawed or not (evaluation["passed"] or has_failed):
+        return " ".join(evaluation["notes"]) or "it could not be judged"
+    return ""
+
+
 def deviation(result: Result, channel: str, part: str) -> Deviation | None:
     """`part` is ZERO or SPAN."""
     check = result.checks.get(channel)
@@ -99,7 +115,7 @@ def _read(store: Store, row_id: int, digest: str, time_s: int) -> Result:
     result = Result(
         digest=digest,
         time_s=time_s,
-        counts=not (body["failure"] or evaluation["unsound"]) and body.get("trigger") != "front panel",
+        counts=not doubt(body, evaluation) and body.get("trigger") != "front panel",
         models={name: (about["pollutant"], about["model"]) for name, about in channels.items()},
         invalidate_factors={
             name: about["limits"].get("invalidate_factor", DEFAULT_INVALIDATE_FACTOR)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from agent.calibration.evaluation import evaluate
-from agent.calibration.history import SPAN, ZERO, Deviation, Result, results
+from agent.calibration.history import SPAN, ZERO, Deviation, Result, doubt, results
 from agent.calibration.own_figures import YEAR_S, deviations, own_figures
 from agent.calibration.revision import Excess, code_for, marked, revise
 from agent.core.basis import Basis
@@ -60,7 +60,7 @@ def _left_failing(runs: Runs) -> list[Excess]:
 
 def _set_run_alarms(store: Store, stored: Document) -> None:
     body, name = stored.body, stored.body["sequence"]
-    cause = body["failure"] or "; ".join(body["evaluation"]["unsound"])
+    cause = doubt(body, body["evaluation"])
     if cause:
         text = f"{name} cannot be relied on: {cause} (run {stored.digest})"
         raise_alarm(store, stored.station, f"run:{name}", stored.time_s, text)
