@@ -1,7 +1,7 @@
 """Alarms and logbook events, kept as documents. Write inside a transaction.
 
 An alarm's state is that of its last document. Documents are delivered in order, so the post agrees with the
-station even if the station's clock has stepped.
+station even if the station's clock has stepped or its store was replaced.
 """
 
 from dataclasses import dataclass
