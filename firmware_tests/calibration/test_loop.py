@@ -201,7 +201,11 @@ def test_the_trend_gives_the_gums_thermometer_line():
 
 
 def test_an_own_test_replaces_the_figure_from_then_on(site):
-    zero = plateau("zero", 0) | {"values": {"NO": [-0.3, 0.3] * 10}, "n_expected": 20, "end_s": 3720}
+    zero = plateau("zero", 0) | {
+        "values": {"NO": [-0.3, 0.3] * 10, "NO2": [0] * 20},
+        "n_expected": 20,
+        "end_s": 3720,
+    }
     run = site.run(1, zero, test="repeatability")
     own = site.term(1, "zero_reading")
     assert own["lines"][0][0] == pytest.approx(0.3 * math.sqrt(20 / 19) * 1.247, rel=0.003)
