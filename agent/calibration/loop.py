@@ -87,8 +87,10 @@ def _act_on_check(store: Store, stored: Document, channel: ChannelConfig, runs: 
     if found or left:
         raise_alarm(*alarm, f"{channel.name} failed its check: {_describe(found or left, channel)}")
     if found:
-        after_s = min(_last_good_s(runs[each.part][:-1], stored.time_s) for each in found)
-        _revise(store, stored, channel, found, after_s)
+        # Each deviation reaches back to its own last good check. The latest stretch goes first.
+        since = [(_last_good_s(runs[each.part][:-1], stored.time_s), each) for each in found]
+        for after_s in sorted({since_s for since_s, _ in since}, reverse=True):
+            _revise(store, stored, channel, [each for since_s, each in since if since_s <= after_s], after_s)
     if not left:
         clear_alarm(*alarm, f"left within its limits by run {stored.digest}")
 

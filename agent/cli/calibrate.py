@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -73,14 +74,27 @@ def _a_daemon(station: StationConfig) -> Iterator[None]:
     if is_locked(station.data_dir):
         yield
         return
-    with Daemon(station, SystemClock()) as daemon:
-        thread = threading.Thread(target=daemon.run, name="daemon")
-        thread.start()
+    daemon, entered = Daemon(station, SystemClock()), Future[None]()
+
+    def work() -> None:
+        # Leaving the block, even by an error, returns the valve and frees the folder.
         try:
-            yield
-        finally:
-            daemon.stop.set()
-            thread.join()
+            with daemon:
+                entered.set_result(None)
+                daemon.run()
+        except Exception as error:
+            if entered.done():
+                raise
+            entered.set_exception(error)
+
+    thread = threading.Thread(target=work, name="daemon")
+    thread.start()
+    try:
+        entered.result()
+        yield
+    finally:
+        daemon.stop.set()
+        thread.join()
 
 
 class _Follower:
@@ -92,18 +106,21 @@ class _Follower:
         self._shown: tuple[Any, ...] = ()
 
     def follow(self) -> Document:
-        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        # SIGHUP comes when a remote terminal drops.
+        numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+        previous = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
         try:
             return self._await_result(may_prompt=True)
         except (KeyboardInterrupt, EOFError):
-            print("\nAborting.", file=sys.stderr)
             self._send("abort")
+            print("\nAborting.", file=sys.stderr)
             document = self._await_result(may_prompt=False)
             if self._station.sequences[self._arguments.sequence]["return_prompt"]:
                 print("Data stay coded until you confirm sample air with --answer.", file=sys.stderr)
             return document
         finally:
-            signal.signal(signal.SIGTERM, previous)
+            for number, handler in previous.items():
+                signal.signal(number, handler)
 
     def _await_result(self, may_prompt: bool) -> Document:
         """Ends with the run, whose steps and prompts all have time limits, or with the daemon."""

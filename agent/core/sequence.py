@@ -58,6 +58,10 @@ class Run:
         stuck = self.state == RETURNING and self.valve_failures >= MAX_VALVE_FAILURES
         return stuck or self.state in (RECONNECTING, RECOVERING, DONE)
 
+    def is_on_sample_air(self) -> bool:
+        """As in a side-by-side test, whose samples stay usable."""
+        return bool(self.steps[self.index]["gas"] == "sample")
+
     def prompt(self) -> str | None:
         text: str | None = None
         if self.state == PROMPTING:
@@ -124,7 +128,7 @@ class Run:
             self._trace.add(sample.basis.channel, sample.time_s, sample.value_nano)
             if self.state == MEASURING and not self.valve_failures:
                 self._window.add(sample.basis.channel, self._now_s, sample.value_nano, sample.basis.sample_s)
-        if sample.code in codes.USABLE and self.steps[self.index]["gas"] != "sample":
+        if sample.code in codes.USABLE and not self.is_on_sample_air():
             sample.code = codes.ZERO if self.steps[self.index]["gas"] == "zero" else codes.SPAN
             sample.cause = "recovery" if self.state == RECOVERING else "sequence"
 

@@ -102,7 +102,9 @@ class Calibrator:
     def mark(self, sample: Sample) -> Sample:
         channel = sample.basis.channel
         active = self._run_on([channel]) if self._active else None
-        if active is None and sample.code in (codes.ZERO, codes.SPAN):
+        if sample.code in (codes.ZERO, codes.SPAN) and (active is None or active.run.is_on_sample_air()):
+            if active:
+                active.run.abort("an analyser was switched to calibration gas")
             active = self._notice(sample)
         if active:
             active.run.observe(sample)
@@ -167,7 +169,7 @@ class Calibrator:
         ]
 
     def _run_on(self, channels: Collection[str]) -> _Active | None:
-        for active in self._active:
+        for active in reversed(self._active):
             if active.run.state != sequence.DONE and any(c in active.run.plan["channels"] for c in channels):
                 return active
         return None
@@ -281,7 +283,14 @@ def _context(run_id: str, trigger: str, operator: str = "", note: str = "") -> d
 def _gives_way(active: _Active, plan: Plan) -> bool:
     """A run that is only recovering need not hold up another that codes the same channels."""
     is_recovering = active.is_logged and active.run.state in (sequence.RECOVERING, sequence.DONE)
-    return is_recovering and active.run.plan["channels"].keys() <= plan["channels"].keys()
+    codes_throughout = all(step["gas"] != "sample" for step in plan["steps"])
+    is_covered = active.run.plan["channels"].keys() <= plan["channels"].keys()
+    return (
+        is_recovering
+        and codes_throughout
+        and is_covered
+        and plan["recovery_s"] >= active.run.plan["recovery_s"]
+    )
 
 
 def _interfere(one: Plan, other: Plan) -> bool:

@@ -213,3 +213,24 @@ def test_the_calibrate_command(tmp_path, aqstation, has_a_daemon, gain, status):
         [800, 800 * gain, 800 * gain - 800]
     )
     assert "<svg" in (tmp_path / "run.html").read_text()
+
+
+def test_gas_during_a_side_by_side_test_leaks_no_more_than_otherwise(tmp_path):
+    twin = {"model": "thermo-42i", "protocol": "clink", "port": "twin.tty"}
+    pair = {"test": "reproducibility", "channels": ["NO", "twin"]}
+    changes = {"instruments": {"twin": twin}, "channels": {"twin": {"instrument": "twin", "pollutant": "NO"}}}
+    description = describe(NIGHTLY, **changes) | {"sequences": {"nightly": pair}}
+    with simulated(tmp_path, description) as (station, bench, clock), Daemon(station, clock) as daemon:
+        for until_s, action, gas in (
+            (60, "start", "sample"),
+            (120, "answer", "sample"),
+            (600, "", "span"),
+            (900, "", "sample"),
+        ):
+            daemon.run(START_S + until_s)
+            bench.analyser("NO").gas_path = gas
+            if action:
+                send(station, clock, action)
+        daemon.run(START_S + 1800)
+        assert_no_leak(station, bench)
+    assert "switched" in documents(station)[0]["failure"]
