@@ -119,3 +119,33 @@ def wait_for_delivery(station):
 def stored(data_dir, channel, station_id="FR04143"):
     with Store(data_dir) as store:
         return list(store.records.latest(station_id, channel))
+
+
+def ozone_bank(n_channels=1, port="tcp://127.0.0.1:5020", **station):
+    """Ozone channels, each with its whole budget, on one Modbus instrument."""
+    channels = {
+        "O3" if number == 0 else f"O3_{number}": {
+            "instrument": "plc",
+            "pollutant": "O3",
+            "model": "thermo-49i",
+            "input_unit": "ppb",
+            "register": {"table": "holding", "address": 2 * number, "type": "float32", "order": "ABCD"},
+        }
+        for number in range(n_channels)
+    }
+    instrument = {"protocol": "modbus-tcp", "port": port}
+    return {"station": {"id": "FR04143", **station}, "instruments": {"plc": instrument}, "channels": channels}
+
+
+def every_row(data_dir):
+    """Each stored record, revisions and any duplicates included, in a form that two stores can compare."""
+    with Store(data_dir) as store:
+        found = store.records.by_time(store.channels.listed(), 0, 2**40, all_revisions=True)
+        return [
+            (r.basis.digest, r.end_s, r.revision, r.seq, r.steps, r.code, r.n, r.expanded) for _, r in found
+        ]
+
+
+def logbook(data_dir, kind="event", station_id="FR04143"):
+    with Store(data_dir) as store:
+        return [document.body["text"] for document in store.documents.between(station_id, kind)]

@@ -4,7 +4,6 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from agent.calibration.evaluation import evaluation_of
 from agent.calibration.findings import read_channel
 from agent.metrology.catalogue import Figure
 from agent.metrology.terms import OWN_TEST
@@ -111,6 +110,8 @@ def _read(store: Store, row_id: int, digest: str, time_s: int) -> Result:
                    iif(json_type(text, '$.body.evaluation') = 'object', '$.trace', '$.evaluation'))
                FROM documents WHERE id = ?"""
     body = json.loads(store.connection.execute(query, (row_id,)).fetchone()[0])
+    from agent.calibration.evaluation import evaluation_of  # A daemon that never calibrates stays smaller.
+
     evaluation, channels = evaluation_of(body), body["channels"]
     result = Result(
         digest=digest,

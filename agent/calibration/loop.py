@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from agent.calibration.evaluation import evaluate
 from agent.calibration.history import SPAN, ZERO, Deviation, Result, doubt, results
 from agent.calibration.own_figures import YEAR_S, deviations, own_figures
 from agent.calibration.revision import Excess, code_for, marked, revise
@@ -31,6 +30,8 @@ def current_basis(store: Store | None, station: StationConfig, channel: ChannelC
 
 def record_result(store: Store, station: StationConfig, document: dict[str, Any]) -> Document:
     """Judges and stores a run, and acts on it. Call it inside a transaction."""
+    from agent.calibration.evaluation import evaluate  # A daemon that never calibrates stays smaller.
+
     body: dict[str, Any] = document | {"evaluation": evaluate(document)}
     stored = store.documents.add(station.id, "calibration", body["end_s"], body)
     if body.get("trigger") == "front panel":

@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     (folder / "post.toml").write_text(_POST_FILE.format(post_port=post_port))
     description = tomllib.loads(_write_station(folder, wanted, post_port))
     post = load_post(folder / "post.toml")
-    with PostServer(post), Bench(description, folder, clock.now_s) as bench:
+    with PostServer(post, clock.now_s), Bench(description, folder, clock.now_s) as bench:
         _write_station(folder, wanted | {name: bench.ports[name] for name in bench.substituted}, post_port)
         station = load_station(folder / "station.toml")
         _play(station, bench, clock, end_s)

@@ -12,6 +12,7 @@ import os
 import sqlite3
 import sys
 import time
+from functools import partial
 
 from agent import __version__
 from agent.errors import OperationError
@@ -24,6 +25,8 @@ COMMANDS = {
         "read": "poll every instrument once and store nothing",
         "run": "acquire, store and deliver until stopped",
         "status": "show last values, links and backlog",
+        "reload": "make the running daemon take up a changed station file",
+        "backup": "copy the store consistently while it runs",
         "export": "write stored values as CSV or JSON Lines",
         "explain": "show how a stored value and its uncertainty came about",
         "report": "assess capture, exceedances and quality objectives",
@@ -92,7 +95,8 @@ def _dispatch(words: list[str]) -> int:
     parser = argparse.ArgumentParser(
         f"aqstation {name}",
         description=command.__doc__,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        # With a width given, argparse does not import shutil to ask the terminal.
+        formatter_class=partial(argparse.RawDescriptionHelpFormatter, width=100),
         allow_abbrev=False,
     )
     command.add_arguments(parser)

@@ -6,12 +6,14 @@ example: aqstation run station.toml
 import argparse
 import logging
 import signal
+import threading
+from collections.abc import Callable
+from functools import partial
 
 from agent.cli.output import add_config
 from agent.cli.tracing import add_trace, open_trace
 from agent.station.clock import SystemClock
-from agent.station.config import load_station
-from agent.station.daemon import Daemon
+from agent.station.service import Service
 
 log = logging.getLogger(__name__)
 
@@ -22,15 +24,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    station = load_station(arguments.config)
     with open_trace(arguments) as trace:
-        daemon = Daemon(station, SystemClock(), trace=trace)
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: daemon.stop.set())
-        with daemon:
-            log.info(
-                "station %s: %d channels, data in %s", station.id, len(station.channels), station.data_dir
-            )
-            daemon.run()
+        service = Service(arguments.config, SystemClock(), trace)
+        # Windows has SIGBREAK, which its service wrappers send, and no SIGHUP.
+        handlers = {
+            "SIGTERM": service.stop,
+            "SIGINT": service.stop,
+            "SIGBREAK": service.stop,
+            "SIGHUP": service.reload,
+        }
+        for name, handler in handlers.items():
+            if hasattr(signal, name):
+                signal.signal(getattr(signal, name), partial(_handle, handler))
+        service.run()
     log.info("stopped")
     return 0
+
+
+def _handle(handler: Callable[[], None], *_: object) -> None:
+    # The interrupted code may hold the very lock that the handler needs.
+    threading.Thread(target=handler, daemon=True).start()

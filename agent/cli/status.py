@@ -1,28 +1,57 @@
 """Shows each channel's last value, code and U, each link's state, and the backlog.
 
+On a post file it shows the network: silent stations, backlogs, clocks and alarms.
+
 example: aqstation status station.toml
 """
 
 import argparse
+import time
+from contextlib import nullcontext
 from typing import Any
 
 from agent.cli.output import add_config, add_json, code_in_words, plus_minus, print_json, print_table
-from agent.station.config import load_station
+from agent.cli.sources import load_config
+from agent.post.config import PostConfig
+from agent.post.status import network_status
 from agent.station.status import station_status
+from agent.store.database import STORE_NAME, Store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_config(parser)
+    add_config(parser, "a station or post file")
     add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    status = station_status(load_station(arguments.config))
+    config = load_config(arguments.config)
+    if isinstance(config, PostConfig):
+        with Store(config.data_dir) if (config.data_dir / STORE_NAME).exists() else nullcontext() as store:
+            stations = network_status(config, store, int(time.time()))
+        print_json({"stations": stations}) if arguments.json else _print_network(stations)
+        return 0
+    status = station_status(config)
     if arguments.json:
         print_json(status)
     else:
         _print_station(status)
     return 0
+
+
+def _print_network(stations: list[dict[str, Any]]) -> None:
+    columns = ("last_contact", "backlog", "capture_percent")
+    print_table(
+        ("station", "state", "last contact", "backlog", "capture in 24 h, %"),
+        [
+            (s["station"], "SILENT" if s["silent"] else "heard", *(s[key] for key in columns))
+            for s in stations
+        ],
+    )
+    for station in stations:
+        if station["clock_problem"]:
+            print(f"CLOCK {station['station']}: {station['clock_problem']}")
+        for alarm in station["alarms"]:
+            print(f"ALARM {station['station']} since {alarm['since']}: {alarm['text']}")
 
 
 def _print_station(status: dict[str, Any]) -> None:

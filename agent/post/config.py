@@ -1,14 +1,11 @@
 """The post file. Loading it opens neither tokens nor certificates."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from agent.names import check_station_id
-from agent.uplink.config import is_loopback
+from agent.uplink.config import UplinkConfig, is_loopback, read_listen, read_uplink
 from userfiles.settings import Table, load_toml
-
-_LISTEN = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|((?:[A-Za-z0-9_-]{1,63}\.)*[A-Za-z0-9_-]{1,63})):([0-9]{1,5})")
 
 
 @dataclass(frozen=True)
@@ -22,6 +19,8 @@ class PostConfig:
     stations: dict[str, Path]
     cert_file: Path | None = None
     key_file: Path | None = None
+    broker: UplinkConfig | None = None
+    silent_after_s: int = 3600
 
 
 def load_post(path: Path) -> PostConfig:
@@ -30,7 +29,7 @@ def load_post(path: Path) -> PostConfig:
 
 def read_post(top: Table) -> PostConfig:
     post = top.table("post", required=True)
-    host, port = _read_listen(post)
+    host, port = read_listen(post, "127.0.0.1:8700")
     cert_file, key_file = post.path("cert_file", None), post.path("key_file", None)
     allow_plain_text = post.flag("allow_plain_text", False)
     data_dir = post.path("data_dir", "post-data")
@@ -38,6 +37,10 @@ def read_post(top: Table) -> PostConfig:
         check_station_id(station_id, table): table.path("token_file")
         for station_id, table in top.named_tables("stations").items()
     }
+    broker = read_uplink(top.table("broker"), needs_token=False) if top.has("broker") else None
+    if broker and not broker.is_mqtt:
+        raise top.table("broker").error("url", "must start with mqtts:// or mqtt://")
+    silent_after_s = 60 * post.integer("silent_after_minutes", 60, low=1)
     top.finish()
     if (cert_file is None) != (key_file is None):
         raise post.error("key_file" if cert_file else "cert_file", "TLS needs both cert_file and key_file")
@@ -47,12 +50,4 @@ def read_post(top: Table) -> PostConfig:
         )
     if not stations:
         raise top.error("stations", "at least one [stations.ID] table is required")
-    return PostConfig(top.file, host, port, data_dir, stations, cert_file, key_file)
-
-
-def _read_listen(post: Table) -> tuple[str, int]:
-    listen = post.text("listen", "127.0.0.1:8700")
-    parts = _LISTEN.fullmatch(listen.strip())
-    if not parts or int(parts[3]) > 65535:
-        raise post.error("listen", f"must be HOST:PORT, such as 127.0.0.1:8700 or [::1]:8700, not {listen!r}")
-    return parts[1] or parts[2], int(parts[3])
+    return PostConfig(top.file, host, port, data_dir, stations, cert_file, key_file, broker, silent_after_s)

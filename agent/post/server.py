@@ -46,7 +46,14 @@ class PostServer:
             if owner := store.get_meta("station"):
                 cause = f"holds the store of station {owner!r}; give the post its own folder"
                 raise InputError(self._config.path, "post.data_dir", cause)
-            server = self._listen(build_app(Receiver(store, self._now_s), self._tokens))
+            receiver = Receiver(store, self._now_s)
+            if self._config.broker:
+                from agent.post.subscriber import Subscriber
+
+                self.subscriber = Subscriber(self._config.broker, self._config.stations, receiver)
+                self.subscriber.start()
+                stack.callback(self.subscriber.stop)
+            server = self._listen(build_app(receiver, self._tokens))
             thread = threading.Thread(target=server.serve, name="post", daemon=True)
             stack.callback(thread.join, STOP_WAIT_S)
             stack.callback(server.stop)

@@ -62,7 +62,7 @@ class Calibrator:
 
     def __init__(self, station: StationConfig, store: Store, now_s: int, time_s: int) -> None:
         self.station = station
-        self._store = store
+        self.store = store
         self._now_s, self._time_s = now_s, time_s
         self._maintenance: dict[str, Maintenance] = {}
         self._noted = store.get_meta(NOTES_KEY, "[]")
@@ -82,7 +82,7 @@ class Calibrator:
         for active in self._active:
             active.run.advance(now_s, time_s)
         try:
-            self._maintenance = under_maintenance(self._store, time_s)
+            self._maintenance = under_maintenance(self.store, time_s)
             self._serve_requests()
             self._start_scheduled()
         except sqlite3.Error as error:
@@ -128,11 +128,11 @@ class Calibrator:
         notes = json.dumps([active.note() for active in remaining])
         if results or notes != self._noted:
             try:
-                with self._store.transaction():
+                with self.store.transaction():
                     for active in results:
                         self._log(active)
                     self._update_alarms()
-                    self._store.set_meta(NOTES_KEY, notes)
+                    self.store.set_meta(NOTES_KEY, notes)
             except sqlite3.Error as error:
                 log.debug("calibration results wait for the store: %s", error)
                 return False
@@ -195,13 +195,13 @@ class Calibrator:
         return self._active[-1]
 
     def _serve_requests(self) -> None:
-        for number, request in self._store.requests.waiting():
-            with self._store.transaction():
+        for number, request in self.store.requests.waiting():
+            with self.store.transaction():
                 try:
                     effect, reply = self._prepare(number, request), ""
                 except OperationError as error:
                     effect, reply = None, str(error)
-                self._store.requests.set_reply(number, reply)
+                self.store.requests.set_reply(number, reply)
             if effect:
                 effect()
 
@@ -226,13 +226,17 @@ class Calibrator:
         return run.answer
 
     def _prepare_start(self, plan: Plan, context: dict[str, str]) -> Callable[[], None]:
+        if self.store.is_in_memory:
+            raise OperationError(
+                "the disk cannot be written, so a power cut could leave gas flowing unnoticed"
+            )
         kept = [active for active in self._active if not _gives_way(active, plan)]
         for active in kept:
             if _interfere(active.run.plan, plan):
                 raise OperationError(f"{active.run.plan['name']!r} is using the same analyser or valves")
         kept.append(_Active(Run(plan, self._now_s, self._time_s), context))
         notes = json.dumps([active.note() for active in kept])
-        self._store.set_meta(NOTES_KEY, notes)
+        self.store.set_meta(NOTES_KEY, notes)
 
         def start() -> None:
             self._active, self._noted = kept, notes
@@ -244,15 +248,15 @@ class Calibrator:
             day = due_day(plan["at_s"], plan["every_days"], self._time_s, self._last_days.get(name))
             if day is None:
                 continue
-            with self._store.transaction():
-                self._store.set_meta("scheduled_days", json.dumps(self._last_days | {name: day}))
+            with self.store.transaction():
+                self.store.set_meta("scheduled_days", json.dumps(self._last_days | {name: day}))
                 try:
                     if self._maintenance.keys() & plan["channels"].keys():
                         raise OperationError("its channels are under maintenance")
                     start = self._prepare_start(plan, _context(f"{name}-{day}", "schedule"))
                 except OperationError as error:
                     start = None
-                    log_event(self._store, self.station.id, self._time_s, f"{name} was skipped: {error}")
+                    log_event(self.store, self.station.id, self._time_s, f"{name} was skipped: {error}")
             self._last_days[name] = day
             if start:
                 start()
@@ -263,13 +267,13 @@ class Calibrator:
             active.job = None
 
     def _log(self, active: _Active) -> None:
-        document = record_result(self._store, self.station, active.run.result() | active.context)
+        document = record_result(self.store, self.station, active.run.result() | active.context)
         verdict = active.run.failure or ("passed" if document.body["evaluation"]["passed"] else "not passed")
         log.info("sequence %s: %s", active.run.plan["name"], verdict)
 
     def _update_alarms(self) -> None:
         for active in self._active:
-            run, place = active.run, (self._store, self.station.id, f"gas path:{active.run.plan['name']}")
+            run, place = active.run, (self.store, self.station.id, f"gas path:{active.run.plan['name']}")
             if run.prompt() and run.failure:
                 raise_alarm(*place, self._time_s, f"{run.plan['name']}: data stay coded. {run.prompt()}")
             elif run.state in (sequence.RECOVERING, sequence.DONE):

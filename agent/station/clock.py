@@ -1,5 +1,6 @@
 """The daemon's clocks: the system's, and one that jumps so that days take seconds."""
 
+import sys
 import threading
 import time
 from typing import Protocol
@@ -20,7 +21,8 @@ class SystemClock:
         return time.time()
 
     def monotonic_s(self) -> float:
-        return time.monotonic()
+        # Linux's usual monotonic clock stops in a suspend, which would pass for a step of the wall clock.
+        return time.clock_gettime(time.CLOCK_BOOTTIME) if sys.platform == "linux" else time.monotonic()
 
     def sleep(self, seconds: float, interrupt: threading.Event) -> None:
         interrupt.wait(seconds)

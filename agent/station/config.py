@@ -10,6 +10,7 @@ from agent.metrology.site import read_site
 from agent.metrology.standards import Standard, read_standard
 from agent.metrology.units import POLLUTANTS, exact
 from agent.names import check_name, check_station_id
+from agent.outputs.config import Outputs, read_outputs
 from agent.station.channel_config import (
     ChannelConfig,
     StationWide,
@@ -17,6 +18,7 @@ from agent.station.channel_config import (
     read_pollutant,
     with_companion,
 )
+from agent.store.retention import Retention
 from agent.times import HOUR_S
 from agent.uplink.config import UplinkConfig, read_uplink
 from drivers import registry
@@ -37,6 +39,8 @@ class StationConfig:
     instruments: dict[str, Instrument]
     channels: dict[str, ChannelConfig]
     uplink: UplinkConfig | None
+    retention: Retention
+    outputs: Outputs
     standards: dict[str, Standard]
     sequences: dict[str, Plan]
     noticed: list[Plan]
@@ -79,6 +83,8 @@ def read_station(top: Table) -> StationConfig:
         instruments=instruments,
         channels=channels,
         uplink=read_uplink(top.table("uplink")) if top.has("uplink") else None,
+        retention=_read_retention(top.table("retention")),
+        outputs=read_outputs(top.table("outputs"), channels),
         standards=standards,
         sequences=sequences,
         noticed=noticed,
@@ -107,6 +113,16 @@ def _read_channels(
         if channel.gas and channel.gas.pollutant == "NO2":
             channels[name] = with_companion(channel, tables[name], channels, shared.ug_m3_per_ppb["NO"])
     return channels
+
+
+def _read_retention(table: Table) -> Retention:
+    usual = Retention()
+    return Retention(
+        table.integer("sample_days", usual.sample_days, low=0),
+        table.integer("record_days", usual.record_days, low=0),
+        round(table.number("quota_mb", usual.quota_bytes / 1e6, low=1) * 1e6),
+        round(table.number("min_free_mb", usual.min_free_bytes / 1e6, low=0) * 1e6),
+    )
 
 
 def _read_rhythm(station: Table) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""The daemon's loop: at each tick close what has ended, poll, and now and then commit."""
+"""The daemon's loop: at each tick check the clock, close what has ended, poll, and now and then commit."""
 
 import logging
 import math
@@ -6,7 +6,7 @@ import sqlite3
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from agent.calibration.loop import current_basis
 from agent.core.basis import Basis, Sample
@@ -17,30 +17,33 @@ from agent.station.calibrator import Calibrator
 from agent.station.clock import Clock
 from agent.station.config import StationConfig
 from agent.station.folder_lock import lock_folder
+from agent.station.health import MAX_SKEW_S, Health, skew_condition
+from agent.station.keeper import Keeper, is_damage, is_passing
 from agent.station.polling import Pollers
 from agent.station.recording import Recording
-from agent.station.snapshot import write_snapshot
-from agent.station.storage import open_store
-from agent.times import DAY_S
+from agent.station.side_threads import SideThreads
+from agent.station.snapshot import is_watched, write_snapshot
+from agent.station.timekeeping import Timekeeper
+from agent.times import DAY_S, HOUR_S
 from drivers.links.trace import Trace
-
-if TYPE_CHECKING:
-    from agent.uplink.sender import Sender
 
 log = logging.getLogger(__name__)
 
 # What a power cut can cost in samples. A closed record is committed at once.
-COMMIT_INTERVAL_S = 50
-SNAPSHOT_INTERVAL_S = 5
-# A store that someone else has locked must not hold up polling; the commit is tried again.
-STORE_WAIT_S = 0.5
+COMMIT_INTERVAL_S = 60
+# Snapshots are rare, to spare the disk, unless something changes or someone is looking.
+QUIET_SNAPSHOT_INTERVAL_S = 120
+SHORTEST_SNAPSHOT_INTERVAL_S = 2
 VALVE_WAIT_S = 5.0
 # The wall clock can step during a sleep, so it is looked at this often.
 _LONGEST_SLEEP_S = 10.0
 
 
 class Daemon:
-    """A context manager: entering takes the data folder and starts the threads, leaving commits and stops."""
+    """A context manager: entering takes the data folder and starts the threads, leaving commits and stops.
+
+    `on_progress` is called between ticks for as long as every port's thread is getting on.
+    """
 
     def __init__(
         self,
@@ -48,52 +51,85 @@ class Daemon:
         clock: Clock,
         on_records: Callable[[list[Record]], None] | None = None,
         trace: Trace | None = None,
+        on_progress: Callable[[], None] | None = None,
     ) -> None:
         self.station = station
         self.stop = threading.Event()
-        self._clock = clock
-        self._on_records = on_records
+        self._clock, self._on_records, self._on_progress = clock, on_records, on_progress
         self._pollers = Pollers(station, trace)
-        self._sender = self._make_sender()
-        self._screen = Screen()
+        self._threads = self._make_threads()
+        self._screen, self._health = Screen(), Health(station.id)
         self._last_samples: dict[str, Sample] = {}
-        self._last_tick_s = -math.inf
-        self._committed_at_s = self._published_at_s = -math.inf
+        self._last_records: dict[str, Record] = {}
+        self._last_tick_s = self._committed_at_s = self._published_at_s = self._tidied_at_s = -math.inf
+        self._published: object = None
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             stack.enter_context(lock_folder(self.station.data_dir))
-            store = self._store = stack.enter_context(open_store(self.station, STORE_WAIT_S))
             now_s = int(self._clock.now_s())
-            self._bases = self._current_bases(now_s)
-            self._calibrator = Calibrator(self.station, store, int(self._clock.monotonic_s()), now_s)
-            self._recording = Recording(self.station.id, list(self._bases.values()), store, now_s)
-            if self._sender:
-                self._sender.start()
-                stack.callback(self._sender.stop)
+            self._keeper = Keeper(self.station, now_s)
+            stack.callback(lambda: self._keeper.store.close())
+            try:
+                self._resume(now_s)
+            except sqlite3.DatabaseError as error:
+                self._keeper.replace(error, now_s)
+                self._resume(now_s)
+            self._serve_modbus(stack)
+            self._threads.start()
+            stack.callback(lambda: self._threads.stop())
             stack.enter_context(self._pollers)
-            stack.callback(self._commit)
-            stack.callback(self._return_to_sample)
+            stack.callback(self._wind_down)
             self._cleanup = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
-        self._publish()
+
+    @property
+    def can_be_restarted(self) -> bool:
+        """Whether all that it holds is on the disk, or would be after a commit."""
+        return not (self._calibrator.is_busy or self._keeper.disk_error or self._timekeeper.problem)
+
+    def note(self, text: str) -> None:
+        self._note(int(self._clock.now_s()), text)
 
     def run(self, until_s: float = math.inf) -> None:
         """Works until `stop` is set, or until the clock reaches `until_s` and what has ended is closed."""
-        while not self.stop.is_set():
+        while True:
+            if self._on_progress and self._pollers.are_alive():
+                self._on_progress()
+            if self.stop.is_set():
+                return
             now_s = self._clock.now_s()
             tick_s = self._next_tick_s(now_s)
             if now_s < tick_s:
                 self._clock.sleep(min(tick_s - now_s, _LONGEST_SLEEP_S), self.stop)
                 continue
             self._collect(0)
+            self._timekeeper.look(tick_s)
             self._close_periods(tick_s)
             if tick_s >= until_s:
                 return
-            self._poll(tick_s)
+            self._poll(tick_s, now_s - tick_s)
+
+    def _resume(self, now_s: int) -> None:
+        store = self._keeper.store
+        self._bases = self._current_bases(now_s)
+        self._calibrator = Calibrator(self.station, store, int(self._clock.monotonic_s()), now_s)
+        self._recording = Recording(self.station.id, list(self._bases.values()), store, now_s)
+        self._timekeeper = Timekeeper(self._clock, self._recording, self._note)
+
+    def _serve_modbus(self, stack: ExitStack) -> None:
+        if settings := self.station.outputs.modbus:
+            from agent.outputs.modbus_server import ModbusServer
+
+            for name in settings.first_registers:
+                if record := self._keeper.store.records.newest(self.station.id, name):
+                    self._last_records[name] = record
+            server = ModbusServer(settings, self._last_records, self._last_samples, self._clock.now_s)
+            server.start()
+            stack.callback(server.stop)
 
     def _next_tick_s(self, now_s: float) -> int:
         """The tick now due, or else the next. A tick is never taken twice, nor more than half a step late."""
@@ -101,33 +137,42 @@ class Daemon:
         tick_s = int(now_s // step_s) * step_s
         return tick_s + step_s if tick_s == self._last_tick_s or now_s - tick_s > step_s / 2 else tick_s
 
-    def _poll(self, tick_s: int) -> None:
-        self._last_tick_s, late_s = tick_s, self._clock.now_s() - tick_s
+    def _poll(self, tick_s: int, late_s: float) -> None:
+        self._last_tick_s, step_s = tick_s, self.station.sample_seconds
         self._calibrator.before_poll(self._pollers, round(self._clock.monotonic_s() - late_s), tick_s)
         self._pollers.request(tick_s)
-        step_s = self.station.sample_seconds
         self._collect(min(step_s, tick_s + step_s - self._clock.now_s()))
         was_busy = self._calibrator.is_busy
         self._settle_calibrations(tick_s)
         monotonic_s = self._clock.monotonic_s()
-        if monotonic_s + step_s - self._committed_at_s > COMMIT_INTERVAL_S:
+        is_due = monotonic_s + step_s / 2 - self._committed_at_s > COMMIT_INTERVAL_S
+        if is_due or self._recording.has_a_batch():
             self._commit()
-        if was_busy or monotonic_s - self._published_at_s >= SNAPSHOT_INTERVAL_S:
+        if was_busy or self._is_snapshot_due(monotonic_s - self._published_at_s):
             self._publish()
 
     def _collect(self, wait_s: float) -> None:
         for poll in self._pollers.collect(wait_s, self.stop):
             for sample in poll.samples(self._bases):
-                self._recording.add(self._screen.check(self._calibrator.mark(sample)))
+                self._timekeeper.add(self._screen.check(self._calibrator.mark(sample)))
                 self._last_samples[sample.basis.channel] = sample
+
+    def _close_periods(self, tick_s: int) -> None:
+        records = [] if self._timekeeper.problem else self._recording.close_until(tick_s)
+        if records:
+            self._last_records |= {record.basis.channel: record for record in records}
+            self._commit()
+            self._threads.announce()
+            if self._on_records:
+                self._on_records(records)
 
     def _settle_calibrations(self, time_s: int) -> None:
         self._calibrator.after_poll()
         if self._calibrator.has_results():
             self._commit()  # A failed check revises the records in the store, so all must be there.
         has_stored = self._calibrator.settle()
-        if has_stored and self._sender:
-            self._sender.wake()
+        if has_stored:
+            self._threads.announce()
         # Checks age out of the drift figures, and standards expire.
         if has_stored or time_s // DAY_S != self._bases_day:
             try:
@@ -137,12 +182,65 @@ class Daemon:
             self._recording.change_bases(list(self._bases.values()), time_s)
 
     def _current_bases(self, time_s: int) -> dict[str, Basis]:
-        channels = self.station.channels.items()
-        bases = {name: current_basis(self._store, self.station, each, time_s) for name, each in channels}
+        store, channels = self._keeper.store, self.station.channels.items()
+        # A store in memory has no calibration history.
+        if store.is_in_memory and hasattr(self, "_bases"):
+            bases = self._bases
+        else:
+            bases = {name: current_basis(store, self.station, each, time_s) for name, each in channels}
         self._bases_day = time_s // DAY_S
         return bases
 
-    def _return_to_sample(self) -> None:
+    def _commit(self) -> None:
+        monotonic_s = self._committed_at_s = self._clock.monotonic_s()
+        failure = self._write()
+        found = self._threads.housekeeping.error
+        failure = failure or (found if found and is_damage(found) else None)
+        now_s = int(self._clock.now_s())
+        if self._keeper.disk_error:
+            if self._keeper.disk_works():
+                self._change_store(lambda: self._keeper.return_to_disk(now_s))
+        elif failure and not is_passing(failure):
+            self._change_store(lambda: self._keeper.replace(failure, now_s))
+        if monotonic_s - self._tidied_at_s >= HOUR_S:
+            self._tidied_at_s = monotonic_s
+            self._threads.housekeeping.wake()
+
+    def _write(self) -> Exception | None:
+        sender, disk_error = self._threads.sender, self._keeper.disk_error
+        skew_s = sender.state()["skew_s"] if sender else None
+        if skew_s is not None and abs(skew_s) <= MAX_SKEW_S:
+            self._timekeeper.confirm()
+        conditions = self._threads.problems() | {
+            "clock": self._timekeeper.problem,
+            "clock skew": skew_condition(skew_s),
+            "disk": disk_error and f"the disk cannot be written ({disk_error}); values are held in memory",
+        }
+        self._health.judge(self._clock.monotonic_s(), self._pollers.states(), self._last_samples, conditions)
+        try:
+            self._recording.commit()
+            if self._health.write(self._keeper.store, int(self._clock.now_s())):
+                self._threads.announce()
+        except sqlite3.Error as error:
+            return error
+        return None
+
+    def _change_store(self, change: Callable[[], None]) -> None:
+        self._threads.stop()
+        change()
+        self._recording.store = self._calibrator.store = self._keeper.store
+        self._threads = self._make_threads()
+        self._write()
+        self._threads.start()
+
+    def _make_threads(self) -> SideThreads:
+        return SideThreads(self.station, lambda: self._keeper.connect(), self._clock.now_s)
+
+    def _note(self, time_s: int, text: str) -> None:
+        log.info("%s", text)
+        self._health.note(time_s, text)
+
+    def _wind_down(self) -> None:
         self._calibrator.abort_all("the daemon was stopped")
         for _ in range(MAX_VALVE_FAILURES):
             if self._calibrator.holds_a_valve:
@@ -151,22 +249,26 @@ class Daemon:
                     pass
                 self._calibrator.after_poll()
         self._settle_calibrations(int(self._clock.now_s()))
+        self._commit()
+        self._publish()
 
-    def _close_periods(self, tick_s: int) -> None:
-        records = self._recording.close_until(tick_s)
-        if records:
-            self._commit()
-            if self._sender:
-                self._sender.wake()
-            if self._on_records:
-                self._on_records(records)
+    def _outline(self) -> object:
+        sender = self._threads.sender
+        return (
+            [sample.code for sample in self._last_samples.values()],
+            sender.state()["state"] if sender else None,
+            list(self._health.conditions),
+        )
 
-    def _commit(self) -> None:
-        self._committed_at_s = self._clock.monotonic_s()
-        self._recording.commit()
+    def _is_snapshot_due(self, age_s: float) -> bool:
+        if age_s < SHORTEST_SNAPSHOT_INTERVAL_S:
+            return False
+        is_stale = age_s >= QUIET_SNAPSHOT_INTERVAL_S
+        return is_stale or self._outline() != self._published or is_watched(self.station.data_dir)
 
     def _publish(self) -> None:
-        self._published_at_s = self._clock.monotonic_s()
+        self._published_at_s, self._published = self._clock.monotonic_s(), self._outline()
+        sender = self._threads.sender
         state = {
             "time_s": int(self._clock.now_s()),
             "samples": {
@@ -175,16 +277,9 @@ class Daemon:
             },
             "runs": self._calibrator.progress(),
             "instruments": self._pollers.states(),
-            "uplink": self._sender.state() if self._sender else None,
-            "store_error": self._recording.store_error,
+            "uplink": sender.state() if sender else None,
+            "store_error": self._keeper.disk_error,
         }
         write_snapshot(self.station.data_dir, state)
-
-    def _make_sender(self) -> "Sender | None":
-        if self.station.uplink is None:
-            return None
-        from agent.uplink.sender import Sender
-
-        return Sender(
-            self.station.id, self.station.uplink, lambda: open_store(self.station), self._clock.now_s
-        )
+        if self._threads.metrics:
+            self._threads.metrics.wake()

@@ -19,6 +19,8 @@ from userfiles.errors import InputError
 
 STOP_WAIT_S = 3.0
 _STOP_CHECK_S = 0.5
+# Every exchange has a deadline far below this, so such a thread is stuck in the system.
+STUCK_AFTER_S = 900
 
 
 @dataclass(frozen=True)
@@ -56,18 +58,21 @@ class _Worker(threading.Thread):
         self.line = Line(instruments, trace)
         self.work: queue.SimpleQueue[int | Job | None] = queue.SimpleQueue()
         self._polls = polls
+        self.working_since_s: float | None = None
 
     def run(self) -> None:
         while (work := self.work.get()) is not None:
+            self.working_since_s = time.monotonic()
             if isinstance(work, Job):
                 try:
                     work.outcome = self.line.act(work.instrument, work.action)
                 except (PollError, OSError) as error:
                     work.outcome = str(error) or type(error).__name__
                 self._polls.put(work)
-                continue
-            for name in self.polled:
-                self._polls.put(Poll(self, work, self.line.poll(name), name == self.polled[-1]))
+            else:
+                for name in self.polled:
+                    self._polls.put(Poll(self, work, self.line.poll(name), name == self.polled[-1]))
+            self.working_since_s = None
         self.line.close()
 
 
@@ -122,6 +127,12 @@ class Pollers:
             if poll.last:
                 self._busy.discard(poll.worker)
             yield poll
+
+    def are_alive(self) -> bool:
+        now_s = time.monotonic()
+        return all(
+            w.is_alive() and now_s - (w.working_since_s or now_s) < STUCK_AFTER_S for w in self._workers
+        )
 
     def states(self) -> dict[str, dict[str, Any]]:
         return {name: worker.line.state(name) for worker in self._workers for name in worker.names}

@@ -1,6 +1,8 @@
 """The daemon's present state, left in the data folder for `status` to read."""
 
 import json
+import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,8 @@ from agent.files import write_atomically
 
 SNAPSHOT_NAME = "status.json"
 SNAPSHOT_VERSION = 1
+WATCH_NAME = "watched"
+WATCHED_FOR_S = 60
 
 
 def write_snapshot(data_dir: Path, state: dict[str, Any]) -> None:
@@ -26,3 +30,16 @@ def read_snapshot(data_dir: Path) -> dict[str, Any]:
     except (OSError, ValueError):
         return {}
     return state if isinstance(state, dict) and state.get("version") == SNAPSHOT_VERSION else {}
+
+
+def watch(data_dir: Path) -> None:
+    """Asks the daemon for frequent snapshots during the next minute."""
+    with suppress(OSError):
+        (data_dir / WATCH_NAME).touch()
+
+
+def is_watched(data_dir: Path) -> bool:
+    try:
+        return abs(time.time() - (data_dir / WATCH_NAME).stat().st_mtime) < WATCHED_FOR_S
+    except OSError:
+        return False

@@ -9,7 +9,7 @@ from agent.core.record import Record
 from agent.station.config import StationConfig
 from agent.station.folder_lock import is_locked
 from agent.station.maintenance import under_maintenance
-from agent.station.snapshot import read_snapshot
+from agent.station.snapshot import SNAPSHOT_NAME, read_snapshot, watch
 from agent.store.alarms import active_alarms
 from agent.store.database import STORE_NAME, Store
 from agent.times import format_time
@@ -20,6 +20,8 @@ def station_status(station: StationConfig) -> dict[str, Any]:
     running = is_locked(station.data_dir)
     snapshot = read_snapshot(station.data_dir)
     live = snapshot if running else {}
+    if running:
+        watch(station.data_dir)
     status: dict[str, Any] = {
         "station": station.id,
         "running": running,
@@ -39,7 +41,7 @@ def station_status(station: StationConfig) -> dict[str, Any]:
         "maintenance": {},
         "backlog": 0,
         "backlog_since": None,
-        "store_error": live.get("store_error", ""),
+        "store_error": live.get("store_error", "") or _silence(station, running),
     }
     if (station.data_dir / STORE_NAME).exists():
         with Store(station.data_dir) as store:
@@ -98,9 +100,18 @@ def _uplink(station: StationConfig, snapshot: dict[str, Any], running: bool) -> 
         "url": station.uplink.url,
         "state": seen.get("state", "unknown") if running else "unknown",
         "error": seen.get("error", "") if running else "",
+        "clock_skew_s": seen.get("skew_s"),
         "last_acknowledged": _optional_time(seen.get("last_ack_s")),
     }
 
 
 def _optional_time(time_s: float | None) -> str | None:
     return None if time_s is None else format_time(time_s)
+
+
+def _silence(station: StationConfig, running: bool) -> str:
+    """A daemon on a full or read-only disk cannot even say so here."""
+    snapshot = station.data_dir / SNAPSHOT_NAME
+    age_s = time.time() - snapshot.stat().st_mtime if running and snapshot.exists() else 0
+    is_silent = age_s > 2 * max(station.sample_seconds, 300)
+    return f"the daemon has written nothing for {age_s / 60:.0f} minutes; see its log" if is_silent else ""

@@ -3,12 +3,16 @@
 import hashlib
 import json
 import sqlite3
+import sys
 from typing import Any
+from weakref import WeakValueDictionary
 
 from agent.core.basis import Basis
 
 DIGEST_BYTES = 8
 MAX_CACHED = 4096
+
+_in_use: WeakValueDictionary[str, Basis] = WeakValueDictionary()
 
 
 def basis_text(settings: dict[str, Any]) -> str:
@@ -21,7 +25,17 @@ def digest_of(text: str) -> str:
 
 
 def basis_from_text(text: str) -> Basis:
-    return Basis(digest_of(text), json.loads(text))
+    """One object for as long as it is in use, however many connections load it."""
+    digest = digest_of(text)
+    basis = _in_use.get(digest)
+    if basis is None:
+        basis = _in_use[digest] = Basis(digest, json.loads(text, object_pairs_hook=_with_shared_text))
+    return basis
+
+
+def _with_shared_text(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    # Channels repeat the same term names, sources and notes, which are most of a basis.
+    return {sys.intern(key): sys.intern(value) if type(value) is str else value for key, value in pairs}
 
 
 def seal(settings: dict[str, Any]) -> Basis:
@@ -52,9 +66,8 @@ class Bases:
     def by_id(self, basis_id: int) -> Basis:
         if basis_id not in self._by_id:
             self._make_room()
-            query = "SELECT digest, body FROM bases WHERE id = ?"
-            digest, body = self._connection.execute(query, (basis_id,)).fetchone()
-            self._by_id[basis_id] = Basis(digest, json.loads(body))
+            query = "SELECT body FROM bases WHERE id = ?"
+            self._by_id[basis_id] = basis_from_text(*self._connection.execute(query, (basis_id,)).fetchone())
         return self._by_id[basis_id]
 
     def forget(self) -> None:

@@ -18,19 +18,32 @@ from agent.store.samples import Samples
 
 STORE_NAME = "store.sqlite"
 LOCK_WAIT_S = 20.0
+_LOG_KEPT_BYTES = 8 * 1024 * 1024
+# The system caches the file too, and the daemon has several connections.
+_CACHE_KIB = 128
 
 
 class Store:
-    """Write only inside `transaction()`. `create=False` refuses a folder that holds no store yet."""
+    """Write only inside `transaction()`. `create=False` refuses a folder that holds no store yet.
 
-    def __init__(self, data_dir: Path, create: bool = True, lock_wait_s: float = LOCK_WAIT_S) -> None:
+    With `memory_name` the store is not in the folder but in memory, shared by the connections of that name.
+    """
+
+    def __init__(
+        self, data_dir: Path, create: bool = True, lock_wait_s: float = LOCK_WAIT_S, memory_name: str = ""
+    ) -> None:
         self.path = data_dir / STORE_NAME
-        if create:
+        self.is_in_memory = bool(memory_name)
+        if create and not memory_name:
             data_dir.mkdir(parents=True, exist_ok=True)
-        elif not self.path.exists():
+        elif not create and not self.path.exists():
             raise OperationError(f"{self.path}: nothing is stored yet")
         self.connection = sqlite3.connect(
-            self.path, timeout=lock_wait_s, isolation_level=None, check_same_thread=False
+            f"file:/{memory_name}?vfs=memdb" if memory_name else self.path,
+            uri=self.is_in_memory,
+            timeout=lock_wait_s,
+            isolation_level=None,
+            check_same_thread=False,
         )
         self.channels = Channels(self.connection)
         self.bases = Bases(self.connection)
@@ -51,6 +64,8 @@ class Store:
         self.connection.execute("PRAGMA journal_mode = WAL")
         # A commit must outlive a power cut: the post acknowledges on the strength of it.
         self.connection.execute("PRAGMA synchronous = FULL")
+        self.connection.execute(f"PRAGMA journal_size_limit = {_LOG_KEPT_BYTES}")
+        self.connection.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
         if schema.version(self.connection) != len(schema.MIGRATIONS):
             with self.transaction():
                 schema.migrate(self.connection, self.path)

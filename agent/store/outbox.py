@@ -27,6 +27,11 @@ class Outbox:
         record_id = self._records.add(station, record)
         self._connection.execute("INSERT INTO outbox VALUES (?, ?)", (record.end_s, record_id))
 
+    def restore(self, station: str, record: Record, is_waiting: bool) -> None:
+        """Takes in a record of another store as it is, unless it is here already."""
+        if self._records.receive(station, [record]) and is_waiting:
+            self._connection.execute("INSERT INTO outbox VALUES (?, last_insert_rowid())", (record.end_s,))
+
     def newest(self, limit: int) -> list[tuple[Ticket, Record]]:
         """The most recent periods first: after an outage, today's air matters most."""
         self._connection.execute(_SET_ASIDE)

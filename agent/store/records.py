@@ -3,7 +3,7 @@
 import itertools
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter, itemgetter
 from typing import Any
 
@@ -133,13 +133,12 @@ class Records:
 
     def from_row(self, row: tuple[Any, ...]) -> Record:
         """The record in a row of COLUMNS."""
-        basis_id, end_s, steps, code, n, n_expected, u_digits, u_exponent, *rest = row
-        seq, revision, replayed, companion = rest
-        expanded = None if u_digits is None else (u_digits, u_exponent)
-        basis = self._bases.by_id(basis_id)
-        return Record(
-            basis, end_s, steps, code, n, n_expected, expanded, seq, revision, bool(replayed), companion
-        )
+        return record_of(self._bases.by_id(row[0]), row)
+
+    def after(self, row_id: int, limit: int) -> list[tuple[int, Record]]:
+        """(row id, record) in the order of issue."""
+        query = f"SELECT id, {COLUMNS} FROM records WHERE id > ? ORDER BY id LIMIT ?"
+        return [(row[0], self.from_row(row[1:])) for row in self._connection.execute(query, (row_id, limit))]
 
     def _channel_ids(self, channels: list[tuple[str, str]]) -> str:
         return json.dumps([self._channels.find(station, name) for station, name in channels])
@@ -152,3 +151,11 @@ class Records:
             *(record.expanded or (None, None)),
             *(record.seq, record.revision, record.replayed, record.companion),
         )
+
+
+def record_of(basis: Basis, row: Sequence[Any]) -> Record:
+    _, end_s, steps, code, n, n_expected, u_digits, u_exponent, seq, revision, replayed, companion = row
+    expanded = None if u_digits is None else (u_digits, u_exponent)
+    return Record(
+        basis, end_s, steps, code, n, n_expected, expanded, seq, revision, bool(replayed), companion
+    )

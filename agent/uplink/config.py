@@ -2,7 +2,10 @@
 
 import ipaddress
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -12,6 +15,8 @@ from userfiles.text import read_text
 
 DEFAULT_TIMEOUT_S = 30.0
 MAX_TOKEN_CHARACTERS = 512
+_LISTEN = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|((?:[A-Za-z0-9_-]{1,63}\.)*[A-Za-z0-9_-]{1,63})):([0-9]{1,5})")
+_SCHEMES = ("http", "https", "mqtt", "mqtts")
 _VISIBLE_ASCII = re.compile(r"[!-~]+")
 
 
@@ -21,22 +26,46 @@ class UplinkConfig:
     token_file: Path
     ca_file: Path | None = None
     timeout_seconds: float = DEFAULT_TIMEOUT_S
+    username: str | None = None
+    password_file: Path | None = None
+
+    @property
+    def is_mqtt(self) -> bool:
+        return self.url.lower().startswith("mqtt")
 
 
-def read_uplink(table: Table) -> UplinkConfig:
+def read_uplink(table: Table, needs_token: bool = True) -> UplinkConfig:
     """Opens neither the token nor the certificates."""
     url = table.text("url").strip()
     scheme, host = _split_url(url, table)
     allow_plain_text = table.flag("allow_plain_text", False)
     ca_file = table.path("ca_file", None)
-    if scheme == "http" and ca_file:
-        raise table.error("ca_file", "has no effect with http://; use an https:// url")
-    if scheme == "http" and not is_loopback(host) and not allow_plain_text:
-        raise table.error(
-            "url", "http:// would expose the token; use https://, or set allow_plain_text = true"
-        )
+    is_plain = scheme in ("http", "mqtt")
+    if is_plain and ca_file:
+        raise table.error("ca_file", f"has no effect with {scheme}://; use an {scheme}s:// url")
+    if is_plain and not is_loopback(host) and not allow_plain_text:
+        cause = f"{scheme}:// is plain text; use {scheme}s://, or set allow_plain_text = true"
+        raise table.error("url", cause)
     timeout_seconds = table.positive("timeout_seconds", DEFAULT_TIMEOUT_S, high=600)
-    return UplinkConfig(url, table.path("token_file"), ca_file, timeout_seconds)
+    config = UplinkConfig(url, table.path("token_file") if needs_token else Path(), ca_file, timeout_seconds)
+    if not config.is_mqtt:
+        return config
+    if find_spec("paho") is None:
+        raise table.error("url", "MQTT needs paho-mqtt: install aqstation with its `mqtt` extra")
+    return replace(
+        config, username=table.text("username", None), password_file=table.path("password_file", None)
+    )
+
+
+def read_listen(table: Table, default: str) -> tuple[str, int]:
+    return split_listen(table.text("listen", default), partial(table.error, "listen"))
+
+
+def split_listen(listen: str, error: Callable[[str], InputError]) -> tuple[str, int]:
+    parts = _LISTEN.fullmatch(listen.strip())
+    if not parts or int(parts[3]) > 65535:
+        raise error(f"must be HOST:PORT, such as 127.0.0.1:8700 or [::1]:8700, not {listen!r}")
+    return parts[1] or parts[2], int(parts[3])
 
 
 def _split_url(url: str, table: Table) -> tuple[str, str]:
@@ -46,11 +75,13 @@ def _split_url(url: str, table: Table) -> tuple[str, str]:
     try:
         parts = urlsplit(url)
         host = (parts.hostname or "").encode("idna").decode()
-        if parts.scheme in ("http", "https") and host and parts.port != 0 and _VISIBLE_ASCII.fullmatch(url):
+        if parts.scheme in _SCHEMES and host and parts.port != 0 and _VISIBLE_ASCII.fullmatch(url):
             return parts.scheme, host
     except ValueError:
         pass
-    raise table.error("url", "must look like https://HOST:PORT or http://HOST:PORT, in ASCII without spaces")
+    raise table.error(
+        "url", "must look like https://HOST:PORT (or http, mqtts, mqtt), in ASCII without spaces"
+    )
 
 
 def is_loopback(host: str) -> bool:

@@ -4,7 +4,7 @@ import logging
 
 from agent.store.database import Store
 from agent.uplink import wire
-from agent.uplink.http_link import DeliveryError
+from agent.uplink.link import DeliveryError
 
 BATCH_DOCUMENTS = 50
 BATCH_BYTES = 64 * 1024  # A larger document travels alone.

@@ -19,7 +19,8 @@ from agent.uplink import wire
 from agent.uplink.cbor import WireError
 from agent.uplink.config import UplinkConfig
 from agent.uplink.documents import DocumentQueue
-from agent.uplink.http_link import DeliveryError, HttpLink
+from agent.uplink.http_link import HttpLink
+from agent.uplink.link import DeliveryError, Link
 
 BATCH_RECORDS = 500
 SMALLEST_BATCH_RECORDS = 16
@@ -40,6 +41,14 @@ def retry_delay_s(failures: int) -> float:
     return min(LONGEST_RETRY_S, FIRST_RETRY_S * 2.0 ** min(failures - 1, 30)) * random.uniform(0.5, 1)
 
 
+def _link(station_id: str, config: UplinkConfig) -> Link:
+    if not config.is_mqtt:
+        return HttpLink(station_id, config)
+    from agent.uplink.mqtt import MqttLink
+
+    return MqttLink(station_id, config)
+
+
 class Sender:
     def __init__(
         self,
@@ -49,13 +58,14 @@ class Sender:
         now_s: Callable[[], float],
     ) -> None:
         self._station_id = station_id
-        self._link = HttpLink(station_id, config)
+        self._link = _link(station_id, config)
         self._open_store = open_store
         self._now_s = now_s
         self._store: Store | None = None
         self._batch_records = BATCH_RECORDS
         self._documents = DocumentQueue()
         self._failures = 0
+        self._skew_s: int | None = None
         self._heartbeat_due_s = self._release_due_s = time.monotonic()
         self._delivering = threading.RLock()
         self._woken, self._stopping = threading.Event(), threading.Event()
@@ -83,7 +93,7 @@ class Sender:
     def state(self) -> dict[str, Any]:
         """`state` is up, down or unknown. While up, `error` says why `refused` records are set aside."""
         state = self._state
-        return {**state, "error": state["error"] or self._documents.error}
+        return {**state, "error": state["error"] or self._documents.error, "skew_s": self._skew_s}
 
     def deliver_once(self) -> bool:
         """Sends a batch of records, then one of documents. False if nothing waited, or on failure."""
@@ -163,6 +173,8 @@ class Sender:
             raise DeliveryError(f"not an answer from a post: {error}") from None
         if answer.nonce != batch.nonce:
             raise DeliveryError("the answer is for another batch")
+        # The post read its clock between our sending and now, so only what lies outside that is skew.
+        self._skew_s = max(batch.clock_s - answer.time_s, 0) or min(int(self._now_s()) - answer.time_s, 0)
         if batch.basis_texts.keys() & answer.need:
             raise DeliveryError("the post asks again for a basis that it was given")
         return answer

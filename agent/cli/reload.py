@@ -1,0 +1,44 @@
+"""Makes the running daemon take up the station file again, without losing the open period.
+
+If the file is invalid the daemon keeps the old settings. SIGHUP does the same.
+
+example: aqstation reload station.toml
+"""
+
+import argparse
+import json
+import time
+
+from agent.cli.output import add_config
+from agent.errors import OperationError
+from agent.station.config import load_station
+from agent.station.folder_lock import is_locked
+from agent.station.service import RELOAD_ANSWER, RELOAD_REQUEST
+
+_WAIT_S = 40
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    data_dir = load_station(arguments.config).data_dir
+    if not is_locked(data_dir):
+        raise OperationError(f"{data_dir}: no daemon is running on this folder")
+    (data_dir / RELOAD_ANSWER).unlink(missing_ok=True)
+    (data_dir / RELOAD_REQUEST).touch()
+    deadline_s = time.monotonic() + _WAIT_S
+    while time.monotonic() < deadline_s:
+        try:
+            problem = json.loads((data_dir / RELOAD_ANSWER).read_text())["problem"]
+        except (OSError, ValueError):
+            time.sleep(0.1)
+            continue
+        if problem:
+            raise OperationError(f"the daemon keeps its old settings: {problem}")
+        print("Reloaded.")
+        return 0
+    raise OperationError(
+        "not reloaded yet; the daemon does it once its sequence, clock or disk trouble is over"
+    )

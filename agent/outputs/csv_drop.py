@@ -1,0 +1,34 @@
+"""Drops every new record, revisions included, in a folder as CSV files that appear whole."""
+
+import io
+import time
+
+from agent.errors import OperationError
+from agent.export.csv_writer import write_csv
+from agent.export.rows import RECORD_COLUMNS, Sheet, record_row
+from agent.files import write_atomically
+from agent.outputs.config import CsvDrop
+from agent.store.database import Store
+
+RECORDS_PER_FILE = 5000
+
+
+def drop_new_records(settings: CsvDrop, station: str, store: Store) -> None:
+    """Its place is kept in the store, so it catches up after any outage. A crash may repeat a file."""
+    while numbered := store.records.after(store.get_meta("csv_cursor", 0), RECORDS_PER_FILE):
+        settings.folder.mkdir(parents=True, exist_ok=True)
+        if sum(1 for _ in settings.folder.glob(f"{station}_*.csv")) >= settings.max_files:
+            raise OperationError(
+                f"{settings.folder} holds {settings.max_files} files; waiting for them to be taken"
+            )
+        records = [record for _, record in numbered]
+        terms = sorted({term["name"] for record in records for term in record.basis.terms})
+        text = io.StringIO(newline="")
+        write_csv(
+            Sheet(RECORD_COLUMNS, terms, [record_row(station, r) for r in records]), text, settings.french
+        )
+        stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(records[0].end_s))
+        name = f"{station}_{stamp}_{records[0].seq}.csv"
+        write_atomically(settings.folder / name, text.getvalue().encode(), durable=True)
+        with store.transaction():
+            store.set_meta("csv_cursor", numbered[-1][0])

@@ -1,0 +1,74 @@
+"""Turns the daemon's state into alarms, which are stored and travel to the post."""
+
+import json
+from typing import Any
+
+from agent.core import codes
+from agent.core.basis import Sample
+from agent.store.alarms import clear_alarm, log_event, raise_alarm
+from agent.store.database import Store
+
+# A link or a channel must be bad for this long, so that one lost reply wakes nobody.
+PATIENCE_S = 300
+MAX_SKEW_S = 60
+MAX_PENDING_EVENTS = 100
+_KEY = "conditions"
+
+
+class Health:
+    def __init__(self, station_id: str) -> None:
+        self._station_id = station_id
+        self._bad_since_s: dict[str, float] = {}
+        self._events: list[tuple[int, str]] = []
+        self.conditions: dict[str, str] = {}
+
+    def note(self, time_s: int, text: str) -> None:
+        """An event for the logbook, stored by the next `write`."""
+        self._events = [*self._events[1 - MAX_PENDING_EVENTS :], (time_s, text)]
+
+    def judge(
+        self,
+        monotonic_s: float,
+        links: dict[str, dict[str, Any]],
+        samples: dict[str, Sample],
+        at_once: dict[str, str],
+    ) -> None:
+        """`at_once` are further conditions, by alarm key; an empty text means that all is well."""
+        bad = {
+            f"instrument:{name}": f"{name} does not answer: {link['error']}"
+            for name, link in links.items()
+            if link["state"] == "down"
+        }
+        for name, sample in samples.items():
+            if sample.code in (codes.FAULT, codes.ABERRANT, codes.WARNING):
+                bad[f"channel:{name}"] = f"{name}: {codes.MEANINGS[sample.code]} ({sample.cause})"
+        self._bad_since_s = {key: self._bad_since_s.get(key, monotonic_s) for key in bad}
+        lasting = {
+            key: text for key, text in bad.items() if monotonic_s - self._bad_since_s[key] >= PATIENCE_S
+        }
+        self.conditions = lasting | {key: text for key, text in at_once.items() if text}
+
+    def write(self, store: Store, time_s: int) -> bool:
+        """Returns whether there was anything new to store."""
+        raised = set(json.loads(store.get_meta(_KEY, "[]")))
+        # After a restart, what is still bad stays raised while its patience runs again.
+        wanted = self.conditions.keys() | (raised & self._bad_since_s.keys())
+        if wanted == raised and not self._events:
+            return False
+        with store.transaction():
+            for key in wanted - raised:
+                raise_alarm(store, self._station_id, key, time_s, self.conditions[key])
+            for key in raised - wanted:
+                clear_alarm(store, self._station_id, key, time_s)
+            for event_s, text in self._events:
+                log_event(store, self._station_id, event_s, text)
+            store.set_meta(_KEY, json.dumps(sorted(wanted)))
+        self._events = []
+        return True
+
+
+def skew_condition(skew_s: float | None) -> str:
+    """`skew_s` is the station's clock less the post's."""
+    if skew_s is None or abs(skew_s) <= MAX_SKEW_S:
+        return ""
+    return f"the station's clock is {abs(skew_s):.0f} s {'ahead of' if skew_s > 0 else 'behind'} the post's"

@@ -1,0 +1,59 @@
+"""The daemon's threads that use the store beside it: uplink, housekeeping and file outputs."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from agent.station.background import Background
+from agent.station.config import StationConfig
+from agent.station.housekeeping import Housekeeping
+from agent.store.database import Store
+
+if TYPE_CHECKING:
+    from agent.uplink.sender import Sender
+
+
+class SideThreads:
+    """Each is imported only if the station file asks for it. Making them starts nothing."""
+
+    def __init__(
+        self, station: StationConfig, connect: Callable[[], Store], now_s: Callable[[], float]
+    ) -> None:
+        self.sender: Sender | None = None
+        self.housekeeping = Background("housekeeping", connect, Housekeeping(station, now_s))
+        self.csv: Background | None = None
+        self.metrics: Background | None = None
+        if station.uplink:
+            from agent.uplink import sender
+
+            self.sender = sender.Sender(station.id, station.uplink, connect, now_s)
+        if station.outputs.csv:
+            from agent.outputs.csv_drop import drop_new_records
+
+            self.csv = Background(
+                "outputs.csv", connect, partial(drop_new_records, station.outputs.csv, station.id)
+            )
+        if file := station.outputs.metrics_file:
+            from agent.outputs.metrics import write_metrics
+
+            job = partial(write_metrics, file, station.id, list(station.channels))
+            self.metrics = Background("outputs.metrics", connect, job)
+        self._chores = [each for each in (self.housekeeping, self.csv, self.metrics) if each]
+        self._all: list[Background | Sender] = [*self._chores, *([self.sender] if self.sender else [])]
+
+    def start(self) -> None:
+        for thread in self._all:
+            thread.start()
+
+    def stop(self) -> None:
+        for thread in self._all:
+            thread.stop()
+
+    def announce(self) -> None:
+        """There is something new in the store."""
+        for thread in (self.sender, self.csv):
+            if thread:
+                thread.wake()
+
+    def problems(self) -> dict[str, str]:
+        return {chore.name: f"{chore.name}: {chore.error}" for chore in self._chores if chore.error}

@@ -1,0 +1,90 @@
+"""Keeps a wrong or stepping wall clock from spoiling records. docs/operations.md states the rules."""
+
+from collections import deque
+from collections.abc import Callable
+
+from agent.core import codes
+from agent.core.basis import Sample
+from agent.station.clock import Clock
+from agent.station.recording import MAX_PENDING_SAMPLES, Recording
+from agent.times import DAY_S, format_time
+
+SMALLEST_STEP_S = 1.5
+# A clock that is set by more than this soon after the start was wrong until then.
+WRONG_AT_START_S = 300
+DOUBTFUL_FOR_S = DAY_S
+# A longer step is left as a gap rather than filled with absent periods.
+LONGEST_FILLED_STEP_S = 7 * DAY_S
+
+
+class Timekeeper:
+    """Stands between the polls and the recording, and holds samples while the clock cannot be right."""
+
+    def __init__(self, clock: Clock, recording: Recording, note: Callable[[int, str], None]) -> None:
+        self._clock, self._recording, self._note = clock, recording, note
+        self._offset_s = clock.now_s() - clock.monotonic_s()
+        self._started_monotonic_s = clock.monotonic_s()
+        self._doubtful_from_s: int | None = int(clock.now_s())
+        self._held: deque[Sample] = deque(maxlen=MAX_PENDING_SAMPLES)
+        self._n_held = 0
+        self.problem = ""
+
+    def confirm(self) -> None:
+        """The post's time agrees with ours."""
+        self._doubtful_from_s = None
+
+    def add(self, sample: Sample) -> None:
+        if self.problem:
+            self._held.append(sample)
+            self._n_held += 1
+        else:
+            self._recording.add(sample)
+
+    def look(self, tick_s: int) -> None:
+        """Call it at each tick, before periods are closed."""
+        offset_s = self._clock.now_s() - self._clock.monotonic_s()
+        step_s, self._offset_s = offset_s - self._offset_s, offset_s
+        if abs(step_s) >= SMALLEST_STEP_S:
+            self._note(tick_s, f"The clock stepped by {step_s:+.0f} s")
+            self._after_step(round(step_s), tick_s)
+        if not self._recording.can_record(tick_s):
+            self.problem = (
+                f"the clock reads {format_time(tick_s)}, which is unset or behind the records; "
+                "samples are held until it is set"
+            )
+        elif self.problem:
+            self._release(tick_s)
+
+    def _after_step(self, step_s: int, tick_s: int) -> None:
+        for sample in self._held:
+            sample.time_s += step_s
+            sample.time_s -= sample.time_s % sample.basis.sample_s
+        if self._held:
+            self._recording.can_record(self._held[0].time_s)  # A new store then starts with the first one.
+        if self.problem:
+            return
+        is_early = self._clock.monotonic_s() - self._started_monotonic_s < DOUBTFUL_FOR_S
+        if step_s > WRONG_AT_START_S and is_early and self._doubtful_from_s is not None:
+            self._recording.invalidate_since(self._doubtful_from_s)
+            since = format_time(self._doubtful_from_s)
+            self._note(
+                tick_s,
+                f"Values from {since} until the step are coded {codes.INVALIDATED}: their time was wrong",
+            )
+            self.confirm()
+        if step_s > LONGEST_FILLED_STEP_S:
+            self._recording.skip_to(tick_s)
+
+    def _release(self, tick_s: int) -> None:
+        """Samples that now fall in open time are recorded. The others fell in periods already issued."""
+        n_kept = 0
+        for sample in self._held:
+            if sample.time_s < tick_s and self._recording.can_record(sample.time_s):
+                self._recording.close_until(sample.time_s)
+                n_kept += self._recording.add(sample)
+        self._note(
+            tick_s, f"The clock is usable again; {n_kept} of {self._n_held} held samples were recorded"
+        )
+        self._held.clear()
+        self._n_held, self.problem = 0, ""
+        self.confirm()
