@@ -35,6 +35,7 @@ COMMIT_INTERVAL_S = 60
 QUIET_SNAPSHOT_INTERVAL_S = 120
 SHORTEST_SNAPSHOT_INTERVAL_S = 2
 VALVE_WAIT_S = 5.0
+_LAST_COMMIT_TRIES = 40
 # The wall clock can step during a sleep, so it is looked at this often.
 _LONGEST_SLEEP_S = 10.0
 
@@ -63,6 +64,7 @@ class Daemon:
         self._last_records: dict[str, Record] = {}
         self._last_tick_s = self._committed_at_s = self._published_at_s = self._tidied_at_s = -math.inf
         self._published: object = None
+        self._is_locked_out = False
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -89,7 +91,8 @@ class Daemon:
     @property
     def can_be_restarted(self) -> bool:
         """Whether all that it holds is on the disk, or would be after a commit."""
-        return not (self._calibrator.is_busy or self._keeper.disk_error or self._timekeeper.problem)
+        trouble = self._keeper.disk_error or self._timekeeper.problem or self._is_locked_out
+        return not (self._calibrator.is_busy or trouble)
 
     def note(self, text: str) -> None:
         self._note(int(self._clock.now_s()), text)
@@ -194,6 +197,7 @@ class Daemon:
     def _commit(self) -> None:
         monotonic_s = self._committed_at_s = self._clock.monotonic_s()
         failure = self._write()
+        self._is_locked_out = failure is not None and is_passing(failure)
         found = self._threads.housekeeping.error
         failure = failure or (found if found and is_damage(found) else None)
         now_s = int(self._clock.now_s())
@@ -249,7 +253,12 @@ class Daemon:
                     pass
                 self._calibrator.after_poll()
         self._settle_calibrations(int(self._clock.now_s()))
-        self._commit()
+        for _ in range(_LAST_COMMIT_TRIES):
+            self._commit()
+            if not self._is_locked_out:
+                break
+        else:
+            log.error("the store stayed locked: what was measured since the last commit is lost")
         self._publish()
 
     def _outline(self) -> object:

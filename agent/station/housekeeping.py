@@ -8,7 +8,7 @@ from pathlib import Path
 from agent.station.config import StationConfig
 from agent.station.keeper import DAMAGED_PREFIX
 from agent.store.alarms import clear_alarm, log_event
-from agent.store.database import Store
+from agent.store.database import STORE_NAME, Store
 from agent.store.retention import LOST_ALARM, pragma, tidy
 from agent.store.salvage import Salvage, opened_damaged
 from agent.times import DAY_S
@@ -27,6 +27,14 @@ class Housekeeping:
 
     def __call__(self, store: Store) -> None:
         now_s = int(self._now_s())
+        if not store.outbox.backlog()[0]:
+            with store.transaction():
+                clear_alarm(store, self._station.id, LOST_ALARM, now_s)
+        tidy(store, self._station.id, self._station.retention, self._quota_bytes(store), now_s)
+        if self._checked_day != now_s // DAY_S:
+            self._checked_day = now_s // DAY_S
+            check_soundness(store)
+        # Last, so that a salvage that keeps failing holds up no other chore.
         if not store.is_in_memory:
             damaged = sorted(self._station.data_dir.glob(f"{DAMAGED_PREFIX}*"))
             for folder in damaged:
@@ -35,13 +43,6 @@ class Housekeeping:
                 import shutil
 
                 shutil.rmtree(folder)
-        if not store.outbox.backlog()[0]:
-            with store.transaction():
-                clear_alarm(store, self._station.id, LOST_ALARM, now_s)
-        tidy(store, self._station.id, self._station.retention, self._quota_bytes(store), now_s)
-        if self._checked_day != now_s // DAY_S:
-            self._checked_day = now_s // DAY_S
-            check_soundness(store)
 
     def _quota_bytes(self, store: Store) -> int:
         if store.is_in_memory:
@@ -56,14 +57,11 @@ class Housekeeping:
         return min(retention.quota_bytes, max(room_bytes, _SMALLEST_QUOTA_BYTES))
 
     def _salvage(self, folder: Path, store: Store, now_s: int) -> None:
-        if (folder / _SALVAGED).exists():
+        if (folder / _SALVAGED).exists() or not (folder / STORE_NAME).exists():
             return
-        try:
-            with opened_damaged(folder) as damaged:
-                salvage = Salvage(damaged, store)
-                salvage.copy_values()
-        except FileNotFoundError:
-            return
+        with opened_damaged(folder) as damaged:
+            salvage = Salvage(damaged, store)
+            salvage.copy_values()
         counts = salvage.counts
         text = (
             f"Salvaged {counts['records']} records and {counts['samples']} samples from {folder.name}; "

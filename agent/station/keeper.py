@@ -71,28 +71,29 @@ class Keeper:
 
     def return_to_disk(self, now_s: int) -> None:
         """If the merge fails, the store in memory stays in use."""
-        disk = None
         try:
-            disk = self._open_or_renew(now_s)
-            salvage = Salvage(self.store.connection, disk)
-            salvage.copy_values()
-            salvage.copy_state()
+            try:
+                disk = self._merged_into(open_store(self._station, STORE_WAIT_S))
+            except sqlite3.Error as error:
+                if not is_damage(error):
+                    raise
+                disk = self._merged_into(self._renew(error, now_s))
         except _FAILURES as error:
             self.disk_error = str(error)
-            if disk:
-                disk.close()
             return
         self.store.close()
         self.store, self._memory_name, self.disk_error = disk, "", ""
         log.info("the disk can be written again")
 
-    def _open_or_renew(self, now_s: int) -> Store:
+    def _merged_into(self, disk: Store) -> Store:
         try:
-            return open_store(self._station, STORE_WAIT_S)
-        except sqlite3.Error as error:
-            if not is_damage(error):
-                raise
-            return self._renew(error, now_s)
+            salvage = Salvage(self.store.connection, disk)
+            salvage.copy_values()
+            salvage.copy_state()
+        except BaseException:
+            disk.close()
+            raise
+        return disk
 
     def _start_again(self, error: BaseException, now_s: int) -> None:
         try:

@@ -10,7 +10,7 @@ from agent.core.averaging import Recorder
 from agent.core.basis import Basis, Sample
 from agent.core.record import Record
 from agent.store.database import Store
-from agent.times import DAY_S, HOUR_S
+from agent.times import DAY_S, HOUR_S, LATEST_S
 
 # What waits in memory while the store is locked; beyond it the oldest goes.
 MAX_PENDING_SAMPLES = 50_000
@@ -44,7 +44,7 @@ class Recording:
             for basis in bases:
                 self._recorder.adopt(basis)
 
-    def can_record(self, time_s: int) -> bool:
+    def can_record(self, time_s: int, is_confirmed: bool = False) -> bool:
         """False while the clock is unset, or back among periods that were measured already.
 
         After a spell of a clock that ran ahead, the periods in between are empty, and recording goes back.
@@ -52,7 +52,9 @@ class Recording:
         if time_s < EARLIEST_SET_CLOCK_S:
             return False
         is_fresh = self._recorder.start_s < EARLIEST_SET_CLOCK_S
-        if is_fresh or (time_s < self._recorder.start_s - HOUR_S and self._is_empty_after(time_s)):
+        if is_fresh or (
+            time_s < self._recorder.start_s - HOUR_S and self._is_empty_after(time_s, is_confirmed)
+        ):
             self._recorder.open(time_s)
         return time_s >= self._recorder.start_s
 
@@ -111,11 +113,12 @@ class Recording:
             self._recorder, self._next_bases = Recorder(self._next_bases, self._recorder.start_s), None
         return closed
 
-    def _is_empty_after(self, time_s: int) -> bool:
-        """Whether the coming hour lies within the store's history and holds no measurement."""
+    def _is_empty_after(self, time_s: int, is_confirmed: bool) -> bool:
+        """Whether the coming hour holds no measurement. Before the store begins, the post must vouch."""
         try:
             spans = [self.store.records.span(self._station_id, each.channel) for each in self._recorder.bases]
-            if any(spans) and time_s < min(span[0] for span in spans if span) - self._recorder.period_s:
+            first_s = min((span[0] for span in spans if span), default=LATEST_S)
+            if not is_confirmed and time_s < first_s - self._recorder.period_s:
                 return False
             return not any(
                 record.steps is not None

@@ -27,11 +27,12 @@ class Timekeeper:
         self._doubtful_from_s: int | None = int(clock.now_s())
         self._held: deque[Sample] = deque(maxlen=MAX_PENDING_SAMPLES)
         self._n_held = 0
+        self._is_confirmed = False
         self.problem = ""
 
     def confirm(self) -> None:
         """The post's time agrees with ours."""
-        self._doubtful_from_s = None
+        self._doubtful_from_s, self._is_confirmed = None, True
 
     def add(self, sample: Sample) -> None:
         if self.problem:
@@ -46,8 +47,9 @@ class Timekeeper:
         step_s, self._offset_s = offset_s - self._offset_s, offset_s
         if abs(step_s) >= SMALLEST_STEP_S:
             self._note(tick_s, f"The clock stepped by {step_s:+.0f} s")
+            self._is_confirmed = False
             self._after_step(round(step_s), tick_s)
-        if not self._recording.can_record(tick_s):
+        if not self._recording.can_record(tick_s, self._is_confirmed):
             self.problem = (
                 f"the clock reads {format_time(tick_s)}, which is unset or behind the records; "
                 "samples are held until it is set"
@@ -71,7 +73,7 @@ class Timekeeper:
                 tick_s,
                 f"Values from {since} until the step are coded {codes.INVALIDATED}: their time was wrong",
             )
-            self.confirm()
+            self._doubtful_from_s = None
         if step_s > LONGEST_FILLED_STEP_S:
             self._recording.skip_to(tick_s)
 
@@ -85,6 +87,7 @@ class Timekeeper:
         self._note(
             tick_s, f"The clock is usable again; {n_kept} of {self._n_held} held samples were recorded"
         )
+        if not self._is_confirmed:
+            self._doubtful_from_s = min(tick_s, self._held[0].time_s) if n_kept else tick_s
         self._held.clear()
         self._n_held, self.problem = 0, ""
-        self.confirm()

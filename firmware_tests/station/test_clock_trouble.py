@@ -142,3 +142,15 @@ def test_the_posts_time_reveals_a_skewed_station_and_the_post_shows_a_silent_one
     assert "heard" in shown and shown.count("ahead of the post's") == 2
     with Store(tmp_path / "post-data") as store:
         assert network_status(load_post(tmp_path / "post.toml"), store, now_s + 2 * HOUR_S)[0]["silent"]
+
+
+def test_a_clock_that_merely_catches_up_is_still_in_doubt(rig):
+    station, _, clock = rig
+    with Daemon(station, clock) as daemon:
+        run_for(daemon, clock, 900)
+    clock.step(-300)
+    with Daemon(station, clock) as daemon:
+        run_for(daemon, clock, 1260)
+        clock.step(HOUR_S)
+        run_for(daemon, clock, 60)
+    assert [code for _, code, _ in summary(station)][:2] == ["A", "I"]

@@ -34,11 +34,12 @@ def test_an_analysers_own_state_gives_the_code(tmp_path):
     with simulated(tmp_path) as (station, bench, clock), Daemon(station, clock) as daemon:
         analyser = bench.analyser("NO")
         for quarter, (gas_path, service) in enumerate(
-            [("zero", 0), ("span", 0), ("sample", 1), ("sample", 0)]
+            [("zero", 0), ("span", 0), ("sample", 1), ("sample", 0), ("sample", 0)]
         ):
             analyser.gas_path, analyser.service = gas_path, bool(service)
             daemon.run(START_S + 900 * (quarter + 1))
-    assert (codes(station, "NO"), codes(station, "O3")) == ("ZCMA", "AAAA")
+    # Service mode hides the gas path, so the recovery from span starts only after it.
+    assert (codes(station, "NO"), codes(station, "O3")) == ("ZCMCA", "AAAAA")
 
 
 def test_a_dead_instrument_costs_the_others_nothing_and_comes_back(tmp_path):
