@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+STUBS := .venv/micropython-stubs
 
 .PHONY: demo test lint bench fuzz
 
@@ -9,10 +10,12 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 3 --dist loadfile
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev $(STUBS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	MYPYPATH=$(STUBS) $(BIN)/mypy --config-file= --strict --platform esp32 --follow-imports=silent \
+		--cache-dir=.mypy_cache/board agent/board/hardware.py
 
 bench: .venv/installed-dev
 	for benchmark in firmware_tests/benchmarks/bench_*.py; do \
@@ -21,6 +24,9 @@ bench: .venv/installed-dev
 fuzz: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[fuzz]'
 	$(BIN)/python -m firmware_tests.fuzz.fuzz_codecs $(FUZZ)
+
+$(STUBS): | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --target $@ 'micropython-esp32-stubs==1.29.*'
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -22,8 +22,15 @@ class Protocol(NamedTuple):
     serial: SerialSettings = SerialSettings()  # Defaults; a profile may state others.
     seven_bit_ok: bool = False
 
+    @property
+    def is_on_board(self) -> bool:
+        return self.module == "on_board"
+
 
 PROTOCOLS = {
+    "ads1115": Protocol("on_board", "Ads1115Driver"),
+    "board-adc": Protocol("on_board", "AdcDriver"),
+    "board-pins": Protocol("on_board", "PinDriver"),
     "ak": Protocol("ak", "AkDriver", seven_bit_ok=True),
     "bayern-hessen": Protocol("bayern_hessen", "BayernHessenDriver", seven_bit_ok=True),
     "clink": Protocol("clink", "ClinkDriver"),
@@ -48,8 +55,8 @@ def known_models(station_file: Path | None = None) -> list[str]:
 def configure(name: str, table: Table, channels: list[ChannelRequest]) -> Instrument:
     """Reads the instrument's keys and its channels' driver keys. The caller finishes the tables."""
     protocol = table.text("protocol", choices=PROTOCOLS)
-    port = read_port(table)
     spoken = PROTOCOLS[protocol]
+    port = f"board:{name}" if spoken.is_on_board else read_port(table)
     profile = find_profile(table, protocol) or find_profile(table, spoken.module) or Table({}, table.file)
     serial = _read_serial(table, _read_serial(profile, spoken.serial))
     pause_seconds = profile.number("pause_seconds", _frame_gap_seconds(protocol, port, serial), low=0, high=5)

@@ -10,6 +10,7 @@ OURS = ("agent", "drivers", "simulator", "userfiles")
 # The most specific entry decides what a package may import of ours.
 ALLOWED = {
     "agent.cli": OURS,
+    "agent.board": ("agent.board", "agent.core", "drivers.codecs"),
     "agent.core": ("agent.core",),
     "agent.metrology": ("agent.core", "agent.metrology", "agent.times", "userfiles"),
     "agent.store": ("agent.core", "agent.errors", "agent.store", "agent.times"),
@@ -49,7 +50,7 @@ def test_imports_flow_one_way():
             )
 
 
-@pytest.mark.parametrize("package", ["agent.core", "drivers.codecs"])
+@pytest.mark.parametrize("package", ["agent.board", "agent.core", "drivers.codecs"])
 def test_portable_packages_import_under_micropython(package, micropython):
     names = [module.removesuffix(".__init__") for module in MODULES if within(module, [package])]
     assert micropython(f"import {', '.join(names)}\nprint('imported')").strip() == "imported"

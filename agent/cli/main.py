@@ -30,6 +30,7 @@ COMMANDS = {
         "export": "write stored values as CSV or JSON Lines",
         "explain": "show how a stored value and its uncertainty came about",
         "report": "assess capture, exceedances and quality objectives",
+        "board": "prepare the same agent for a MicroPython logger",
         "post": "receive the stations' records at the central post",
     },
     "Test on the bench": {

@@ -28,6 +28,7 @@ DONE = "done"
 # Failed switchings or read-backs in a row, after which the gas path counts as out of our hands.
 MAX_VALVE_FAILURES = 3
 MAX_NOTICED_STEPS = 16
+TRACE_POINTS = 1500
 _GAS_OF_CODE = {codes.ZERO: "zero", codes.SPAN: "span"}
 _MEASURED = codes.USABLE + (codes.ZERO, codes.SPAN)
 
@@ -35,7 +36,9 @@ _MEASURED = codes.USABLE + (codes.ZERO, codes.SPAN)
 class Run:
     """At each tick: `advance`, work the valve and `report_valve`, then `observe` each sample."""
 
-    def __init__(self, plan: "dict[str, Any]", now_s: int, time_s: int, trace_points: int = 1500) -> None:
+    def __init__(
+        self, plan: "dict[str, Any]", now_s: int, time_s: int, trace_points: int = TRACE_POINTS
+    ) -> None:
         self.plan = plan
         self.steps: list[dict[str, Any]] = plan["steps"]
         self.start_s = self._time_s = self.entered_time_s = time_s
@@ -190,8 +193,10 @@ class Run:
 class NoticedRun(Run):
     """Follows an analyser that someone switches at its front panel. The plan's steps are templates."""
 
-    def __init__(self, plan: "dict[str, Any]", now_s: int, time_s: int, first: Sample) -> None:
-        super().__init__(plan, now_s, time_s)
+    def __init__(
+        self, plan: "dict[str, Any]", now_s: int, time_s: int, first: Sample, trace_points: int = TRACE_POINTS
+    ) -> None:
+        super().__init__(plan, now_s, time_s, trace_points)
         self.steps = [self._template(first.code)]
         self._leader = first.basis.channel
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
+from agent.bundle.config import BoardConfig, read_board
 from agent.calibration.plans import Plan, read_plans
 from agent.core.rounding import RULES
 from agent.metrology.site import read_site
@@ -41,6 +42,7 @@ class StationConfig:
     uplink: UplinkConfig | None
     retention: Retention
     outputs: Outputs
+    board: BoardConfig
     standards: dict[str, Standard]
     sequences: dict[str, Plan]
     noticed: list[Plan]
@@ -83,6 +85,7 @@ def read_station(top: Table) -> StationConfig:
         instruments=instruments,
         channels=channels,
         uplink=read_uplink(top.table("uplink")) if top.has("uplink") else None,
+        board=read_board(top.table("board"), top.named_tables("instruments")),
         retention=_read_retention(top.table("retention")),
         outputs=read_outputs(top.table("outputs"), channels),
         standards=standards,

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from drivers.codecs.reading import Reading
 
     T = TypeVar("T")
-    Request: TypeAlias = "Exchange | ModbusRead | ModbusWrite | AttributeRead"
+    Request: TypeAlias = "Exchange | ModbusRead | ModbusWrite | AttributeRead | LocalCall"
     Steps: TypeAlias = Generator[Request, Any, T]
 
 
@@ -77,6 +77,15 @@ class AttributeRead:
     def __init__(self, device: str, names: "list[str]") -> None:
         self.device = device
         self.names = names
+
+
+class LocalCall:
+    """A method of the board's own hardware, called `after_ms` from now. The reply is its result."""
+
+    def __init__(self, name: str, *arguments: "Any", after_ms: int = 0) -> None:
+        self.name = name
+        self.arguments = arguments
+        self.after_ms = after_ms
 
 
 class Driver:

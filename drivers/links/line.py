@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from drivers.codecs.reading import Reading, missing
-from drivers.codecs.requests import AttributeRead, Exchange, ModbusRead, ModbusWrite, NoReply, PollError
+from drivers.codecs.requests import AttributeRead, ModbusRead, ModbusWrite, NoReply, PollError
 from drivers.instrument import Instrument
 from drivers.links.resync import Resynchroniser
 from drivers.links.trace import Trace
@@ -122,7 +122,7 @@ class Line:
                 return cast(T, finished.value)
             reply = self._serve(member, request)
 
-    def _serve(self, member: _Member, request: Exchange | ModbusRead | ModbusWrite | AttributeRead) -> Any:
+    def _serve(self, member: _Member, request: Any) -> Any:
         if isinstance(request, AttributeRead):
             from drivers.links.sysfs import read_attributes
 

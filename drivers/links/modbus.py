@@ -5,13 +5,15 @@ port with another protocol.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
 from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest, WriteSingleCoilRequest
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
-from drivers.codecs.requests import BadReply, Exchange, ModbusRead, ModbusWrite, NoReply
+from drivers.codecs.modbus_frames import LONGEST_FRAME_BYTES, WRITE_COIL, reply_of, rtu_length, tcp_length
+from drivers.codecs.requests import BadReply, Exchange, ModbusRead, ModbusWrite
 
 _MESSAGES: dict[str, Callable[..., ModbusPDU]] = {
     "coil": ReadCoilsRequest,
@@ -19,22 +21,6 @@ _MESSAGES: dict[str, Callable[..., ModbusPDU]] = {
     "holding": ReadHoldingRegistersRequest,
     "input": ReadInputRegistersRequest,
 }
-_WRITE_COIL = 5
-_EXCEPTION_BIT = 0x80
-_GATEWAY_EXCEPTIONS = (0x0A, 0x0B)
-_LONGEST_FRAME_BYTES = 260
-
-
-def _rtu_length(received: bytes) -> int:
-    if len(received) < 5:
-        return 0
-    length = 5 if received[1] & _EXCEPTION_BIT else 8 if received[1] == _WRITE_COIL else 5 + received[2]
-    return length if len(received) >= length else 0
-
-
-def _tcp_length(received: bytes) -> int:
-    length = 6 + int.from_bytes(received[4:6], "big")
-    return length if len(received) >= length else 0
 
 
 class ModbusUnit:
@@ -46,40 +32,25 @@ class ModbusUnit:
         self._framer = (FramerRTU if self._is_rtu else FramerSocket)(DecodePDU(is_server=False))
         self._transaction = 0
 
-    def read(self, request: ModbusRead, exchange: Callable[[Exchange], bytes]) -> bytes | list[bool] | int:
+    def read(self, request: ModbusRead, exchange: Callable[[Exchange], bytes]) -> Any:
         message = _MESSAGES[request.table](address=request.address, count=request.count)
-        body = self._ask(message, exchange)
-        if isinstance(body, int):
-            return body
-        is_bits = request.table in ("coil", "discrete")
-        size = (request.count + 7) // 8 if is_bits else 2 * request.count
-        if body[:2] != bytes([message.function_code, size]) or len(body) != 2 + size:
-            raise BadReply("reply to another request")
-        if is_bits:
-            return [bool(body[2 + bit // 8] >> bit % 8 & 1) for bit in range(request.count)]
-        return body[2:]
+        return reply_of(request, self._ask(message, exchange))
 
-    def write(self, request: ModbusWrite, exchange: Callable[[Exchange], bytes]) -> int | None:
-        body = self._ask(WriteSingleCoilRequest(address=request.address, bits=[request.is_on]), exchange)
-        if isinstance(body, int):
-            return body
-        if body != bytes([_WRITE_COIL, *divmod(request.address, 256), 0xFF * request.is_on, 0]):
-            raise BadReply("reply to another request")
-        return None
+    def write(self, request: ModbusWrite, exchange: Callable[[Exchange], bytes]) -> Any:
+        message = WriteSingleCoilRequest(address=request.address, bits=[request.is_on])
+        return reply_of(request, self._ask(message, exchange))
 
-    def _ask(self, message: ModbusPDU, exchange: Callable[[Exchange], bytes]) -> bytes | int:
-        """The reply from its function code on, or an exception code."""
+    def _ask(self, message: ModbusPDU, exchange: Callable[[Exchange], bytes]) -> bytes:
+        """The reply from its function code on."""
         self._transaction = self._framer.next_transaction_id(self._transaction)
         message.dev_id, message.transaction_id = self._address, self._transaction
-        framer = _rtu_length if self._is_rtu else _tcp_length
-        mirrored = message.function_code == _WRITE_COIL
-        request = Exchange(self._framer.buildFrame(message), framer, _LONGEST_FRAME_BYTES, mirrored=mirrored)
-        body = self._unwrap(exchange(request))
-        if len(body) == 2 and body[0] == message.function_code | _EXCEPTION_BIT:
-            if body[1] in _GATEWAY_EXCEPTIONS:
-                raise NoReply("no reply behind the gateway")
-            return body[1]
-        return body
+        framer = rtu_length if self._is_rtu else tcp_length
+        mirrored = message.function_code == WRITE_COIL
+        return self._unwrap(
+            exchange(
+                Exchange(self._framer.buildFrame(message), framer, LONGEST_FRAME_BYTES, mirrored=mirrored)
+            )
+        )
 
     def _unwrap(self, frame: bytes) -> bytes:
         if self._is_rtu:

@@ -33,9 +33,15 @@ def _source(analog: Table) -> str:
 
 def _signal_per_unit_read(analog: Table, source: str) -> Fraction:
     """The kernel gives millivolts and milliamperes."""
-    unit = analog.text("signal_unit", choices=("mA",) if source.startswith("current") else ("V", "mV", "mA"))
-    if source.startswith("current"):
-        return Fraction(1)
+    if not source.startswith("current"):
+        return signal_per_millivolt(analog)
+    analog.text("signal_unit", choices=("mA",))
+    return Fraction(1)
+
+
+def signal_per_millivolt(analog: Table) -> Fraction:
+    """For a converter behind a divider or across a shunt."""
+    unit = analog.text("signal_unit", choices=("V", "mV", "mA"))
     divider = Fraction(repr(analog.positive("divider", 1)))
     if unit == "mA":
         return divider / Fraction(repr(analog.positive("shunt_ohms")))

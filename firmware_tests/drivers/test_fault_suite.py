@@ -147,7 +147,7 @@ def trials(request, tmp_path_factory):
 def test_every_kind_of_fault_and_every_protocol_is_tried():
     assert {case[0] for case in CASES} == set(KINDS)
     tried = {tomllib.loads(p.read_text("utf-8"))["instruments"]["it"]["protocol"] for p in EXAMPLES.values()}
-    assert tried >= set(PROTOCOLS) - {"iio"}
+    assert tried >= {name for name, protocol in PROTOCOLS.items() if not protocol.is_on_board} - {"iio"}
 
 
 @pytest.mark.parametrize("port", PORTS)

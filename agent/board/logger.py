@@ -1,0 +1,173 @@
+"""The board's main loop."""
+
+import gc
+import json
+import os
+from binascii import unhexlify
+
+from agent.board import hardware
+from agent.board.clock import Clock
+from agent.board.files import exists, read_json
+from agent.board.flash_basis import load_bases
+from agent.board.journal import Journal
+from agent.board.port import Port
+from agent.board.sequences import Sequences
+from agent.board.uplink import Uplink
+from agent.core.averaging import Recorder
+from agent.core.screening import Screen
+from drivers.codecs.valves import work_valve
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+    from typing import Any
+
+SETTINGS_VERSION = 1
+BUSY_SLEEP_MS = 1
+IDLE_SLEEP_MS = 1000
+# A longer silence is left as a gap, rather than push real records out of the journal.
+MAX_FILLED_GAP_S = 86400
+# Every exchange has a deadline far below this.
+STUCK_AFTER_MS = 900_000
+MAX_UNWRITTEN = 8
+
+
+class Logger:
+    def __init__(self, root: str) -> None:
+        settings = read_json(root + "/settings.json")
+        if settings["version"] != SETTINGS_VERSION:
+            raise ValueError("settings.json is of another version; copy the whole bundle again")
+        local = hardware.Local()
+        for pin, level in settings["pins_at_rest"]:
+            local.set_pin(pin, level)
+        data = root + "/data"
+        if not exists(data):
+            os.mkdir(data)
+        self.journal = Journal(data + "/journal", settings["journal_bytes"])
+        self._closed_until_s, self._seq = self._last_issued()
+        self.clock = Clock(data + "/clock-unset", settings["made_s"])
+        self._bases = load_bases(root, settings["bases"])
+        self._sample_s = settings["sample_s"]
+        self._ports = [Port(port, self.clock, local) for port in settings["ports"]]
+        self._sequences = Sequences(settings["sequences"], root, data + "/sequences.json", self._log)
+        self.uplink = Uplink(settings["station"], settings["uplink"], root, self.journal, self.clock)
+        self._screen = Screen()
+        self._recorder: Recorder | None = None
+        self._unwritten: list[Any] = []
+        self._tasks: dict[Any, tuple[Generator[None, None, Any], int]] = {}
+        self._tick_s = -1
+        self._watchdog = hardware.Watchdog()
+
+    def run(self) -> None:
+        while True:
+            self.turn()
+
+    def turn(self) -> None:
+        """Starts what is due, moves every task on by one step, and sleeps a little."""
+        tick_s = hardware.wall_ms() // 1000 // self._sample_s * self._sample_s
+        if tick_s != self._tick_s:
+            self._tick(tick_s)
+        now_ms = self.clock.monotonic_ms()
+        if self.uplink not in self._tasks and self.uplink.is_due():
+            self._tasks[self.uplink] = self.uplink.deliver(), now_ms
+        for owner, (task, _) in list(self._tasks.items()):
+            if next(task, self) is self:
+                del self._tasks[owner]
+                gc.collect()  # Before the heap is full, so that it stays in few pieces.
+        if all(now_ms - started_ms < STUCK_AFTER_MS for _, started_ms in self._tasks.values()):
+            self._watchdog.feed()
+        until_tick_ms = 1000 * self._sample_s - hardware.wall_ms() % (1000 * self._sample_s)
+        is_busy = self._tasks or self.uplink.is_due()
+        hardware.sleep_ms(BUSY_SLEEP_MS if is_busy else min(IDLE_SLEEP_MS, until_tick_ms))
+
+    def _tick(self, tick_s: int) -> None:
+        self._tick_s = tick_s
+        late_ms = hardware.wall_ms() - 1000 * tick_s
+        if self.clock.is_set:
+            self._close_until(tick_s)
+        try:
+            self._sequences.settle()
+            self._sequences.advance(
+                (self.clock.monotonic_ms() - late_ms + 500) // 1000, tick_s, self.clock.is_set
+            )
+        except OSError as error:
+            print("flash:", error)
+        for port in self._ports:
+            if port not in self._tasks and late_ms <= 500 * self._sample_s:
+                self._tasks[port] = self._round(port, tick_s), self.clock.monotonic_ms()
+
+    def _round(self, port: Port, tick_s: int) -> "Generator[None, None, None]":
+        for member in port.members:
+            for run in list(self._sequences.runs.values()):
+                valve, order = run.plan["valve"], run.valve_order()
+                if order and valve["instrument"] == member.name:
+                    found, cause = yield from port.run(member, _valve_action(valve["relays"], order))
+                    run.report_valve(order, cause or found)
+            readings = (yield from port.poll(member)) if member.channels else {}
+            for channel in member.channels:
+                reading = readings[channel]
+                sample = self._bases[channel].sample(
+                    tick_s, reading.text, reading.unit, reading.code, reading.cause
+                )
+                try:
+                    self._sequences.mark(sample)
+                except OSError as error:
+                    print("flash:", error)
+                if self._recorder:
+                    self._recorder.add(self._screen.check(sample))
+
+    def _close_until(self, time_s: int) -> None:
+        if self._recorder is None:
+            self._recorder = Recorder(list(self._bases.values()), self._closed_until_s or time_s)
+        recorder = self._recorder
+        if recorder.start_s < self._closed_until_s:
+            recorder.open(
+                recorder.end_s
+            )  # The periods have become longer, and must not overlap the last one.
+        if time_s < recorder.start_s - MAX_FILLED_GAP_S:
+            recorder.open(time_s)  # The clock was far ahead.
+            self._closed_until_s = 0
+        while recorder.end_s <= time_s:
+            self._closed_until_s, rows = recorder.end_s, []
+            for record in recorder.close():
+                self._seq += 1
+                row = [unhexlify(record.basis.digest), record.end_s, self._seq, record.code, record.n]
+                row += [record.n_expected, record.steps] + list(record.expanded or (None, None))
+                rows.append(row if record.companion is None else row + [0, 0, record.companion])
+            self.uplink.backlog += len(rows)
+            self._write(["records", rows])
+            self._watchdog.feed()
+            if time_s - recorder.start_s > MAX_FILLED_GAP_S:
+                recorder.open(time_s)
+        if self.journal.dropped:
+            text = "The journal is full: its " + str(self.journal.dropped) + " oldest entries were dropped"
+            self.journal.dropped = 0
+            self._log("event", time_s, {"text": text, "operator": ""})
+
+    def _log(self, kind: str, time_s: int, body: "Any") -> None:
+        self._write(["document", json.dumps({"version": 1, "kind": kind, "time_s": time_s, "body": body})])
+
+    def _write(self, entry: "Any") -> None:
+        self._unwritten = self._unwritten[1 - MAX_UNWRITTEN :] + [entry]
+        try:
+            while self._unwritten:
+                self.journal.append(self._unwritten[0])
+                self._unwritten.pop(0)
+        except OSError as error:
+            print("flash:", error)
+        self.uplink.wake()
+
+    def _last_issued(self) -> tuple[int, int]:
+        """(end of the last period, last sequence number)."""
+        for entries in self.journal.newest_first():
+            seq = end_s = 0
+            for (kind, rows), _ in entries:
+                if kind == "records" and rows[-1][2] > seq:
+                    end_s, seq = rows[-1][1:3]
+            if seq:
+                return end_s, seq
+        return 0, 0
+
+
+def _valve_action(relays: "Any", order: "Any") -> "Any":
+    return lambda driver: work_valve(driver, relays, order)

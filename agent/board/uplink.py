@@ -1,0 +1,182 @@
+"""Drains the journal to the post, in the wire format of docs/post.md.
+
+A journal entry is either ["records", [[digest, end, seq, ...], ...]] or ["document", text].
+"""
+
+import os
+from binascii import hexlify
+
+from agent.board import cbor, hardware
+from agent.board.clock import Clock
+from agent.board.files import exists
+from agent.board.journal import Journal
+from agent.board.net import Connection
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+    from typing import Any
+
+    Work = Generator[None, None, Any]
+
+WIRE_VERSION = 1
+BATCH_RECORDS = 16
+MAX_ANSWER_BYTES = 5 * 1024
+CHUNK_BYTES = 512
+LONGEST_RETRY_MS = 60_000
+HEARTBEAT_MS = 1_200_000
+
+
+class Uplink:
+    def __init__(
+        self, station: str, settings: "dict[str, Any]", root: str, journal: Journal, clock: Clock
+    ) -> None:
+        self._station, self._settings, self._root = station, settings, root
+        self._journal, self._clock = journal, clock
+        self._due_ms = self._failures = 0
+        self._error = ""
+        self._tls: Any = None
+        # Records that are waiting, for the post's display.
+        self.backlog = sum(len(entry[1]) for entry, _ in journal.waiting() if entry[0] == "records")
+        if settings["tls"]:
+            import ssl
+
+            self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            self._tls.verify_mode = ssl.CERT_REQUIRED
+            with open(root + "/ca.der", "rb") as file:
+                self._tls.load_verify_locations(cadata=file.read())
+
+    def wake(self) -> None:
+        """There is something new. This does not cut short the wait after a failure."""
+        if not self._failures:
+            self._due_ms = 0
+
+    def is_due(self) -> bool:
+        return self._clock.monotonic_ms() >= self._due_ms
+
+    def deliver(self) -> "Work":
+        """One batch. Nothing is acknowledged in the journal until the post has answered for it."""
+        self._due_ms = self._clock.monotonic_ms() + HEARTBEAT_MS
+        try:
+            if self._settings["wifi"]:
+                hardware.join_wifi(*self._settings["wifi"])
+            yield from self._deliver()
+            self._failures, self._error = 0, ""
+        except Exception as error:
+            self._failures = min(self._failures + 1, 16)
+            self._due_ms = self._clock.monotonic_ms() + min(500 << self._failures, LONGEST_RETRY_MS)
+            if str(error) != self._error:
+                self._error = str(error)
+                print("uplink:", error)
+
+    def _deliver(self) -> "Work":
+        rows, documents, place, has_more = self._next_batch()
+        refused = yield from self._offer(rows, documents)
+        if place is None:
+            return
+        # What the post refuses goes to the back, so it is neither lost nor in the way.
+        if refused:
+            self._journal.append(["records", refused] if rows else ["document", refused[0]])
+        self._journal.acknowledge(place)
+        self.backlog = max(0, self.backlog - len(rows) + (len(refused) if rows else 0))
+        if has_more and len(refused) < len(rows or documents):
+            self._due_ms = 0
+        elif has_more:
+            self._due_ms = self._clock.monotonic_ms() + LONGEST_RETRY_MS
+
+    def _next_batch(self) -> "tuple[list[Any], list[str], Any, bool]":
+        """Records, or else one document."""
+        rows: list[Any] = []
+        documents: list[str] = []
+        last = None
+        for (kind, content), place in self._journal.waiting():
+            if documents or len(rows) >= BATCH_RECORDS or (rows and kind == "document"):
+                return rows, documents, last, True
+            rows.extend(content) if kind == "records" else documents.append(content)
+            last = place
+        return rows, documents, last, False
+
+    def _offer(self, rows: "list[Any]", documents: list[str]) -> "Work":
+        """Returns those that the post did not take."""
+        refused: list[Any] = []
+        basis = b""
+        while True:
+            answer = yield from self._ask(rows, documents, basis)
+            need, places = answer.get("need", []), [pair[0] for pair in answer.get("refused", [])]
+            lacking = [row for at, row in enumerate(rows) if at not in places and row[0] in need]
+            if answer["stored"] != len(rows) - len(places) - len(lacking) or basis in need:
+                raise ValueError("the answer does not account for every record")
+            refused += [rows[at] for at in places]
+            if documents:
+                return [] if answer.get("documents") == 1 else documents
+            rows = [row for row in lacking if exists(self._basis_path(row[0]))]
+            refused += [row for row in lacking if row not in rows]
+            if not rows:
+                return refused
+            basis = rows[0][0]
+
+    def _basis_path(self, digest: bytes) -> str:
+        return self._root + "/bases/" + hexlify(digest).decode() + ".json"
+
+    def _ask(self, rows: "list[Any]", documents: list[str], basis: bytes) -> "Work":
+        """`basis` is the digest of the one basis to send along, if any."""
+        digests, nonce = list({row[0] for row in rows}), os.urandom(8)
+        batch = {"v": WIRE_VERSION, "station": self._station, "nonce": nonce, "backlog": self.backlog}
+        batch["clock"], batch["digests"] = hardware.wall_ms() // 1000, digests
+        batch["records"] = [[digests.index(row[0])] + row[1:] for row in rows]
+        batch["documents"] = documents
+        body, path = cbor.dumps(batch), self._basis_path(basis) if basis else ""
+        del batch
+        if basis:
+            # One more key, whose text is read from flash as it is sent: it would not fit the heap.
+            pair = b"\x81\x82" + cbor.dumps(basis) + cbor.text_head(os.stat(path)[6])
+            body = bytes([body[0] + 1]) + body[1:] + cbor.dumps("bases") + pair
+        asked_ms = self._clock.monotonic_ms()
+        answer = cbor.loads((yield from self._post(body, path)))
+        if answer["v"] != WIRE_VERSION or answer["nonce"] != nonce:
+            raise ValueError("the answer is for another batch")
+        self._clock.follow(answer["time"], self._clock.monotonic_ms() - asked_ms)
+        return answer
+
+    def _post(self, body: bytes, path: str) -> "Work":
+        settings = self._settings
+        deadline_ms = self._clock.monotonic_ms() + settings["timeout_ms"]
+        length = len(body) + (os.stat(path)[6] if path else 0)
+        head = settings["request"] + "Content-Length: " + str(length) + "\r\n\r\n"
+        chunks = _chunks(head.encode(), body, path)
+        unsent, reply = next(chunks), b""
+        connection = Connection(settings["address"], settings["port"], self._tls, settings["server_name"])
+        try:
+            while self._clock.monotonic_ms() < deadline_ms and len(reply) <= MAX_ANSWER_BYTES:
+                if unsent:
+                    unsent = unsent[connection.write(unsent) :] or next(chunks, b"")
+                else:
+                    reply += connection.read(CHUNK_BYTES)
+                    content = _whole_content(reply)
+                    if content is not None:
+                        return content
+                yield
+            raise OSError("no answer from the post in time")
+        finally:
+            connection.close()
+
+
+def _chunks(head: bytes, body: bytes, path: str) -> "Generator[bytes, None, None]":
+    yield head
+    for at in range(0, len(body), CHUNK_BYTES):
+        yield body[at : at + CHUNK_BYTES]
+    for at in range(0, os.stat(path)[6] if path else 0, CHUNK_BYTES):
+        with open(path, "rb") as file:
+            file.seek(at)
+            chunk = file.read(CHUNK_BYTES)
+        yield chunk
+
+
+def _whole_content(reply: bytes) -> bytes | None:
+    head, ended, content = reply.partition(b"\r\n\r\n")
+    if not ended:
+        return None
+    if head[8:13] != b" 200 ":
+        raise ValueError("HTTP status " + str(int(head[9:12])))
+    length = int(head.lower().partition(b"\ncontent-length:")[2].partition(b"\r")[0])
+    return content if len(content) >= length else None

@@ -1,0 +1,1 @@
+"""Prepares, on the PC, the folder that a board runs."""

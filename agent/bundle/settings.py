@@ -1,0 +1,205 @@
+"""Compiles a station file into a board's settings, and refuses what a board cannot do."""
+
+import ipaddress
+import json
+import ssl
+from collections import Counter
+from dataclasses import asdict
+from typing import Any
+from urllib.parse import urlsplit
+
+from agent.calibration.plans import Plan
+from agent.core.basis import Basis
+from agent.station.basis import build_basis
+from agent.station.config import StationConfig
+from agent.store.bases import basis_text, digest_of
+from agent.uplink import wire
+from agent.uplink.config import UplinkConfig, read_token
+from drivers.instrument import Instrument
+from drivers.ports import tcp_endpoint
+from drivers.registry import PROTOCOLS, group_by_port
+from userfiles.errors import InputError
+from userfiles.text import read_text
+
+SETTINGS_VERSION = 1
+# What was measured to fit a heap of 192 kB.
+MAX_CHANNELS = 8
+MAX_SEQUENCE_VALUES = 150
+WIRED = ("bayern-hessen", "clink", "dcon", "modbus-rtu", "modbus-tcp")
+# A board's clock may be a little behind the PC's without being unset.
+_CLOCK_MARGIN_S = 3600
+_NEEDED_OF_A_TERM = ("name", "lines", "combine", "both")
+
+
+class Compiled:
+    """`files` are by name within the bundle, `modules` the codecs used, and `notes` for the user."""
+
+    def __init__(self, station: StationConfig, now_s: int) -> None:
+        self._station = station
+        self.files: dict[str, bytes] = {}
+        self.modules: set[str] = set()
+        self.notes: list[str] = []
+        if len(station.channels) > MAX_CHANNELS or not station.instruments:
+            raise self._refusal("channels", f"a board reads 1 to {MAX_CHANNELS} channels from instruments")
+        if any(asdict(station.outputs).values()):
+            raise self._refusal("outputs", "a board has none; take them from the post")
+        if station.uplink is None:
+            raise self._refusal("uplink", "is required: only the post can read a board's journal")
+        self._check_pins()
+        settings = {
+            "version": SETTINGS_VERSION,
+            "station": station.id,
+            "made_s": now_s - _CLOCK_MARGIN_S,
+            "sample_s": station.sample_seconds,
+            "journal_bytes": station.board.journal_bytes,
+            "bases": [self._basis(build_basis(station, channel)) for channel in station.channels.values()],
+            "ports": [self._port(group) for group in group_by_port(station.instruments.values())],
+            "pins_at_rest": [
+                [pin, each.driver_settings["off_level"]]
+                for each in station.instruments.values()
+                if each.protocol == "board-pins"
+                for pin in each.driver_settings["relays"].values()
+            ],
+            "sequences": [
+                *map(self._scheduled, station.sequences.values()),
+                *map(self._plan, station.noticed),
+            ],
+            "uplink": self._uplink(station.uplink),
+        }
+        self.files["settings.json"] = _json(settings)
+
+    def _refusal(self, place: str, cause: str) -> InputError:
+        return InputError(self._station.path, place, cause)
+
+    def _basis(self, basis: Basis) -> str:
+        """The whole text for the post, the terms for each period's end, and what stays in memory."""
+        self.files[f"bases/{basis.digest}.json"] = basis_text(basis.settings).encode()
+        terms = [
+            {
+                key: term[key]
+                for key in _NEEDED_OF_A_TERM
+                if key in term and (key != "combine" or term["lines"][1:])
+            }
+            for term in basis.terms
+        ]
+        self.files[f"bases/{basis.digest}.terms"] = _json(terms)
+        self.files[f"bases/{basis.digest}.core"] = _json(basis.settings | {"terms": []})
+        return basis.digest
+
+    def _port(self, group: list[Instrument]) -> dict[str, Any]:
+        first, port = group[0], {"instruments": [self._member(each) for each in group]}
+        if PROTOCOLS[first.protocol].is_on_board:
+            return port
+        if endpoint := tcp_endpoint(first.port):
+            return port | {"tcp": [self._address(endpoint[0], f"instruments.{first.name}.port"), endpoint[1]]}
+        uarts = [uart for each in group if (uart := self._station.board.uarts.get(each.name))]
+        if any(uart != uarts[0] for uart in uarts):
+            raise self._refusal(f"instruments.{first.name}.board", "differs between instruments of one port")
+        if not uarts:
+            self.notes.append(
+                f"{first.name} has no `board = {{ uart, tx, rx }}`, so this runs on the Unix port only."
+            )
+        pins = uarts[0] if uarts else dict.fromkeys(("uart", "tx", "rx", "de"))
+        return {**port, **pins, **asdict(first.serial), "path": first.port}
+
+    def _member(self, instrument: Instrument) -> dict[str, Any]:
+        protocol = PROTOCOLS[instrument.protocol]
+        if instrument.protocol not in WIRED and not protocol.is_on_board:
+            cause = (
+                f"a board does not speak {instrument.protocol}, only {', '.join(WIRED)} and its own inputs"
+            )
+            raise self._refusal(f"instruments.{instrument.name}.protocol", cause)
+        self.modules |= {protocol.module, *(["modbus_frames"] if protocol.modbus_framing else [])}
+        return {
+            "name": instrument.name,
+            "module": protocol.module,
+            "driver": protocol.driver,
+            "settings": instrument.driver_settings,
+            "framing": protocol.modbus_framing,
+            "address": instrument.address,
+            "channels": list(instrument.inputs),
+            "timeout_ms": round(1000 * instrument.timeout_seconds),
+            "pause_ms": round(1000 * instrument.pause_seconds),
+        }
+
+    def _check_pins(self) -> None:
+        instruments, uses = self._station.instruments, Counter[str]()
+        by_port = {instruments[name].port: uart for name, uart in self._station.board.uarts.items()}
+        for uart in by_port.values():
+            uses.update(
+                f"{'UART' if key == 'uart' else 'pin'} {n}" for key, n in uart.items() if n is not None
+            )
+        buses = {
+            tuple(each.driver_settings["bus"]) for each in instruments.values() if each.protocol == "ads1115"
+        }
+        uses.update(f"pin {pin}" for bus in buses for pin in bus[1:])
+        for each in instruments.values():
+            key = {"board-adc": "inputs", "board-pins": "relays"}.get(each.protocol)
+            uses.update(f"pin {pin}" for pin in (each.driver_settings[key].values() if key else ()))
+        for name in (name for name, count in uses.items() if count > 1):
+            raise self._refusal("instruments", f"{name} of the board is used twice")
+
+    def _scheduled(self, plan: Plan) -> list[Any]:
+        place = f"sequences.{plan['name']}"
+        if plan["at_s"] is None or not plan["valve"]:
+            raise self._refusal(
+                place, "a board runs only sequences that have an `at` and work their own valves"
+            )
+        n_values = (
+            len(plan["channels"])
+            * sum(step["measure_s"] for step in plan["steps"])
+            // self._station.sample_seconds
+        )
+        if n_values > MAX_SEQUENCE_VALUES:
+            raise self._refusal(
+                place, f"would measure {n_values} values, and a board holds {MAX_SEQUENCE_VALUES}"
+            )
+        return self._plan(plan)
+
+    def _plan(self, plan: Plan) -> list[Any]:
+        """Named by content, so that a run noted before an update still finds its own plan."""
+        name = digest_of(basis_text(plan))
+        self.files[f"plans/{name}.json"] = _json(plan)
+        return [name, plan.get("at_s"), plan.get("every_days"), list(plan["channels"])]
+
+    def _uplink(self, uplink: UplinkConfig) -> dict[str, Any]:
+        if uplink.is_mqtt:
+            raise self._refusal("uplink.url", "a board delivers over http:// or https:// only")
+        url, board = urlsplit(uplink.url), self._station.board
+        if url.scheme == "https":
+            self.files["ca.der"] = self._authority(uplink)
+        path = url.path.rstrip("/") + wire.BATCH_PATH.format(station=self._station.id)
+        headers = {"Host": url.netloc, "Authorization": f"Bearer {read_token(uplink.token_file)}"}
+        lines = [f"POST {path} HTTP/1.0", *(f"{name}: {value}" for name, value in headers.items())]
+        return {
+            "address": self._address(board.post_address or url.hostname or "", "board.post_address"),
+            "port": url.port or (443 if url.scheme == "https" else 80),
+            "tls": url.scheme == "https",
+            "server_name": url.hostname,
+            "request": "".join(line + "\r\n" for line in [*lines, f"Content-Type: {wire.MEDIA_TYPE}"]),
+            "timeout_ms": round(1000 * uplink.timeout_seconds),
+            "wifi": board.wifi_password_file
+            and [board.wifi_ssid, read_text(board.wifi_password_file).strip("\n")],
+        }
+
+    def _authority(self, uplink: UplinkConfig) -> bytes:
+        if uplink.ca_file is None:
+            raise self._refusal("uplink.ca_file", "is required: a board has no certificates of its own")
+        text = read_text(uplink.ca_file).strip()
+        try:
+            if text.count("BEGIN CERTIFICATE") == 1:
+                return ssl.PEM_cert_to_DER_cert(text)
+        except ValueError:
+            pass
+        raise InputError(uplink.ca_file, "", "must hold exactly one certificate in PEM form, for a board")
+
+    def _address(self, host: str, place: str) -> str:
+        try:
+            return str(ipaddress.ip_address("127.0.0.1" if host == "localhost" else host))
+        except ValueError:
+            cause = f"must be an IP address, not {host!r}: on a board a name look-up has no deadline"
+            raise self._refusal(place, cause) from None
+
+
+def _json(value: object) -> bytes:
+    return json.dumps(value, separators=(",", ":"), ensure_ascii=False).encode()

@@ -1,0 +1,89 @@
+"""Writes a board's folder: main.py, the settings, and the modules that they need as .mpy files."""
+
+import ast
+import os
+import shutil
+import subprocess
+from importlib.util import find_spec
+from pathlib import Path
+
+from agent.bundle.settings import Compiled
+from agent.errors import OperationError
+from userfiles.errors import InputError
+
+_MAIN = """# Written by `aqstation board`.
+import gc
+import sys
+
+# Collecting early keeps a small heap from breaking into pieces.
+gc.threshold(8192)
+root = (globals().get("__file__") or "").rpartition("/")[0] or "."
+sys.path.insert(0, root + "/lib")
+
+from agent.board.logger import Logger
+
+Logger(root).run()
+"""
+_OUR_PACKAGES = ("agent.", "drivers.")
+_COMPILE_WAIT_S = 60
+
+
+def write_bundle(compiled: Compiled, folder: Path) -> None:
+    """An earlier bundle's code is replaced. Its bases, plans and data stay: a journal may need them."""
+    if find_spec("mpy_cross") is None:
+        raise OperationError("`board` needs mpy-cross: install aqstation with its `board` extra")
+    if folder.exists() and any(folder.iterdir()):
+        main = folder / "main.py"
+        if not (main.is_file() and main.read_bytes().startswith(_MAIN[:30].encode())):
+            raise InputError(folder, "--out", "holds files that are not a bundle's; choose another folder")
+        shutil.rmtree(folder / "lib", ignore_errors=True)
+    # The settings hold the token.
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    for name, content in ({"main.py": _MAIN.encode()} | compiled.files).items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(content)
+    os.chmod(folder / "settings.json", 0o600)
+    for module in needed_modules(
+        ["agent.board.logger", *(f"drivers.codecs.{name}" for name in compiled.modules)]
+    ):
+        _compile(module, folder / "lib")
+
+
+def needed_modules(modules: list[str]) -> set[str]:
+    """With their packages, and what they import when they load. Imports inside functions are left out."""
+    found: set[str] = set()
+    while modules:
+        module = modules.pop()
+        if module in found:
+            continue
+        found.add(module)
+        modules += filter(None, [module.rpartition(".")[0]])
+        tree = ast.parse(_source(module).read_text("utf-8"))
+        branches = [n for n in tree.body if isinstance(n, ast.If) and ast.unparse(n.test) != "TYPE_CHECKING"]
+        for node in [*tree.body, *(inner for branch in branches for inner in branch.body)]:
+            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith(_OUR_PACKAGES):
+                names = (node.module or "", *(f"{node.module}.{alias.name}" for alias in node.names))
+                modules += [name for name in names if _source(name).exists()]
+    return found
+
+
+def _source(module: str) -> Path:
+    place = Path(__file__).parents[2].joinpath(*module.split("."))
+    # By listing, since a class named like a module would be found on a file system that ignores case.
+    is_listed = place.parent.is_dir() and f"{place.name}.py" in os.listdir(place.parent)
+    return place.with_suffix(".py") if is_listed else place / "__init__.py"
+
+
+def _compile(module: str, lib: Path) -> None:
+    import mpy_cross
+
+    source = _source(module)
+    relative = source.relative_to(Path(__file__).parents[2])
+    target = lib / relative.with_suffix(".mpy")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    compiler = mpy_cross.run(
+        "-O3", "-s", relative.as_posix(), "-o", str(target), str(source), stderr=subprocess.PIPE
+    )
+    _, complaint = compiler.communicate(timeout=_COMPILE_WAIT_S)
+    if compiler.returncode:
+        raise OperationError(f"mpy-cross failed on {relative}: {complaint.decode()}")
