@@ -12,7 +12,7 @@ from agent.board.flash_basis import load_bases
 from agent.board.journal import Journal
 from agent.board.port import Port
 from agent.board.sequences import Sequences
-from agent.board.uplink import Uplink
+from agent.board.uplink import CHUNK_BYTES, Uplink
 from agent.core.averaging import Recorder
 from agent.core.screening import Screen
 from drivers.codecs.valves import work_valve
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 SETTINGS_VERSION = 1
 BUSY_SLEEP_MS = 1
-IDLE_SLEEP_MS = 1000
+IDLE_SLEEP_MS = hardware.WATCHDOG_MS // 2
 # A longer silence is left as a gap, rather than push real records out of the journal.
 MAX_FILLED_GAP_S = 86400
 # Every exchange has a deadline far below this.
@@ -51,6 +51,7 @@ class Logger:
         self._ports = [Port(port, self.clock, local) for port in settings["ports"]]
         self._sequences = Sequences(settings["sequences"], root, data + "/sequences.json", self._log)
         self.uplink = Uplink(settings["station"], settings["uplink"], root, self.journal, self.clock)
+        self._scratch_path = data + "/document.json"
         self._screen = Screen()
         self._recorder: Recorder | None = None
         self._unwritten: list[Any] = []
@@ -86,7 +87,9 @@ class Logger:
         if self.clock.is_set:
             self._close_until(tick_s)
         try:
+            self._report_drops(tick_s)
             self._sequences.settle()
+            gc.collect()
             self._sequences.advance(
                 (self.clock.monotonic_ms() - late_ms + 500) // 1000, tick_s, self.clock.is_set
             )
@@ -139,13 +142,23 @@ class Logger:
             self._watchdog.feed()
             if time_s - recorder.start_s > MAX_FILLED_GAP_S:
                 recorder.open(time_s)
+
+    def _report_drops(self, time_s: int) -> None:
         if self.journal.dropped:
             text = "The journal is full: its " + str(self.journal.dropped) + " oldest entries were dropped"
             self.journal.dropped = 0
             self._log("event", time_s, {"text": text, "operator": ""})
 
     def _log(self, kind: str, time_s: int, body: "Any") -> None:
-        self._write(["document", json.dumps({"version": 1, "kind": kind, "time_s": time_s, "body": body})])
+        """Through a file and in small parts, since the heap may have no room for it in one piece."""
+        with open(self._scratch_path, "w") as draft:
+            json.dump({"version": 1, "kind": kind, "time_s": time_s, "body": body}, draft)
+        size = os.stat(self._scratch_path)[6]
+        with open(self._scratch_path, "rb") as file:
+            for at in range(0, size, CHUNK_BYTES):
+                self.journal.append(["document", [at, size, file.read(CHUNK_BYTES)]])
+                self._watchdog.feed()
+        self.uplink.wake()
 
     def _write(self, entry: "Any") -> None:
         self._unwritten = self._unwritten[1 - MAX_UNWRITTEN :] + [entry]

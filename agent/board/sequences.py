@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-TRACE_POINTS = 40
+TRACE_POINTS = 16
 
 
 class Sequences:
@@ -62,6 +62,8 @@ class Sequences:
                 document["operator"] = document["note"] = document["run_id"] = ""
                 self._log("calibration", document["end_s"], document)
                 note[1] = True
+                del document
+                run.forget_samples()
             elif run.state == sequence.DONE:
                 del self.runs[file], self._state["runs"][file]
             else:

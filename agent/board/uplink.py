@@ -1,6 +1,7 @@
 """Drains the journal to the post, in the wire format of docs/post.md.
 
-A journal entry is either ["records", [[digest, end, seq, ...], ...]] or ["document", text].
+A journal entry is either ["records", [[digest, end, seq, ...], ...]] or, for a part of a
+document, ["document", [offset, whole size, bytes]].
 """
 
 import os
@@ -14,14 +15,14 @@ from agent.board.net import Connection
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Generator
+    from collections.abc import Generator, Iterable, Iterator
     from typing import Any
 
     Work = Generator[None, None, Any]
 
 WIRE_VERSION = 1
-BATCH_RECORDS = 16
-MAX_ANSWER_BYTES = 5 * 1024
+BATCH_RECORDS = 8
+MAX_ANSWER_BYTES = 3 * 1024
 CHUNK_BYTES = 512
 LONGEST_RETRY_MS = 60_000
 HEARTBEAT_MS = 1_200_000
@@ -70,80 +71,91 @@ class Uplink:
                 print("uplink:", error)
 
     def _deliver(self) -> "Work":
-        rows, documents, place, has_more = self._next_batch()
-        refused = yield from self._offer(rows, documents)
-        if place is None:
-            return
+        rows, parts, place, has_more = self._next_batch()
         # What the post refuses goes to the back, so it is neither lost nor in the way.
-        if refused:
-            self._journal.append(["records", refused] if rows else ["document", refused[0]])
-        self._journal.acknowledge(place)
-        self.backlog = max(0, self.backlog - len(rows) + (len(refused) if rows else 0))
-        if has_more and len(refused) < len(rows or documents):
-            self._due_ms = 0
-        elif has_more:
-            self._due_ms = self._clock.monotonic_ms() + LONGEST_RETRY_MS
+        if parts:
+            answer = yield from self._ask([], b"\x81", "documents", parts[0][1], [part[2] for part in parts])
+            is_taken = answer.get("documents") == 1
+            for part in () if is_taken else parts:
+                self._journal.append(["document", part])
+        else:
+            refused = yield from self._offer(rows)
+            is_taken = len(refused) < len(rows) or not rows
+            if refused:
+                self._journal.append(["records", refused])
+            self.backlog = max(0, self.backlog - len(rows) + len(refused))
+        if place:
+            self._journal.acknowledge(place)
+        if has_more:
+            self._due_ms = 0 if is_taken else self._clock.monotonic_ms() + LONGEST_RETRY_MS
 
-    def _next_batch(self) -> "tuple[list[Any], list[str], Any, bool]":
-        """Records, or else one document."""
+    def _next_batch(self) -> "tuple[list[Any], list[Any], Any, bool]":
+        """(records, or else the parts of one document; the place after them; whether more may wait)."""
         rows: list[Any] = []
-        documents: list[str] = []
+        parts: list[Any] = []
         last = None
         for (kind, content), place in self._journal.waiting():
-            if documents or len(rows) >= BATCH_RECORDS or (rows and kind == "document"):
-                return rows, documents, last, True
-            rows.extend(content) if kind == "records" else documents.append(content)
+            if len(rows) >= BATCH_RECORDS or (rows and kind == "document"):
+                return rows, [], last, True
             last = place
-        return rows, documents, last, False
+            if kind == "records":
+                rows.extend(content)
+                continue
+            # The parts of a document that a power cut left unfinished are passed over.
+            parts = (parts if content[0] else []) + [content]
+            if sum(len(part[2]) for part in parts) == content[1]:
+                return [], parts, last, True
+        return rows, [], last, False
 
-    def _offer(self, rows: "list[Any]", documents: list[str]) -> "Work":
+    def _offer(self, rows: "list[Any]") -> "Work":
         """Returns those that the post did not take."""
         refused: list[Any] = []
-        basis = b""
+        basis, answer = b"", (yield from self._ask(rows))
         while True:
-            answer = yield from self._ask(rows, documents, basis)
             need, places = answer.get("need", []), [pair[0] for pair in answer.get("refused", [])]
             lacking = [row for at, row in enumerate(rows) if at not in places and row[0] in need]
             if answer["stored"] != len(rows) - len(places) - len(lacking) or basis in need:
                 raise ValueError("the answer does not account for every record")
             refused += [rows[at] for at in places]
-            if documents:
-                return [] if answer.get("documents") == 1 else documents
             rows = [row for row in lacking if exists(self._basis_path(row[0]))]
             refused += [row for row in lacking if row not in rows]
             if not rows:
                 return refused
-            basis = rows[0][0]
+            basis, path = rows[0][0], self._basis_path(rows[0][0])
+            opening = b"\x81\x82" + cbor.dumps(basis)
+            answer = yield from self._ask(rows, opening, "bases", os.stat(path)[6], _file_chunks(path))
 
     def _basis_path(self, digest: bytes) -> str:
         return self._root + "/bases/" + hexlify(digest).decode() + ".json"
 
-    def _ask(self, rows: "list[Any]", documents: list[str], basis: bytes) -> "Work":
-        """`basis` is the digest of the one basis to send along, if any."""
+    def _ask(
+        self,
+        rows: "list[Any]",
+        opening: bytes = b"",
+        key: str = "",
+        size: int = 0,
+        text: "Iterable[bytes]" = (),
+    ) -> "Work":
+        """`key` is one more of the batch. Its value is `opening`, then a text that is sent piece by piece."""
         digests, nonce = list({row[0] for row in rows}), os.urandom(8)
         batch = {"v": WIRE_VERSION, "station": self._station, "nonce": nonce, "backlog": self.backlog}
         batch["clock"], batch["digests"] = hardware.wall_ms() // 1000, digests
         batch["records"] = [[digests.index(row[0])] + row[1:] for row in rows]
-        batch["documents"] = documents
-        body, path = cbor.dumps(batch), self._basis_path(basis) if basis else ""
+        body = cbor.dumps(batch)
         del batch
-        if basis:
-            # One more key, whose text is read from flash as it is sent: it would not fit the heap.
-            pair = b"\x81\x82" + cbor.dumps(basis) + cbor.text_head(os.stat(path)[6])
-            body = bytes([body[0] + 1]) + body[1:] + cbor.dumps("bases") + pair
+        if key:
+            body = bytes([body[0] + 1]) + body[1:] + cbor.dumps(key) + opening + cbor.text_head(size)
+        head = self._settings["request"] + "Content-Length: " + str(len(body) + size) + "\r\n\r\n"
         asked_ms = self._clock.monotonic_ms()
-        answer = cbor.loads((yield from self._post(body, path)))
+        answer = cbor.loads((yield from self._post(_chained([head.encode(), body], text))))
         if answer["v"] != WIRE_VERSION or answer["nonce"] != nonce:
             raise ValueError("the answer is for another batch")
         self._clock.follow(answer["time"], self._clock.monotonic_ms() - asked_ms)
         return answer
 
-    def _post(self, body: bytes, path: str) -> "Work":
+    def _post(self, chunks: "Iterator[bytes]") -> "Work":
         settings = self._settings
         deadline_ms = self._clock.monotonic_ms() + settings["timeout_ms"]
-        length = len(body) + (os.stat(path)[6] if path else 0)
-        head = settings["request"] + "Content-Length: " + str(length) + "\r\n\r\n"
-        chunks = _chunks(head.encode(), body, path)
         unsent, reply = next(chunks), b""
         connection = Connection(settings["address"], settings["port"], self._tls, settings["server_name"])
         try:
@@ -161,11 +173,13 @@ class Uplink:
             connection.close()
 
 
-def _chunks(head: bytes, body: bytes, path: str) -> "Generator[bytes, None, None]":
-    yield head
-    for at in range(0, len(body), CHUNK_BYTES):
-        yield body[at : at + CHUNK_BYTES]
-    for at in range(0, os.stat(path)[6] if path else 0, CHUNK_BYTES):
+def _chained(first: list[bytes], then: "Iterable[bytes]") -> "Iterator[bytes]":
+    yield from first
+    yield from then
+
+
+def _file_chunks(path: str) -> "Iterator[bytes]":
+    for at in range(0, os.stat(path)[6], CHUNK_BYTES):
         with open(path, "rb") as file:
             file.seek(at)
             chunk = file.read(CHUNK_BYTES)

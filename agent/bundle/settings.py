@@ -24,7 +24,7 @@ from userfiles.text import read_text
 SETTINGS_VERSION = 1
 # What was measured to fit a heap of 192 kB.
 MAX_CHANNELS = 8
-MAX_SEQUENCE_VALUES = 150
+MAX_SEQUENCE_VALUES = 72
 WIRED = ("bayern-hessen", "clink", "dcon", "modbus-rtu", "modbus-tcp")
 # A board's clock may be a little behind the PC's without being unset.
 _CLOCK_MARGIN_S = 3600

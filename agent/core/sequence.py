@@ -146,6 +146,10 @@ class Run:
         }
         return result
 
+    def forget_samples(self) -> None:
+        """Once the result is stored, for a board's small heap."""
+        self.plateaus, self._trace, self._window = [], Trace(1), Window(0)
+
     def _enter(self, state: str) -> None:
         if state == SWITCHING and not self.plan["valve"]:
             state = PROMPTING

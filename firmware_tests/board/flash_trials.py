@@ -90,7 +90,7 @@ def days_held(journal_bytes):
     for period in range(96 * 60):
         row = [os.urandom(8), 1800000000 + 900 * period, 1000000, "A", 90, 90, 12345, 99, -1, 0, 0, 12345]
         journal.append(["records", [row] * 8])
-        if period % 96 == 0:
-            journal.append(["document", "x" * 6000])
+        for at in range(0, 4096 * (period % 96 == 0), 512):
+            journal.append(["document", [at, 4096, bytes(512)]])
     assert journal.dropped
     return sum(entry[0] == "records" for entry, _ in journal.waiting()) // 96

@@ -54,7 +54,7 @@ EIGHT_CHANNELS = describe(
         },
     },
 )
-STEPS = [{"gas": gas, "seconds": 600, "measure_seconds": 300} for gas in ("zero", "span")]
+STEPS = [{"gas": gas, "seconds": 1800, "measure_seconds": 900} for gas in ("zero", "span")]
 NIGHTLY = {"instrument": "nox", "at": "02:30", "expected": {"NO": 800}, "steps": STEPS}
 
 
@@ -137,7 +137,7 @@ def test_main_py_polls_the_simulator_and_delivers_to_the_post(tmp_path, aqstatio
 
 def test_a_week_gives_the_pc_agents_records_with_a_steady_heap(tmp_path, aqstation, long_run):
     week = merged(
-        EIGHT_CHANNELS, {"station": {"sample_seconds": 60 if long_run else 300}, "sequences": {"n": NIGHTLY}}
+        EIGHT_CHANNELS, {"station": {"sample_seconds": 300 if long_run else 900}, "sequences": {"n": NIGHTLY}}
     )
     (tmp_path / "pc").mkdir()
     with simulated(tmp_path / "pc", week, FastClock(START_S)) as (pc, _, fast), Daemon(pc, fast) as daemon:
@@ -160,6 +160,21 @@ def test_a_week_gives_the_pc_agents_records_with_a_steady_heap(tmp_path, aqstati
     heaps = [int(line.split()[1]) for line in printed if line.startswith("heap")]
     print("heap by day:", heaps)
     assert max(heaps[2:]) <= heaps[1] + 1024
+
+
+def test_the_largest_sequence_allowed_fits_the_heap_beside_tls(tmp_path, aqstation):
+    clock = BoardClock(tmp_path)
+    steps = [{"gas": gas, "seconds": 300, "measure_seconds": 120} for gas in ("zero", "span")]
+    description = merged(EIGHT_CHANNELS, {"sequences": {"n": NIGHTLY | {"at": "00:10", "steps": steps}}})
+    with (
+        post_for(tmp_path, clock, has_tls=True) as uplink,
+        simulated(tmp_path, description | uplink, clock) as rig,
+    ):
+        printed = run_fast(make_bundle(aqstation, rig[0].path), clock, 1800)
+    assert all(line.startswith("heap") for line in printed), printed
+    with Store(tmp_path / "post-data") as store:
+        (run,) = store.documents.between("FR04143", "calibration")
+    assert evaluation_of(run.body)["passed"] and len(run.body["plateaus"][1]["values"]["NO"]) == 12
 
 
 def test_a_stalled_post_disturbs_no_sample_and_gets_everything_later(tmp_path, aqstation):
