@@ -40,6 +40,7 @@ COMMANDS = {
         "replay": "feed a logged CSV into the store",
         "budget": "show a gas channel's uncertainty budget at one value",
         "round": "round a value by an Fmul rule",
+        "validate": "recompute the guides' worked examples, for an auditor",
     },
     "Calibrate": {
         "calibrate": "run a zero/span sequence and judge it",

@@ -25,3 +25,13 @@ class Contradiction:
     clause: str
     problem: str
     choice: str
+
+
+@dataclass(frozen=True)
+class Omission:
+    """A published figure that is not recomputed. A module lists any that it has as `OMISSIONS`."""
+
+    source: str
+    clause: str
+    what: str
+    reason: str

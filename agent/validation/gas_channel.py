@@ -1,0 +1,15 @@
+"""The budget of a gas channel, built as from a station file."""
+
+from pathlib import Path
+from typing import Any
+
+from agent.station.basis import build_basis
+from agent.station.config import read_station
+from userfiles.settings import Table
+
+
+def gas_uncertainties(gas: str, level: float, site: dict[str, Any], **keys: Any) -> dict[str, float]:
+    """Each term at `level`, in nmol/mol. `keys` are those of the channel's table."""
+    data = {"station": {"id": "validation"}, "channels": {gas: {"unit": "ppb", **keys}}, "site": site}
+    station = read_station(Table(data, Path("worked example")))
+    return build_basis(station, station.channels[gas]).uncertainties(level)
