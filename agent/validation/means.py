@@ -16,7 +16,6 @@ _DRIFT = {"method": "threshold", "zero": 4, "span_percent": 5}
 _SURVEY = {
     ("NO", 505): {"teledyne-m200e": 9.2, "envea-ac32m": 19.6, "envea-ac31m": 24.5, "seres-no2000g": 47.9},
     ("NOx", 610): {"teledyne-m200e": 9.6, "envea-ac32m": 19.9, "envea-ac31m": 26.9, "seres-no2000g": 48.0},
-    ("SO2", 131): {"teledyne-m100e": 15.5, "envea-af22m": 14.8, "envea-af21m": 22.0},
 }
 
 CONTRADICTIONS = [
@@ -40,6 +39,13 @@ OMISSIONS = [
         "The survey's U for NO2",
         "It depends on the NO beside it, which is not given. With our defaults the AC31M gets about 23 %, "
         "well below the 38.3 % reported.",
+    ),
+    Omission(
+        SOURCE,
+        "annex 2",
+        "The survey's U for SO2",
+        "Its inputs are not given, and our defaults come out lower: about 14, 11 and 21 % for the M100E, "
+        "AF22M and AF21M, against 15.5, 14.8 and 22.0 %. The AF22M is off by more than a fifth.",
     ),
     Omission(
         SOURCE,
