@@ -54,6 +54,10 @@ class SyntheticAir:
         self._seed = seed
 
     def value(self, channel: Channel, time_s: float) -> float:
+        if emission := channel.settings.get("emission"):
+            if channel.pollutant == "stack O2":
+                return 9 + 1.5 * self._wander("excess air", time_s, 2 * 3600)
+            return 0.6 * float(emission["limit"]) * self._swell(channel.name, time_s, 3 * 3600, 0.3)
         if channel.pollutant is None:
             return self._other(channel, time_s)
         if channel.pollutant in _SHARE_OF_PM10:

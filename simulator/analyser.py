@@ -186,6 +186,8 @@ class Analyser:
 
 def _error_scale(channel: Channel) -> float:
     """The size that errors are stated against: 1 ppb (CO: 50 ppb) or 1 µg/m³, in the analyser's unit."""
+    if "emission" in channel.settings:
+        return 0.1
     if channel.is_gas:
         return (50 if channel.pollutant == "CO" else 1) * factor(channel.pollutant, "ppb", channel.input_unit)
     return factor(None, "ug/m3", channel.input_unit) if channel.pollutant else 0.1

@@ -10,6 +10,11 @@ from typing import Any
 # At 293 K and 101.3 kPa; NOx counts as NO2.
 UG_M3_PER_PPB = {"NO": 1.247, "NO2": 1.912, "NOx": 1.912, "O3": 2.00, "SO2": 2.66, "CO": 1.16}
 _POLLUTANTS = {name.lower().replace(".", ""): name for name in (*UG_M3_PER_PPB, "PM10", "PM2.5", "PM1")}
+# At 273 K, from molar masses.
+_STACK_UG_M3_PER_PPB = {
+    f"stack {gas}": grams / 22.414
+    for gas, grams in {"CO": 28.010, "NOx": 46.006, "SO2": 64.064, "HCl": 36.461, "HF": 20.006}.items()
+}
 _PPB_PER_UNIT = {"ppb": 1.0, "ppm": 1000.0}
 _SYNONYMS = {"nmol/mol": "ppb", "ppbv": "ppb", "umol/mol": "ppm", "ppmv": "ppm", "ug-m3": "ug/m3"}
 _UG_M3_PER_UNIT = {"ng/m3": 0.001, "ug/m3": 1.0, "mg/m3": 1000.0}
@@ -27,8 +32,8 @@ def factor(pollutant: str | None, from_unit: str, to_unit: str) -> float:
     if source == target:
         return 1.0
     scales = dict(_UG_M3_PER_UNIT)
-    if pollutant in UG_M3_PER_PPB:
-        scales.update({unit: ppb * UG_M3_PER_PPB[pollutant] for unit, ppb in _PPB_PER_UNIT.items()})
+    if per_ppb := (UG_M3_PER_PPB | _STACK_UG_M3_PER_PPB).get(pollutant or ""):
+        scales.update({unit: ppb * per_ppb for unit, ppb in _PPB_PER_UNIT.items()})
     for family in (_PPB_PER_UNIT, scales):
         if source in family and target in family:
             return family[source] / family[target]
@@ -52,6 +57,10 @@ class Channel:
 
 def describe(name: str, settings: dict[str, Any], protocol: str = "") -> Channel:
     """The channel of a validated `[channels.NAME]` table, with the station file's defaults."""
+    if "emission" in settings:
+        gas = settings["emission"].get("pollutant", settings.get("pollutant", name))
+        unit = "%" if gas == "O2" else "mg/m3"
+        return Channel(name, f"stack {gas}", unit, settings.get("input_unit", unit), settings)
     pollutant = _POLLUTANTS.get(re.sub("[._,]", "", settings.get("pollutant", name).lower()))
     unit = settings.get("unit", "mg/m3" if pollutant == "CO" else "ug/m3")
     # These protocols name the unit in each reply, so the station file need not.

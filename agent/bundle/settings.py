@@ -41,10 +41,16 @@ class Compiled:
         self.notes: list[str] = []
         if len(station.channels) > MAX_CHANNELS or not station.instruments:
             raise self._refusal("channels", f"a board reads 1 to {MAX_CHANNELS} channels from instruments")
+        for channel in filter(lambda each: each.update_seconds, station.channels.values()):
+            raise self._refusal(
+                f"channels.{channel.name}.update_seconds", "a board records every channel at one pace"
+            )
         if any(asdict(station.outputs).values()):
             raise self._refusal("outputs", "a board has none; take them from the post")
         if station.uplink is None:
             raise self._refusal("uplink", "is required: only the post can read a board's journal")
+        for name in (name for name, channel in station.channels.items() if channel.stack):
+            raise self._refusal(f"channels.{name}.emission", "a board does not record stack channels")
         self._check_pins()
         settings = {
             "version": SETTINGS_VERSION,

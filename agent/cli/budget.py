@@ -10,8 +10,9 @@ import time
 from typing import Any
 
 from agent.calibration.loop import current_basis
-from agent.cli.budget_table import advice, print_budget, term_rows
+from agent.cli.budget_table import OUTSIDE_RULE, advice, print_budget, term_rows
 from agent.cli.output import add_config, add_json, plus_minus, print_json
+from agent.core import stack
 from agent.core.basis import MAX_VALUE_NANO, Basis
 from agent.core.budget import COVERAGE_FACTOR, expand, quadrature
 from agent.core.exact import NANO, to_float
@@ -35,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     basis = _basis_in_force(station, arguments.channel)
     if not basis.terms:
         raise InputError(station.path, f"channels.{basis.channel}", "has no budget, since it is not a gas")
-    if no is not None and basis.companion is None:
+    if no is not None and (basis.companion is None or "emission" in basis.settings):
         raise InputError("", "--no", f"applies to NO2 only, and {basis.channel} is {basis.pollutant}")
     result = _result(basis, value, no)
     if arguments.json:
@@ -76,7 +77,9 @@ def _result(basis: Basis, value: float, no: float | None) -> dict[str, Any]:
         "terms": term_rows(basis, uncertainties),
         "advice": advice(basis, uncertainties),
     }
-    if link := basis.companion:
+    if "emission" in basis.settings:
+        result["outside_rule"] = stack.is_outside_rule(basis, value)
+    elif link := basis.companion:
         level = abs(value) * link["assumed_ratio"] / link["gain"] if no is None else no
         result["no"] = {"value": level, "unit": link["unit"], "assumed": no is None}
     return result
@@ -87,6 +90,8 @@ def _print_text(basis: Basis, result: dict[str, Any]) -> None:
     model = basis.settings["model"] or "no model"
     interval = plus_minus(result["value"], result["U"])
     print(f"{basis.channel} ({model}): {interval} {basis.unit} ({relative}k = 2)")
+    if result.get("outside_rule"):
+        print(OUTSIDE_RULE)
     if no := result.get("no"):
         print(
             f"With NO at {no['value']:.4g} {no['unit']}" + (" (assumed; see --no)" if no["assumed"] else "")

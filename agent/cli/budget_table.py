@@ -9,7 +9,9 @@ from agent.metrology.terms import DEFAULT, EN_CRITERION
 _REPEATABILITY = "measure repeatability; set `figures.repeatability_zero` and `figures.repeatability_span`"
 _INTERFERENTS = "test the interferents; set each by its name under `figures`"
 _DRIFT = 'give the intervention thresholds: `drift = { method = "threshold", zero, span_percent }`'
+OUTSIDE_RULE = "U is outside the extrapolation rule: a reading is above three times its test concentration."
 _REMEDIES = {
+    "calibration_gas": "set `emission.gas_U_percent` from the gas's certificate",
     "sampling_line": "inject gas at the inlet and at the analyser; set `line_loss_percent`",
     "sampling_filter": "inject gas with and without the used filter; set `filter_loss_percent`",
     "zero_gas": "set `zero_gas.tolerance` from the zero gas's certificate",
@@ -59,6 +61,8 @@ def advice(basis: Basis, uncertainties: dict[str, float]) -> list[str]:
     lines = []
     if assumed:
         remedy = _REMEDIES.get(assumed["name"], "give the station's own figure")
+        if "emission" in basis.settings and assumed["name"] != "calibration_gas":
+            remedy = "give the analyser's own figure, if it has one"
         lines.append(
             f"Most worth replacing: {assumed['name']} "
             f"({assumed['source']}, {assumed['share']:.0f} % of the variance): {remedy}."

@@ -9,6 +9,7 @@ import importlib
 # Each kind is a module calc_KIND, shaped like a command.
 KINDS = {
     "transfer": "titrate a transfer standard from its readings",
+    "emission": "a stack analyser's budget at a limit value",
     "plateaus": "judge a logged CSV of zero and span plateaus",
 }
 

@@ -9,7 +9,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from agent.cli.budget_table import print_budget
+from agent.cli.budget_table import OUTSIDE_RULE, print_budget
 from agent.cli.output import add_config, add_json, code_in_words, print_json, print_table
 from agent.core.record import Record
 from agent.errors import OperationError
@@ -91,7 +91,13 @@ def _print(found: dict[str, Any], record: Record, list_samples: bool) -> None:
     print(f"Rounding:   {found['rounding']['rule']}, Fmul {found['rounding']['fmul']}")
     if companion := found["companion"]:
         known = companion["value"] is not None
-        print(f"Depends on: {companion['channel'] or 'NO'}, {companion['value'] if known else 'assumed'}")
+        missing = "not usable" if "emission" in record.basis.settings else "assumed"
+        print(f"Depends on: {companion['channel'] or 'NO'}, {companion['value'] if known else missing}")
+        if "reference_nano" in (link := record.basis.companion or {}):
+            reference, highest = link["reference_nano"] / 1e9, link["highest_nano"] / 1e9
+            print(f"Referred:   mean × (21 − {reference:g})/(21 − O2); refused above {highest:g} % O2")
+    if found["outside_rule"]:
+        print(f"Warning:    {OUTSIDE_RULE}")
     print(f"Check:      {_CHECKS[found['reproduced']]}")
     if len(found["revisions"]) > 1:
         for revision in found["revisions"]:

@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         with progress_bar("report", len(pairs), "channel") as advance:
             for done, (station, name) in enumerate(pairs, 1):
                 channel = Assessment(store, station, name, from_s, to_s, max(*ends_s, int(time.time())))
-                results = [channel.under(directive) for directive in directives]
+                results = [channel.under(directive) for directive in channel.applicable(directives)]
                 data.append(presentation.as_data(channel, results))
                 plots = presentation.plots(channel, results) if arguments.html else []
                 content = {"notes": channel.notes, "tables": presentation.tables(channel, results)}

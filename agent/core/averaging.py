@@ -81,7 +81,10 @@ class Tally:
             steps = wrap_steps(steps, self.basis.fmul)
         if code in codes.USABLE:
             code = self.basis.settings.get("marked", code)
-        return Record(self.basis, end_s, steps, code, n_usable, n_expected)
+        record = Record(self.basis, end_s, steps, code, n_usable, n_expected)
+        if "emission" in self.basis.settings:
+            record.mean = mean
+        return record
 
 
 def complete(records: list[Record], others: "list[Record] | tuple[()]" = ()) -> list[Record]:
@@ -95,6 +98,10 @@ def complete(records: list[Record], others: "list[Record] | tuple[()]" = ()) -> 
                 other.code in codes.USABLE and record.code in codes.USABLE
             )
             record.companion = other.steps if same_air else None
+        if "emission" in record.basis.settings:
+            from agent.core import stack
+
+            stack.finish(record, other)
         record.with_expanded()
     return records
 

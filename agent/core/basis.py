@@ -69,6 +69,10 @@ class Basis:
 
     def uncertainties(self, value: float, companion: float | None = None) -> dict[str, float]:
         """Every standard uncertainty at `value`. `companion` is that channel's value, in its own unit."""
+        if "emission" in self.settings:
+            from agent.core import stack
+
+            return stack.uncertainties(self, value, companion)
         link = self.companion
         if link is None:
             return budget.evaluate(self.terms, value)

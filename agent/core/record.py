@@ -24,7 +24,11 @@ class Record:
         "revision",
         "replayed",
         "companion",
+        "mean",
     )
+
+    # The exact mean; only a new record of a stack channel has it.
+    mean: tuple[int, int] | None
 
     def __init__(
         self,

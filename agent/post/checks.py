@@ -7,7 +7,7 @@ from typing import Any
 
 from agent.core import budget, codes
 from agent.core.basis import BASIS_VERSION, Basis
-from agent.core.exact import to_float
+from agent.core.exact import NANO, to_float
 from agent.core.record import Record
 from agent.core.rounding import FMUL_RANGE, RULES
 from agent.names import is_name
@@ -77,6 +77,18 @@ _COMPANION: dict[str, Check] = {
     "assumed_ratio": _is_coefficient,
     "efficiency": lambda value: _is_coefficient(value) and 0.1 <= value <= 2,
 }
+_OXYGEN: dict[str, Check] = {
+    **{key: _COMPANION[key] for key in ("channel", "unit", "fmul")},
+    "reference_nano": _integer(0, 20 * NANO),
+    "highest_nano": _integer(0, 20 * NANO),
+    "ceiling": _is_coefficient,
+}
+_EMISSION: dict[str, Check] = {
+    "limit": lambda value: _is_coefficient(value) and value > 0,
+    "required_percent": lambda value: value is None or (_is_coefficient(value) and 0 < value <= 100),
+    "capture_percent": _is_coefficient,
+    "ceiling": _is_coefficient,
+}
 _is_conversion = _tuple_of(_integer(), _integer(), _integer(1))
 _BASIS: dict[str, Check] = {
     "version": _integer(BASIS_VERSION, BASIS_VERSION),
@@ -129,8 +141,11 @@ def checked_basis(digest: str, text: str) -> Basis:
         raise WireError(f"the basis's {key} is missing or not one that this post accepts")
     if "marked" in settings and not _one_of(*codes.MEANINGS)(settings["marked"]):
         raise WireError("the basis's marked is not a quality code")
-    companion = settings.get("companion")
-    if companion is not None and (type(companion) is not dict or _wrong_key(companion, _COMPANION)):
+    emission = settings.get("emission")
+    if "emission" in settings and (type(emission) is not dict or _wrong_key(emission, _EMISSION)):
+        raise WireError("the basis's emission is not one that this post accepts")
+    companion, shape = settings.get("companion"), _OXYGEN if emission else _COMPANION
+    if companion is not None and (type(companion) is not dict or _wrong_key(companion, shape)):
         raise WireError("the basis's companion is not one that this post accepts")
     basis = basis_from_text(text)
     if basis.digest != digest:

@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass
 from fractions import Fraction
 
-from agent.core import budget, codes
+from agent.core import budget, codes, stack
 from agent.core.exact import as_ratio
 from agent.export.means import ChannelMeans
 from agent.metrology.time_means import Mean
@@ -14,7 +14,7 @@ from agent.metrology.units import POLLUTANTS, exact, unit_factors
 from agent.report import compliance
 from agent.report.capture import Capture, captures, hours_by_code
 from agent.report.compliance import Level, Quality
-from agent.report.limits import Directive, Limit
+from agent.report.limits import Directive, Limit, stack_directive
 from agent.store.database import Store
 from agent.times import DAY_S, HOUR_S
 
@@ -58,6 +58,7 @@ class Assessment:
     ) -> None:
         self.station, self.channel, self.from_s, self.to_s = station, channel, from_s, to_s
         self._known_until_s = min(to_s, known_until_s)
+        self._store = store
         self.notes: list[str] = []
         self._source = ChannelMeans(store, station, channel, from_s, to_s)
         self._levels: dict[tuple[str, Fraction], list[Level]] = {}
@@ -86,8 +87,26 @@ class Assessment:
 
     def factor(self, limit: Limit) -> Fraction | None:
         """From the channel's unit to the limit's."""
+        if limit.unit == self.unit:
+            return Fraction(1)
         per_ppb = POLLUTANTS[limit.pollutant].ug_m3_per_ppb
         return unit_factors(limit.unit, exact(per_ppb) if per_ppb else None).get(self.unit)
+
+    def applicable(self, ambient: list[Directive]) -> list[Directive]:
+        """A stack channel answers to its own limit alone."""
+        if self._basis is None or "emission" not in self._basis.settings:
+            return ambient
+        records = self._store.records
+        outside = sum(
+            stack.is_outside_rule(record.basis, record.value(), record.companion_value())
+            for record in records.latest(self.station, self.channel, self.from_s, self.to_s)
+            if record.code in codes.USABLE
+        )
+        if outside:
+            self._note(f"U is outside the extrapolation rule in {outside} records, and so in their means.")
+        own = stack_directive(self._basis)
+        self._note(f"{own.name}: {own.evidence}")
+        return [own]
 
     def under(self, directive: Directive) -> DirectiveResult:
         results = []

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
+from agent.core.basis import Basis
 from agent.metrology.units import POLLUTANTS, UG_M3_PER_MASS_UNIT
 from userfiles.settings import Table, load_toml
 
@@ -44,6 +45,25 @@ def load_limits(path: Path = BUILT_IN) -> list[Directive]:
     if not directives:
         raise top.error("directives", "at least one is required")
     return directives
+
+
+def stack_directive(basis: Basis) -> Directive:
+    """The daily limit and the requirement that a stack channel carries. Oxygen has neither."""
+    own = basis.settings["emission"]
+    # No rounding to the limit's decimals: the mean is compared as it is recorded.
+    limit = Limit(
+        basis.pollutant or "",
+        "day",
+        own["limit"],
+        basis.unit,
+        max(0, -basis.fmul),
+        0,
+        1,
+        own["required_percent"],
+    )
+    evidence = "The channel's own settings. Daily means are compared as recorded, with no U subtracted."
+    limits = [limit] if own["required_percent"] else []
+    return Directive("Emission limit", evidence, own["capture_percent"], None, True, limits)
 
 
 def _directive(table: Table) -> Directive:

@@ -14,6 +14,7 @@ from agent.metrology.gas_budget import NO_FIGURES, Figures, as_difference, conve
 from agent.metrology.units import UG_M3_PER_MASS_UNIT, exact
 from agent.station.channel_config import ChannelConfig
 from agent.station.config import StationConfig
+from agent.station.emission_config import stack_settings
 from agent.store.bases import seal
 
 
@@ -39,8 +40,9 @@ def build_basis(
             "unit": channel.unit,
             "fmul": channel.fmul,
             "rounding": station.rounding,
-            "period_s": station.period_seconds,
-            "sample_s": sample_seconds or station.sample_seconds,
+            "period_s": station.period_of(channel),
+            "sample_s": sample_seconds or channel.update_seconds or station.sample_seconds,
+            **({"paced": True} if channel.update_seconds and from_wire else {}),
             "min_usable_percent": station.min_usable_percent,
             "input_unit": input_unit,
             "conversions": {unit: _as_integers(*line) for unit, line in conversions.items()},
@@ -48,6 +50,7 @@ def build_basis(
             "limits": _limits(channel, from_wire),
             "terms": _terms(channel, own),
             **_companion(channel, own),
+            **_stack(station, channel),
             **(channel.screening if from_wire else {}),
             **({"mean": "vector"} if channel.is_direction else {}),
         }
@@ -74,7 +77,9 @@ def _wire_conversions(channel: ChannelConfig) -> Conversions:
             for unit, size in channel.analog.signal_factors().items()
         }
     # An analyser's own NOx by mass may be NO plus NO2 rather than NOx as NO2: only on the user's word.
-    doubtful = UG_M3_PER_MASS_UNIT if channel.pollutant and channel.pollutant.name == "NOx" else ()
+    # So too on a stack, where its mg/m3 may be at 293 K.
+    is_nox = channel.pollutant and channel.pollutant.name == "NOx"
+    doubtful = UG_M3_PER_MASS_UNIT if is_nox or channel.stack else ()
     return input_unit, {
         unit: (scale * factor, offset * factor)
         for unit, factor in channel.factors.items()
@@ -119,6 +124,16 @@ def _terms(channel: ChannelConfig, own: Figures) -> list[terms.Term]:
     if channel.gas.pollutant == "NO2":
         acquisition = as_difference(acquisition)
     return [*gas_terms(channel.gas, own), acquisition, terms.rounding_term(channel.fmul)]
+
+
+def _stack(station: StationConfig, channel: ChannelConfig) -> dict[str, Any]:
+    if channel.stack is None or channel.pollutant is None:
+        return {}
+    acquisition = _acquisition_term(channel, float(channel.resolution or channel.pollutant.resolution))
+    own = [*channel.stack.budget.terms, acquisition, terms.rounding_term(channel.fmul)]
+    name = channel.stack.oxygen_channel
+    oxygen = build_basis(station, station.channels[name]).settings if name else None
+    return stack_settings(channel.stack, own, oxygen)
 
 
 def _acquisition_term(channel: ChannelConfig, resolution: float) -> terms.Term:

@@ -19,6 +19,7 @@ from agent.metrology.units import (
     unit_factors,
 )
 from agent.station.analog import AnalogScale, read_analog
+from agent.station.emission_config import Stack, read_stack, stack_factors, stack_pollutant
 from agent.station.screening import Screening, read_screening
 from drivers.instrument import InputInfo, Instrument
 from drivers.registry import known_models
@@ -77,9 +78,11 @@ class ChannelConfig:
     sentinels: list[float]
     screening: Screening
     is_direction: bool
+    update_seconds: int
     gas: GasSettings | None = None
     logger: Logger | None = None
     companion: Companion | None = None
+    stack: Stack | None = None
 
     @property
     def unit_per_test_unit(self) -> Fraction:
@@ -88,6 +91,8 @@ class ChannelConfig:
 
 
 def read_pollutant(name: str, table: Table) -> Pollutant | None:
+    if table.has("emission"):
+        return stack_pollutant(name, table)
     stated = table.text("pollutant", None)
     pollutant = find_pollutant(stated or name)
     if stated and pollutant is None:
@@ -103,6 +108,9 @@ def read_channel(
         raise table.error("", f"{name!r} is no known pollutant: give its `pollutant`, or else its `unit`")
     unit = canonical_unit(table.text("unit", pollutant.unit if pollutant else ""))
     factors = unit_factors(unit, shared.ug_m3_per_ppb.get(pollutant.name) if pollutant else None)
+    stack = read_stack(table, pollutant, unit) if pollutant and table.has("emission") else None
+    if pollutant and stack:
+        factors = stack_factors(stack, pollutant)
     if pollutant and pollutant.test_unit not in factors:
         raise table.error("unit", f"{pollutant.name} cannot be given in {unit!r}")
     info = instrument.inputs[name] if instrument else InputInfo(None)
@@ -129,7 +137,10 @@ def read_channel(
         sentinels=table.numbers("sentinels", DEFAULT_SENTINELS),
         screening=read_screening(table, pollutant, is_coarse=bool(analog or info.step)),
         is_direction=is_direction,
+        update_seconds=table.integer("update_seconds", info.update_seconds, low=0, high=3600),
     )
+    if stack:
+        return replace(channel, stack=stack)
     return (
         _with_budget(channel, pollutant, table, shared) if pollutant and pollutant.ug_m3_per_ppb else channel
     )
@@ -167,7 +178,7 @@ def _read_input_unit(
     table: Table, implied: str | None, unit: str, factors: dict[str, Fraction], is_polled: bool
 ) -> str | None:
     """Never guessed for a gas: ppb taken for µg/m³ would be a plausible wrong number."""
-    can_only_be_the_unit = "ppb" not in factors or "ug/m3" not in factors
+    can_only_be_the_unit = "ppb" not in factors or not {"ug/m3", "mg/m3"} & factors.keys()
     stated = table.text("input_unit", implied or (unit if can_only_be_the_unit else None))
     if stated is None:
         if is_polled:

@@ -19,6 +19,7 @@ from agent.station.channel_config import (
     read_pollutant,
     with_companion,
 )
+from agent.station.emission_config import check_stack
 from agent.store.retention import Retention
 from agent.times import HOUR_S
 from agent.uplink.config import UplinkConfig, read_uplink
@@ -47,6 +48,10 @@ class StationConfig:
     sequences: dict[str, Plan]
     noticed: list[Plan]
 
+    def period_of(self, channel: ChannelConfig) -> int:
+        """An hour for a channel whose own pace does not fit the station's period."""
+        return HOUR_S if self.period_seconds % (channel.update_seconds or 1) else self.period_seconds
+
     def channel(self, name: str) -> ChannelConfig:
         """The channel that a user named on the command line."""
         if name not in self.channels:
@@ -74,6 +79,14 @@ def read_station(top: Table) -> StationConfig:
     )
     channels = _read_channels(channel_tables, instruments, shared)
     sequences, noticed = read_plans(top, instruments, channels, standards, sample_seconds)
+    for name, channel in channels.items():
+        if channel.update_seconds and (
+            HOUR_S % channel.update_seconds or channel.update_seconds < 4 * sample_seconds
+        ):
+            cause = (
+                f"is {channel.update_seconds}, but must divide 3600 and be at least four times sample_seconds"
+            )
+            raise channel_tables[name].error("update_seconds", cause)
     config = StationConfig(
         path=top.file,
         id=check_station_id(station.text("id"), station, "id"),
@@ -113,6 +126,7 @@ def _read_channels(
         check_name(name, table)
         channels[name] = read_channel(name, table, instruments.get(table.data.get("instrument", "")), shared)
     for name, channel in channels.items():
+        check_stack(channel, tables[name], channels)
         if channel.gas and channel.gas.pollutant == "NO2":
             channels[name] = with_companion(channel, tables[name], channels, shared.ug_m3_per_ppb["NO"])
     return channels

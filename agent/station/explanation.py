@@ -4,7 +4,7 @@ from collections import Counter
 from fractions import Fraction
 from typing import Any
 
-from agent.core import codes
+from agent.core import codes, stack
 from agent.core.averaging import Tally
 from agent.core.basis import Basis, Sample
 from agent.core.exact import NANO, divide_nearest, format_decimal, format_nano, to_float
@@ -29,6 +29,8 @@ def explain(store: Store, station: str, record: Record) -> dict[str, Any]:
     tally.add_all(counted)
     averaged = tally.verdict()[1]
     mean, recomputed = tally.mean(averaged), tally.record(record.end_s)
+    if "emission" in basis.settings and basis.companion:
+        recomputed.steps = stack.referred_steps(basis, mean, record.companion)
     used = {sample.time_s for sample in counted if sample.code in averaged and sample.value_nano is not None}
     uncertainties = record.uncertainties()
     return {
@@ -51,6 +53,7 @@ def explain(store: Store, station: str, record: Record) -> dict[str, Any]:
         "rounding": {"rule": basis.rounding, "fmul": basis.fmul},
         "reproduced": (recomputed.steps, recomputed.n) == (record.steps, record.n) if samples else None,
         "companion": _companion(record),
+        "outside_rule": stack.is_outside_rule(basis, record.value(), record.companion_value()),
         "u": uncertainties,
         "terms": [
             {key: term[key] for key in ("name", "source", "note")} | {"u": uncertainties[term["name"]]}
