@@ -22,6 +22,7 @@ class InputInfo:
     offset: str = "0"
     step: str | None = None  # One count of the wire value, before `scale`.
     analog: bool = False  # The channel must have `analog.signal` and `analog.range`.
+    update_seconds: int = 0  # If not 0, a value is the mean of so long a time, and comes once that is over.
 
 
 @dataclass(frozen=True)

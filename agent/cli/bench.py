@@ -9,8 +9,10 @@ Examples:
 
 import argparse
 import math
+import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -115,7 +117,13 @@ def _scratch_ports(description: dict[str, Any], folder: Path, scratch: Path) -> 
 def _play(
     station: StationConfig, scenario: Scenario, bench: Bench, clock: FastClock, hours: float
 ) -> Verdict:
-    player, judge = ScenarioPlayer(scenario, bench, _START_S), Judge(station, scenario, bench, _START_S)
+    judged = {name: channel for name, channel in station.channels.items() if not channel.update_seconds}
+    for name in station.channels.keys() - judged.keys():
+        print(f"{name} has a pace of its own, and is not judged", file=sys.stderr)
+    if not judged:
+        raise InputError(station.path, "channels", "none can be judged")
+    player = ScenarioPlayer(scenario, bench, _START_S)
+    judge = Judge(replace(station, channels=judged), scenario, bench, _START_S)
     period_s, step_s = station.period_seconds, station.sample_seconds
     closed: list[Record] = []
     with Daemon(station, clock, closed.extend) as daemon, Store(station.data_dir) as store:
@@ -128,7 +136,7 @@ def _play(
                     time.sleep(step_s)
             records = {record.basis.channel: record for record in closed}
             closed.clear()
-            for name in station.channels:
+            for name in judged:
                 samples = list(store.samples.between(station.id, name, start_s, start_s + period_s))
                 judge.judge_period(name, samples, records.get(name))
     return judge.conclude()

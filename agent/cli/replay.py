@@ -48,6 +48,11 @@ def run(arguments: argparse.Namespace) -> int:
     sources = find_sources(station, table, columns, units, arguments.ignore_codes)
     code_columns = [source.code_column for source in sources if source.code_column]
     codes_at = [len(sources) + code_columns.index(s.code_column) if s.code_column else None for s in sources]
+    periods_s = list({station.period_of(source.channel) for source in sources})
+    if len(periods_s) > 1:
+        raise InputError(
+            arguments.file, "", "holds hourly channels and others; replay them from separate files"
+        )
     with progress_bar("checking", table.size_bytes, "B") as advance:
         series = Series(
             table,
@@ -59,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
             on_progress=lambda: advance(table.bytes_read),
         )
     with closing(series):
-        rhythm, stamp = check_rhythm(series, station.period_seconds), _stamp(series, arguments.stamp)
+        rhythm, stamp = check_rhythm(series, periods_s[0]), _stamp(series, arguments.stamp)
         bases = [build_basis(station, source.channel, rhythm.step_s, source.unit) for source in sources]
         with open_store(station) as store, progress_bar("replaying", table.size_bytes, "B") as advance:
             replay = Replay(store, station.id, bases, codes_at, int(time.time()))

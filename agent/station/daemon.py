@@ -19,8 +19,9 @@ from agent.station.config import StationConfig
 from agent.station.folder_lock import lock_folder
 from agent.station.health import MAX_SKEW_S, Health, skew_condition
 from agent.station.keeper import Keeper, is_damage, is_passing
+from agent.station.pace import Pacer
 from agent.station.polling import Pollers
-from agent.station.recording import Recording
+from agent.station.recordings import Recordings
 from agent.station.side_threads import SideThreads
 from agent.station.snapshot import is_watched, write_snapshot
 from agent.station.timekeeping import Timekeeper
@@ -59,7 +60,7 @@ class Daemon:
         self._clock, self._on_records, self._on_progress = clock, on_records, on_progress
         self._pollers = Pollers(station, trace)
         self._threads = self._make_threads()
-        self._screen, self._health = Screen(), Health(station.id)
+        self._screen, self._pacer, self._health = Screen(), Pacer(), Health(station.id)
         self._last_samples: dict[str, Sample] = {}
         self._last_records: dict[str, Record] = {}
         self._last_tick_s = self._committed_at_s = self._published_at_s = self._tidied_at_s = -math.inf
@@ -120,7 +121,7 @@ class Daemon:
         store = self._keeper.store
         self._bases = self._current_bases(now_s)
         self._calibrator = Calibrator(self.station, store, int(self._clock.monotonic_s()), now_s)
-        self._recording = Recording(self.station.id, list(self._bases.values()), store, now_s)
+        self._recording = Recordings(self.station.id, list(self._bases.values()), store, now_s)
         self._timekeeper = Timekeeper(self._clock, self._recording, self._note)
 
     def _serve_modbus(self, stack: ExitStack) -> None:
@@ -157,7 +158,11 @@ class Daemon:
     def _collect(self, wait_s: float) -> None:
         for poll in self._pollers.collect(wait_s, self.stop):
             for sample in poll.samples(self._bases):
-                self._timekeeper.add(self._screen.check(self._calibrator.mark(sample)))
+                self._screen.check(self._calibrator.mark(sample))
+                if taken := self._pacer.take(
+                    sample, getattr(poll.readings[sample.basis.channel], "stamp", "")
+                ):
+                    self._timekeeper.add(taken)
                 self._last_samples[sample.basis.channel] = sample
 
     def _close_periods(self, tick_s: int) -> None:
@@ -232,7 +237,8 @@ class Daemon:
     def _change_store(self, change: Callable[[], None]) -> None:
         self._threads.stop()
         change()
-        self._recording.store = self._calibrator.store = self._keeper.store
+        self._recording.use(self._keeper.store)
+        self._calibrator.store = self._keeper.store
         self._threads = self._make_threads()
         self._write()
         self._threads.start()

@@ -26,8 +26,9 @@ _SAMPLES_PER_COMMIT = 800
 class Recording:
     """Resumes where the last run stopped: its open period from the stored samples, then the downtime as N."""
 
-    def __init__(self, station_id: str, bases: list[Basis], store: Store, now_s: int) -> None:
+    def __init__(self, station_id: str, bases: list[Basis], store: Store, now_s: int, note_key: str) -> None:
         self.store = store
+        self._note_key = note_key
         self._station_id = station_id
         self._samples: deque[Sample] = deque(maxlen=MAX_PENDING_SAMPLES)
         self._records: deque[Record] = deque(maxlen=MAX_PENDING_RECORDS)
@@ -147,13 +148,13 @@ class Recording:
         if self._recorder.start_s < EARLIEST_SET_CLOCK_S:
             return
         noted = json.dumps([self._recorder.start_s, [basis.digest for basis in self._recorder.bases]])
-        if self.store.get_meta("open_period") != noted:
+        if self.store.get_meta(self._note_key) != noted:
             for basis in self._recorder.bases:
                 self.store.bases.ensure(basis)
-            self.store.set_meta("open_period", noted)
+            self.store.set_meta(self._note_key, noted)
 
     def _resume(self) -> Recorder | None:
-        start_s, digests = json.loads(self.store.get_meta("open_period", "[0, []]"))
+        start_s, digests = json.loads(self.store.get_meta(self._note_key, "[0, []]"))
         bases = [basis for digest in digests if (basis := self.store.bases.find(digest))]
         if not bases:
             return None

@@ -6,7 +6,9 @@ from collections.abc import Callable
 from agent.core import codes
 from agent.core.basis import Sample
 from agent.station.clock import Clock
-from agent.station.recording import MAX_PENDING_SAMPLES, Recording
+from agent.station.pace import lag_s
+from agent.station.recording import MAX_PENDING_SAMPLES
+from agent.station.recordings import Recordings
 from agent.times import DAY_S, format_time
 
 SMALLEST_STEP_S = 1.5
@@ -20,7 +22,7 @@ LONGEST_FILLED_STEP_S = 7 * DAY_S
 class Timekeeper:
     """Stands between the polls and the recording, and holds samples while the clock cannot be right."""
 
-    def __init__(self, clock: Clock, recording: Recording, note: Callable[[int, str], None]) -> None:
+    def __init__(self, clock: Clock, recording: Recordings, note: Callable[[int, str], None]) -> None:
         self._clock, self._recording, self._note = clock, recording, note
         self._offset_s = clock.now_s() - clock.monotonic_s()
         self._started_monotonic_s = clock.monotonic_s()
@@ -35,6 +37,8 @@ class Timekeeper:
         self._doubtful_from_s, self._is_confirmed = None, True
 
     def add(self, sample: Sample) -> None:
+        if self.problem and lag_s(sample.basis):
+            return  # Its slot was chosen by the wrong clock.
         if self.problem:
             self._held.append(sample)
             self._n_held += 1

@@ -2,13 +2,15 @@
 
 from drivers.codecs.reading import VALID, Reading, missing
 from drivers.codecs.requests import BadReply, Driver, Exchange
-from drivers.codecs.text import ascii_text, hex_value, is_decimal
+from drivers.codecs.text import ascii_text, hex_value, is_decimal, scaled
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from drivers.codecs.requests import Steps
+
+_PLACES = 6
 
 
 def until_end_of_text(received: bytes) -> int:
@@ -40,6 +42,19 @@ def _whole_number(text: "str | None") -> "int | None":
     return int(parts[0]) if parts[0].isdigit() and not "".join(parts[1:]).strip("0") else None
 
 
+def _less_reference(base: Reading, reference: "str | None") -> Reading:
+    """FDMS mass. A filter in clean air can only lose mass, so a gain points to a leak or a wet dryer."""
+    if base.text is None:
+        return base
+    if reference is None or not is_decimal(reference) or "E" in (base.text + reference).upper():
+        return missing("unreadable reference")
+    base_digits, reference_digits = (scaled(text, _PLACES) for text in (base.text, reference))
+    reading = Reading(str(base_digits - reference_digits) + "E-" + str(_PLACES), None, base.code, base.cause)
+    if reference_digits > 0:
+        reading.mark("W", "positive reference " + reference)
+    return reading
+
+
 class AkDriver(Driver):
     """Settings: see drivers.protocols.ak. `prcs` maps each channel to its register code."""
 
@@ -54,6 +69,9 @@ class AkDriver(Driver):
         readings = {}
         for channel, prc in self._settings["prcs"].items():
             readings[channel] = self._reading(channel, prc, (yield from self._ask(prc)))
+            if channel in self._settings["reference_prcs"]:
+                reference = yield from self._ask(self._settings["reference_prcs"][channel])
+                readings[channel] = _less_reference(readings[channel], reference)
         states += yield from self._read_states()
         if self._conditions and not any(code == "W" for code, _ in states):
             states.append(("D", "active status conditions: " + str(self._conditions)))

@@ -1,8 +1,8 @@
 """The Met One BAM-1020's query output: the last hourly record, which describes an hour already past."""
 
-from drivers.codecs.reading import Reading, missing
+from drivers.codecs.reading import Reading
 from drivers.codecs.requests import BadReply, Driver, Exchange
-from drivers.codecs.text import ascii_text, is_decimal
+from drivers.codecs.text import ascii_text, is_decimal, scaled
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -72,36 +72,17 @@ def _stamp(text: str) -> str:
     return "20" + year + "-" + month + "-" + day + "T" + hour + ":" + minute
 
 
-def _scaled(text: str, places: int) -> int:
-    parts = text.split(".") + [""]
-    return int(parts[0] + (parts[1] + "0" * places)[:places])
-
-
 class BamDriver(Driver):
-    """Settings: columns {channel: index among the figures}, hold_polls, full_scale_ug_m3, error_value_ug_m3.
-
-    What is known of the record's age outlives `forget`: a reopened port does not make a record new.
-    """
+    """Settings: columns {channel: index among the figures}, full_scale_ug_m3, error_value_ug_m3."""
 
     def __init__(self, settings: "dict[str, Any]") -> None:
         self._settings = settings
-        self._stamp = ""
-        self._age_polls = 0
-        self._seen_advancing = False
 
     def poll(self) -> "Steps[dict[str, Reading]]":
-        self._age_polls += 1
         unit = decode_header((yield Exchange(b"\x1bQH\r", until_end_of_columns)))
         stamp, figures, flags = decode_record((yield Exchange(b"\x1bQ\r", until_end_of_columns)))
-        if stamp != self._stamp:
-            self._seen_advancing = "" < self._stamp < stamp
-            self._stamp, self._age_polls = stamp, 0
-        if self._age_polls >= self._settings["hold_polls"]:
-            return {name: missing("no new record since " + stamp) for name in self._settings["columns"]}
         states = [(_FLAG_CODES.get(flag, "D"), "flags " + flags) for flag in flags]
-        if not self._seen_advancing:
-            states.append(("W", "record of " + stamp + ", of unknown age"))
-        if _scaled(figures[1], 3) <= 0:
+        if scaled(figures[1], 3) <= 0:
             states.append(("D", "no air sampled"))
         readings: dict[str, Reading] = {}
         for name, column in self._settings["columns"].items():
@@ -114,7 +95,7 @@ class BamDriver(Driver):
         return readings
 
     def _is_marker(self, text: str, unit: str) -> bool:
-        ng_m3 = _scaled(text, 6 if unit == "mg/m3" else 3)
+        ng_m3 = scaled(text, 6 if unit == "mg/m3" else 3)
         error_ug_m3 = self._settings["error_value_ug_m3"]
         if error_ug_m3 is not None and ng_m3 == error_ug_m3 * 1000:
             return True

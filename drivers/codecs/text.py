@@ -29,3 +29,9 @@ def is_decimal(text: str) -> bool:
     groups = _unsigned(mantissa_and_exponent[0]).split(".", 1)
     groups += [_unsigned(exponent) for exponent in mantissa_and_exponent[1:]]
     return all(group.isdigit() for group in groups)
+
+
+def scaled(text: str, places: int) -> int:
+    """A decimal without an exponent, in units of its `places`-th decimal."""
+    parts = text.split(".") + [""]
+    return int(parts[0] + (parts[1] + "0" * places)[:places])

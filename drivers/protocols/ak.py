@@ -6,6 +6,8 @@ from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
 from drivers.profiles import channel_entry, load_profile, refuse_unknown_keys
 from userfiles.settings import Table
 
+_PARTS = ("base_prc", "reference_prc")
+
 
 def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     profile = load_profile(table, "ak")
@@ -18,6 +20,7 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
         "address": address,
         "ak_channel": ak_channel,
         "prcs": {},
+        "reference_prcs": {},
         "zero_is_doubtful": [each.name for each in channels if each.pollutant and not zero_is_valid],
         "status_prc": _prc(table, "status_prc", _prc(profile, "status_prc")),
         "status_is_hex": table.flag("status_is_hex", False),
@@ -28,13 +31,25 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     }
     if settings["mode_prc"] is not None:
         settings["measuring_mode"] = table.integer("measuring_mode", low=0)
-    inputs = {}
+    inputs, update_s = {}, profile.integer("update_seconds", 0)
     for channel in channels:
         entry = channel_entry(channel, profile, table.text("model"))
-        prc = settings["prcs"][channel.name] = _prc(channel.table, "prc", _prc(entry, "prc"))
+        prc = _prc(channel.table, "prc", _prc(entry, "prc"))
+        parts = [
+            _prc(channel.table, key, None if channel.table.has("prc") else _prc(entry, key)) for key in _PARTS
+        ]
+        if parts.count(None) == 1:
+            raise channel.table.error(
+                _PARTS[parts.index(None)], "is required too: FDMS mass is base less reference"
+            )
+        if None not in parts:
+            prc, settings["reference_prcs"][channel.name] = parts
+        settings["prcs"][channel.name] = prc
         if prc is None:
             raise channel.table.error("prc", "is required: take this register's code from the manual")
-        inputs[channel.name] = InputInfo(entry.text("unit", "ug/m3"))
+        inputs[channel.name] = InputInfo(
+            entry.text("unit", "ug/m3"), update_seconds=update_s if channel.pollutant else 0
+        )
     refuse_unknown_keys(profile)
     return DriverSetup(address, settings, inputs)
 

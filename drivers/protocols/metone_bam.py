@@ -14,10 +14,9 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     for channel in channels:
         entry = channel_entry(channel, profile, table.text("model"))
         columns[channel.name] = entry.integer("column", low=2, high=9) - 2
-        inputs[channel.name] = InputInfo(entry.text("unit", None))
+        inputs[channel.name] = InputInfo(entry.text("unit", None), update_seconds=3600)
     settings = {
         "columns": columns,
-        "hold_polls": table.integer("hold_polls", 1, low=1, high=4000),
         "full_scale_ug_m3": table.integer("full_scale_ug_m3", profile.integer("full_scale_ug_m3"), low=1),
         "error_value_ug_m3": table.integer("error_value_ug_m3", None),
     }

@@ -93,14 +93,9 @@ def test_teom_refuses_another_register_another_station_and_an_echo(frame):
         ak.decode_reply("4", 8, frame)
 
 
-def test_bam_record_expires_even_across_a_reopening(tmp_path):
-    driver = build_driver(instrument(tmp_path, "metone-bam1020", hold_polls=2))
-    readings = []
-    for hour in (15, 15, 15, 16, 16, 16, 16, 14):
-        driver.forget()
-        readings.append(poll(driver, HEADER, record(hour))["PM10"])
-    assert "".join(reading.code for reading in readings) == "WWNAANNW"
-    assert (readings[3].text, readings[3].unit, readings[3].stamp) == ("0.084", "mg/m3", "2008-01-30T16:00")
+def test_bam_gives_the_records_own_stamp(tmp_path):
+    reading = poll(build_driver(instrument(tmp_path, "metone-bam1020")), HEADER, record(16))["PM10"]
+    assert (reading.text, reading.unit, reading.stamp) == ("0.084", "mg/m3", "2008-01-30T16:00")
 
 
 @pytest.mark.parametrize(
@@ -162,7 +157,7 @@ def test_line_refuses_ambiguous_settings(tmp_path, keys):
 
 def test_codecs_under_micropython(tmp_path, micropython):
     cases = [
-        ("thermo-teom1405f-ak", [b"\x024AREG 0 245 16.694\x03"]),
+        ("thermo-teom1405f-ak", [b"\x024AREG 0 289 14.194\x03", b"\x024AREG 0 290 -2.5\x03"]),
         ("metone-bam1020", [HEADER, record(15)]),
         ("line-fields", [b"D;47,5;3;OK\r\n"]),
         ("line-pattern", [b"$OZ O3=4.4 ppb*18\r"]),
@@ -181,7 +176,7 @@ try:
 except StopIteration as finished:
     print(*sorted(reading.text for reading in finished.value.values()))
 """
-    assert micropython(source).split() == ["16.694", "0.084", "3", "47.5", "4.4"]
+    assert micropython(source).split() == ["16694000E-6", "0.084", "3", "47.5", "4.4"]
 
 
 @pytest.mark.parametrize(

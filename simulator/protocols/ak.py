@@ -40,12 +40,18 @@ class Teom:
         self._diagnostics = dict(self._model.diagnostics)
         self.analysers = {}
         self._masses = {}
+        self._bases = {}
         for channel in parts.channels:
             shown = replace(channel, input_unit="ug/m3") if channel.pollutant else channel
             analyser = self.analysers[channel.name] = parts.make_analyser(shown, self._cabinet)
             prc = channel.settings.get("prc")
             if channel.pollutant:
                 self._masses[prc or self._model.masses.get(channel.pollutant)] = analyser
+                usual = (289, 290) if name == "thermo-teom1405f" else (None, None)
+                base, reference = map(channel.settings.get, ("base_prc", "reference_prc"), usual)
+                if base is not None:
+                    self._bases[base] = analyser, reference
+                    self._diagnostics[reference] = _FDMS_PARTS["reference"]
             elif prc is not None:
                 self._diagnostics.setdefault(prc, _FDMS_PARTS.get(channel.settings["parameter"], 1))
 
@@ -73,5 +79,9 @@ class Teom:
             return format(word, "X" if self._settings.get("status_is_hex") else "d")
         if prc == self._settings.get("mode_prc"):
             return str(self._settings["measuring_mode"] + self._cabinet.service)
+        if prc in self._bases:
+            analyser, reference = self._bases[prc]
+            mass = analyser.reading()
+            return None if mass is None else f"{mass + self._diagnostics[reference]:.3f}"
         value = self._masses[prc].reading() if prc in self._masses else self._diagnostics.get(prc)
         return None if value is None else f"{value:.3f}"

@@ -1,0 +1,74 @@
+"""Channels whose instrument gives one value for each hour or each few minutes, once that time is over.
+
+Such a channel takes one sample for each of these slots, stamped at the slot's start. It is read in the
+second quarter of the next slot, which allows for an instrument's clock being a little off.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from agent.core import codes
+from agent.core.basis import Basis, Sample
+
+_LASTING = (codes.MAINTENANCE, codes.FAULT, codes.ZERO, codes.SPAN)
+
+
+def lag_s(basis: Basis) -> int:
+    """How long after its end a period of this channel is closed."""
+    return basis.sample_s // 2 if basis.settings.get("paced") else 0
+
+
+@dataclass
+class _Memory:
+    taken_s: int = -1
+    stamp: str = ""
+    stamp_seen_s: int = 0
+    advanced_s: int | None = None
+    trouble: tuple[int, str, str] | None = None
+    earlier_trouble: tuple[int, str, str] | None = None
+
+
+class Pacer:
+    def __init__(self) -> None:
+        self._memories: dict[str, _Memory] = {}
+
+    def take(self, polled: Sample, stamp: str) -> Sample | None:
+        """The sample to record for this poll, if any. `stamp` is the instrument's own, where it gives one."""
+        basis, slot_s = polled.basis, polled.basis.sample_s
+        if not lag_s(basis):
+            return polled
+        memory = self._memories.setdefault(basis.channel, _Memory())
+        start_s, into_s = polled.time_s - polled.time_s % slot_s, polled.time_s % slot_s
+        _remember(memory, polled, stamp, start_s)
+        if memory.taken_s == start_s or not slot_s <= 4 * into_s < 2 * slot_s or polled.code == codes.ABSENT:
+            return None
+        if stamp and not _is_fresh(memory, start_s, slot_s):
+            return None
+        memory.taken_s = start_s
+        sample = Sample(basis, start_s - slot_s, polled.value_nano, polled.code, polled.reading, polled.cause)
+        for trouble in (memory.trouble, memory.earlier_trouble):
+            if trouble and trouble[0] == sample.time_s and sample.code in codes.USABLE:
+                _, sample.code, sample.cause = trouble
+        return sample
+
+
+def _remember(memory: _Memory, polled: Sample, stamp: str, start_s: int) -> None:
+    # A stamped record's own flags describe the slot before, and come with its value.
+    is_trouble = polled.cause == "maintenance" if stamp else polled.code in _LASTING
+    if is_trouble and (memory.trouble is None or memory.trouble[0] != start_s):
+        memory.earlier_trouble, memory.trouble = memory.trouble, (start_s, polled.code, polled.cause)
+    if stamp and stamp != memory.stamp:
+        was_watched = 4 * (polled.time_s - memory.stamp_seen_s) <= polled.basis.sample_s
+        memory.advanced_s = polled.time_s if was_watched and "" < memory.stamp < stamp else None
+    if stamp:
+        memory.stamp, memory.stamp_seen_s = stamp, polled.time_s
+
+
+def _is_fresh(memory: _Memory, start_s: int, slot_s: int) -> bool:
+    """A monitor that has stopped keeps showing its last record, which must not pass for this slot's."""
+    if memory.advanced_s is not None:
+        return 4 * (start_s - memory.advanced_s) <= slot_s
+    try:
+        return 4 * abs(datetime.fromisoformat(memory.stamp + "Z").timestamp() - start_s) <= slot_s
+    except ValueError:
+        return False
