@@ -11,6 +11,7 @@ KINDS = {
     "transfer": "titrate a transfer standard from its readings",
     "emission": "a stack analyser's budget at a limit value",
     "plateaus": "judge a logged CSV of zero and span plateaus",
+    "equivalence": "test a PM monitor against the reference method",
 }
 
 

@@ -1,0 +1,80 @@
+"""A result in words and tables, the same for the terminal and the page."""
+
+from typing import Any
+
+Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
+
+
+def summary(result: dict[str, Any]) -> list[str]:
+    sides = "; ".join(f"{side}: {', '.join(names)}" for side, names in result["columns"].items())
+    return [
+        f"{result['pollutant']}, in µg/m³; {sides}",
+        f"{result['n']} pairs, {result['n_high']} above {result['high_above']:g} µg/m³; "
+        f"R² = {result['fit']['r_squared']:.4f}; "
+        f"u(x) = {result['u_reference']:.3f} µg/m³ ({result['u_reference_from']})",
+    ]
+
+
+def verdict(result: dict[str, Any]) -> str:
+    name = result["correction_judged"]
+    judged = result["corrections"][name]
+    how = "uncorrected" if name == "none" else f"after the correction {formula(name, judged)}"
+    outcome = "Passed" if result["passed"] else "FAILED"
+    if result["passed"] and result["shortfalls"]:
+        outcome = "Objective met, but on too little data to show equivalence"
+    text = (
+        f"{outcome}: U = {judged['U_percent']:.2f} % at {result['limit']:g} µg/m³, {how}; "
+        f"the objective is {result['objective_percent']:g} %."
+    )
+    if result["passed"] and name != "none":
+        text += " The correction must be applied to the candidate's data."
+    for side, between in result["between"].items():
+        if between and not between["passed"]:
+            text += f" The two {side} instruments disagree too much."
+    return text
+
+
+def formula(name: str, correction: dict[str, Any]) -> str:
+    shifted = f"y {signed(-correction['subtract'])}"
+    divided = f"/{correction['divide_by']:.4f}"
+    return {"none": "y", "intercept": shifted, "slope": f"y{divided}", "both": f"({shifted}){divided}"}[name]
+
+
+def signed(value: float) -> str:
+    return f"{'-' if value < 0 else '+'} {abs(value):.3f}"
+
+
+def tables(result: dict[str, Any]) -> dict[str, Table]:
+    fit = result["fit"]
+    between = [
+        (side, str(each["n"]), f"{each['u']:.3f}", f"{each['max']:g} (unconfirmed)", _met(each))
+        if each
+        else (side, "-", "-", "-", "one instrument")
+        for side, each in result["between"].items()
+    ]
+    line = [
+        (name, f"{fit[key]:z.4f}", f"{fit[f'u_{key}']:.4f}", f"{differs} from {ideal}")
+        for name, key, ideal in (("slope b", "b", 1), ("intercept a", "a", 0))
+        for differs in ["differs" if fit[f"{key}_significant"] else "does not differ"]
+    ]
+    corrections = [
+        (
+            name + (" (called for)" if name == result["correction_called_for"] else ""),
+            formula(name, each),
+            *(f"{each[key]:z.2f}" for key in ("u_random", "bias", "u_correction", "U", "U_percent")),
+            _met(each),
+        )
+        for name, each in result["corrections"].items()
+    ]
+    return {
+        "Between instruments": (("pair", "days", "u", "at most", "criterion"), between),
+        "Orthogonal regression, y = a + b x": (("term", "value", "u", "test at 2 u"), line),
+        f"Uncertainty at {result['limit']:g} µg/m³ (k = 2)": (
+            ("correction", "value", "random", "bias", "u(correction)", "U", "U, %", "objective"),
+            corrections,
+        ),
+    }
+
+
+def _met(row: dict[str, Any]) -> str:
+    return "met" if row["passed"] else "not met"
