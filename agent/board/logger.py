@@ -44,7 +44,7 @@ class Logger:
         if not exists(data):
             os.mkdir(data)
         self.journal = Journal(data + "/journal", settings["journal_bytes"])
-        self._closed_until_s, self._seq = self._last_issued()
+        self._closed_until_s, self._seq = self.journal.issued
         self.clock = Clock(data + "/clock-unset", settings["made_s"])
         self._bases = load_bases(root, settings["bases"])
         self._sample_s = settings["sample_s"]
@@ -137,7 +137,6 @@ class Logger:
                 row = [unhexlify(record.basis.digest), record.end_s, self._seq, record.code, record.n]
                 row += [record.n_expected, record.steps] + list(record.expanded or (None, None))
                 rows.append(row if record.companion is None else row + [0, 0, record.companion])
-            self.uplink.backlog += len(rows)
             self._write(["records", rows])
             self._watchdog.feed()
             if time_s - recorder.start_s > MAX_FILLED_GAP_S:
@@ -169,17 +168,6 @@ class Logger:
         except OSError as error:
             print("flash:", error)
         self.uplink.wake()
-
-    def _last_issued(self) -> tuple[int, int]:
-        """(end of the last period, last sequence number)."""
-        for entries in self.journal.newest_first():
-            seq = end_s = 0
-            for (kind, rows), _ in entries:
-                if kind == "records" and rows[-1][2] > seq:
-                    end_s, seq = rows[-1][1:3]
-            if seq:
-                return end_s, seq
-        return 0, 0
 
 
 def _valve_action(relays: "Any", order: "Any") -> "Any":

@@ -37,8 +37,6 @@ class Uplink:
         self._due_ms = self._failures = 0
         self._error = ""
         self._tls: Any = None
-        # Records that are waiting, for the post's display.
-        self.backlog = sum(len(entry[1]) for entry, _ in journal.waiting() if entry[0] == "records")
         if settings["tls"]:
             import ssl
 
@@ -83,7 +81,6 @@ class Uplink:
             is_taken = len(refused) < len(rows) or not rows
             if refused:
                 self._journal.append(["records", refused])
-            self.backlog = max(0, self.backlog - len(rows) + len(refused))
         if place:
             self._journal.acknowledge(place)
         if has_more:
@@ -105,6 +102,7 @@ class Uplink:
             parts = (parts if content[0] else []) + [content]
             if sum(len(part[2]) for part in parts) == content[1]:
                 return [], parts, last, True
+        self._journal.backlog = len(rows)  # An entry damaged since it was counted no longer waits.
         return rows, [], last, False
 
     def _offer(self, rows: "list[Any]") -> "Work":
@@ -138,7 +136,8 @@ class Uplink:
     ) -> "Work":
         """`key` is one more of the batch. Its value is `opening`, then a text that is sent piece by piece."""
         digests, nonce = list({row[0] for row in rows}), os.urandom(8)
-        batch = {"v": WIRE_VERSION, "station": self._station, "nonce": nonce, "backlog": self.backlog}
+        batch = {"v": WIRE_VERSION, "station": self._station, "nonce": nonce}
+        batch["backlog"] = self._journal.backlog
         batch["clock"], batch["digests"] = hardware.wall_ms() // 1000, digests
         batch["records"] = [[digests.index(row[0])] + row[1:] for row in rows]
         body = cbor.dumps(batch)
