@@ -55,6 +55,7 @@ class Logger:
         self._screen = Screen()
         self._recorder: Recorder | None = None
         self._unwritten: list[Any] = []
+        self._n_lost = 0
         self._tasks: dict[Any, tuple[Generator[None, None, Any], int]] = {}
         self._tick_s = -1
         self._watchdog = hardware.Watchdog()
@@ -86,15 +87,13 @@ class Logger:
         late_ms = hardware.wall_ms() - 1000 * tick_s
         if self.clock.is_set:
             self._close_until(tick_s)
-        try:
-            self._report_drops(tick_s)
-            self._sequences.settle()
-            gc.collect()
-            self._sequences.advance(
-                (self.clock.monotonic_ms() - late_ms + 500) // 1000, tick_s, self.clock.is_set
-            )
-        except OSError as error:
-            print("flash:", error)
+        # Each on its own: a failing flash must not keep a valve on gas.
+        _despite_flash(self._flush)
+        _despite_flash(self._report_losses, tick_s)
+        _despite_flash(self._sequences.settle)
+        gc.collect()
+        now_s = (self.clock.monotonic_ms() - late_ms + 500) // 1000
+        _despite_flash(self._sequences.advance, now_s, tick_s, self.clock.is_set)
         for port in self._ports:
             if port not in self._tasks and late_ms <= 500 * self._sample_s:
                 self._tasks[port] = self._round(port, tick_s), self.clock.monotonic_ms()
@@ -112,10 +111,7 @@ class Logger:
                 sample = self._bases[channel].sample(
                     tick_s, reading.text, reading.unit, reading.code, reading.cause
                 )
-                try:
-                    self._sequences.mark(sample)
-                except OSError as error:
-                    print("flash:", error)
+                _despite_flash(self._sequences.mark, sample)
                 if self._recorder:
                     self._recorder.add(self._screen.check(sample))
 
@@ -137,16 +133,26 @@ class Logger:
                 row = [unhexlify(record.basis.digest), record.end_s, self._seq, record.code, record.n]
                 row += [record.n_expected, record.steps] + list(record.expanded or (None, None))
                 rows.append(row if record.companion is None else row + [0, 0, record.companion])
-            self._write(["records", rows])
+            self._unwritten.append(["records", rows])
+            _despite_flash(self._flush)
+            if len(self._unwritten) > MAX_UNWRITTEN:
+                self._unwritten.pop(0)
+                self._n_lost += 1
             self._watchdog.feed()
             if time_s - recorder.start_s > MAX_FILLED_GAP_S:
                 recorder.open(time_s)
 
-    def _report_drops(self, time_s: int) -> None:
-        if self.journal.dropped:
-            text = "The journal is full: its " + str(self.journal.dropped) + " oldest entries were dropped"
-            self.journal.dropped = 0
+    def _report_losses(self, time_s: int) -> None:
+        """A count is kept until its event is in the journal."""
+        if self._n_lost:
+            text = "The flash could not be written: " + str(self._n_lost) + " periods were lost"
             self._log("event", time_s, {"text": text, "operator": ""})
+            self._n_lost = 0
+        dropped = self.journal.dropped
+        if dropped:
+            text = "The journal is full: its " + str(dropped) + " oldest entries were dropped"
+            self._log("event", time_s, {"text": text, "operator": ""})
+            self.journal.dropped -= dropped
 
     def _log(self, kind: str, time_s: int, body: "Any") -> None:
         """Through a file and in small parts, since the heap may have no room for it in one piece."""
@@ -159,15 +165,18 @@ class Logger:
                 self._watchdog.feed()
         self.uplink.wake()
 
-    def _write(self, entry: "Any") -> None:
-        self._unwritten = self._unwritten[1 - MAX_UNWRITTEN :] + [entry]
-        try:
-            while self._unwritten:
-                self.journal.append(self._unwritten[0])
-                self._unwritten.pop(0)
-        except OSError as error:
-            print("flash:", error)
-        self.uplink.wake()
+    def _flush(self) -> None:
+        while self._unwritten:
+            self.journal.append(self._unwritten[0])
+            self._unwritten.pop(0)
+            self.uplink.wake()
+
+
+def _despite_flash(work: "Any", *arguments: "Any") -> None:
+    try:
+        work(*arguments)
+    except OSError as error:
+        print("flash:", error)
 
 
 def _valve_action(relays: "Any", order: "Any") -> "Any":
