@@ -1,8 +1,9 @@
 """A result in words and tables, the same for the terminal and the page."""
 
+from collections.abc import Sequence
 from typing import Any
 
-Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
+Table = tuple[Sequence[str], Sequence[Sequence[str]]]
 
 
 def summary(result: dict[str, Any]) -> list[str]:
