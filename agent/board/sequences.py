@@ -6,7 +6,7 @@ As on the PC, a run is noted on flash before any valve moves, and the note stays
 from agent.board.files import read_json, write_json
 from agent.core import codes, sequence
 from agent.core.basis import Sample
-from agent.core.schedule import due_day
+from agent.core.schedule import LATEST_START_S, due_day
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,6 +24,8 @@ class Sequences:
     ) -> None:
         self._summaries, self._root, self._state_path, self._log = summaries, root, state_path, log
         self._state = read_json(state_path, {"version": 1, "days": {}, "runs": {}})
+        self._is_saved = True
+        self._missed_s: dict[str, int] = {}
         self._now_s = self._time_s = 0
         self.runs: dict[str, sequence.Run] = {}
         for file, (start_s, is_logged) in self._state["runs"].items():
@@ -33,12 +35,12 @@ class Sequences:
     def advance(self, now_s: int, time_s: int, may_start: bool) -> None:
         self._now_s, self._time_s = now_s, time_s
         for run in self.runs.values():
-            run.advance(now_s, time_s if may_start else run.start_s)
+            if run.state != sequence.DONE:  # A result that waits for the flash keeps its end.
+                run.advance(now_s, time_s if may_start else run.start_s)
         for file, at_s, every_days, channels in self._summaries if may_start else ():
             day = due_day(at_s, every_days, time_s, self._state["days"].get(file))
             if day is not None and not any(map(self._run_on, channels)):
-                self._state["days"][file] = day
-                self._start(file, sequence.Run(self._plan(file), now_s, time_s, TRACE_POINTS))
+                self._start(file, day)
 
     def mark(self, sample: Sample) -> Sample:
         run = self._run_on(sample.basis.channel)
@@ -48,7 +50,13 @@ class Sequences:
                     run = sequence.NoticedRun(
                         self._plan(file), self._now_s, self._time_s, sample, TRACE_POINTS
                     )
-                    self._start(file, run)
+                    # It must be coded even if flash fails, so the note is saved afterwards.
+                    if file in self.runs and not self._state["runs"][file][1]:
+                        self._missed_s[file] = self.runs[file].start_s
+                    self.runs[file], self._state["runs"][file] = run, [self._time_s, False]
+                    run.observe(sample)
+                    self._save()
+                    return sample
         if run:
             run.observe(sample)
         return sample
@@ -68,15 +76,35 @@ class Sequences:
                 del self.runs[file], self._state["runs"][file]
             else:
                 continue
-            write_json(self._state_path, self._state)
+            self._save()
+        for file, time_s in list(self._missed_s.items()):
+            if abs(self._time_s - time_s) >= LATEST_START_S:
+                text = "The flash could not be written: a calibration run is missing"
+                self._log("event", time_s, {"text": text, "operator": ""})
+                del self._missed_s[file]
+        if not self._is_saved:
+            self._save()
 
-    def _start(self, file: str, run: sequence.Run) -> None:
-        self._state["runs"][file] = [self._time_s, False]
-        # A front-panel switch must be coded even if flash fails, whereas a valve must then stay put.
-        if not run.plan["valve"]:
-            self.runs[file] = run
-        write_json(self._state_path, self._state)
+    def _start(self, file: str, day: int) -> None:
+        """If flash fails no valve moves and the state stays as it was, so the next tick tries again."""
+        self._missed_s.setdefault(file, self._time_s)
+        run = sequence.Run(self._plan(file), self._now_s, self._time_s, TRACE_POINTS)
+        state = {"version": 1, "days": self._state["days"].copy(), "runs": self._state["runs"].copy()}
+        before, self._state = self._state, state
+        self._state["days"][file], self._state["runs"][file] = day, [self._time_s, False]
+        try:
+            self._save()
+        except OSError:
+            self._state = before
+            raise
         self.runs[file] = run
+        del self._missed_s[file]
+
+    def _save(self) -> None:
+        """`settle` repeats a failed write, since a restart would believe the stale note."""
+        self._is_saved = False
+        write_json(self._state_path, self._state)
+        self._is_saved = True
 
     def _plan(self, file: str) -> "Any":
         return read_json(self._root + "/plans/" + file + ".json")

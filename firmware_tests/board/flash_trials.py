@@ -1,10 +1,14 @@
 """Run by MicroPython: the journal on littlefs, over a flash that loses power."""
 
 import os
+import random
 
 import vfs
 
+from agent.board.files import exists, read_json
+from agent.board.flash_basis import load_bases
 from agent.board.journal import Journal
+from agent.board.sequences import Sequences
 
 BLOCK = 4096
 
@@ -94,3 +98,56 @@ def days_held(journal_bytes):
             journal.append(["document", [at, 4096, bytes(512)]])
     assert journal.dropped
     return sum(entry[0] == "records" for entry, _ in journal.waiting()) // 96
+
+
+def count_backlog(folder):
+    """Segments are dropped before, under and after a batch on its way. Returns the entries dropped."""
+    random.seed(1)
+    journal, place, dropped = Journal(folder, 64000), None, 0
+    for seq in range(1, 400):
+        journal.append(["records", [[bytes(700), 0, seq]] * random.randint(1, 4)])
+        if seq % 7 == 0:
+            journal.append(["document", [0, 3, b"abc"]])
+        if place and random.random() < 0.1:
+            journal.acknowledge(place)
+            place = None
+        if seq % 90 == 0:
+            dropped += journal.dropped
+            journal = Journal(folder, 64000)
+        waiting = [(len(rows) * (kind == "records"), after) for (kind, rows), after in journal.waiting()]
+        assert journal.backlog == sum(count for count, _ in waiting), seq
+        if waiting and not place:
+            place = random.choice(waiting)[1]
+    return dropped
+
+
+def switch_twice(bundle):
+    """Two zeros of five samples at the front panel, while nothing can be written. Prints what is logged."""
+    settings, folder = read_json(bundle + "/settings.json"), bundle + "/data"
+
+    def log(kind, time_s, body):
+        if not exists(folder):
+            raise OSError(5)
+        if kind == "event":
+            print(kind, time_s)
+        else:
+            print(kind, body["start_s"], len(body["plateaus"][0]["values"]["NO"]))
+
+    basis = load_bases(bundle, settings["bases"])["NO"]
+    sequences = Sequences(settings["sequences"], bundle, folder + "/state", log)
+    for time_s in range(0, 7000, 10):
+        if time_s == 6000:
+            os.mkdir(folder)
+        sample = basis.sample(time_s, "1")
+        sample.code = "Z" if 1000 <= time_s % 3000 < 1050 else "A"
+        steps = (
+            (sequences.settle, ()),
+            (sequences.advance, (time_s, time_s, True)),
+            (sequences.mark, (sample,)),
+        )
+        for work, arguments in steps:
+            try:
+                work(*arguments)
+            except OSError:
+                pass
+    assert not Sequences(settings["sequences"], bundle, folder + "/state", log).runs

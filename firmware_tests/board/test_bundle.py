@@ -98,11 +98,15 @@ def make_bundle(aqstation, path):
     return path.with_name("station-board")
 
 
-def run_fast(bundle, clock, seconds, clock_s=None, drain=True):
+def run_fast(bundle, clock, seconds, clock_s=None, drain=True, outage=()):
+    """`outage` is (from, until, part of a path): when and where writing fails, in seconds after START_S."""
     start_s = clock.now_s()
     arguments = [bundle, clock.path, start_s, start_s + seconds, start_s if clock_s is None else clock_s]
+    if outage:
+        arguments += [START_S + outage[0], START_S + outage[1], outage[2]]
+    script = Path(__file__).with_name("failing_board.py" if outage else "fast_board.py")
     done = subprocess.run(
-        [*MICROPYTHON, Path(__file__).with_name("fast_board.py"), *map(str, arguments)],
+        [*MICROPYTHON, script, *map(str, arguments)],
         env={
             "TZ": "UTC",
             "MICROPYPATH": ".frozen",
@@ -220,8 +224,8 @@ def test_an_unset_clock_is_set_by_the_post_and_a_restart_repeats_nothing(tmp_pat
     assert sorted(row[3] for row in rows) == list(range(1, 16))
 
 
-def test_the_boards_own_inputs_and_valves_even_across_a_power_cut(tmp_path, aqstation):
-    clock = BoardClock(tmp_path)
+def own_inputs(folder):
+    """A station that needs no simulator: two channels, and a check at 00:15."""
     description = describe(
         (ROOT / "config" / "stations" / "logger.toml").read_text(),
         station={"id": "FR04143", "sample_seconds": 60},
@@ -237,8 +241,14 @@ def test_the_boards_own_inputs_and_valves_even_across_a_power_cut(tmp_path, aqst
         "signal_unit": "V",
         "range": [0, 200],
     }
-    (tmp_path / "adc34").write_text("500000")
-    (tmp_path / "ads1115-0").write_text("1800000")
+    (folder / "adc34").write_text("500000")
+    (folder / "ads1115-0").write_text("1800000")
+    return description
+
+
+def test_the_boards_own_inputs_and_valves_even_across_a_power_cut(tmp_path, aqstation):
+    clock = BoardClock(tmp_path)
+    description = own_inputs(tmp_path)
     with post_for(tmp_path, clock) as uplink:
         bundle = make_bundle(aqstation, write_station(tmp_path, description | uplink))
         run_fast(bundle, clock, 1800)
