@@ -14,8 +14,7 @@ lint: .venv/installed-dev $(STUBS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	MYPYPATH=$(STUBS) $(BIN)/mypy --config-file= --strict --platform esp32 --follow-imports=silent \
-		--cache-dir=.mypy_cache/board agent/board/hardware.py
+	$(BIN)/mypy --config-file .ci/mypy-board.ini
 
 bench: .venv/installed-dev
 	for benchmark in firmware_tests/benchmarks/bench_*.py; do \
