@@ -1,11 +1,13 @@
 """Judges a calibration document. docs/sequences.md gives the formulas and the limits."""
 
 from collections.abc import Callable
+from functools import partial
 from statistics import stdev
 from typing import Any
 
-from agent.calibration import comparisons, performance, zero_span
+from agent.calibration import comparisons, monitor_checks, performance, zero_span
 from agent.calibration.findings import Channel, Findings, Plateau, read_channel
+from agent.metrology.particulates import CHECKS
 from agent.times import format_time
 
 _TESTS: dict[str, Callable[[list[Channel], Findings], None]] = {
@@ -17,6 +19,7 @@ _TESTS: dict[str, Callable[[list[Channel], Findings], None]] = {
     "converter": comparisons.converter,
     "loss": comparisons.loss,
     "reproducibility": comparisons.reproducibility,
+    **{check: partial(monitor_checks.judge, check) for check in CHECKS},
 }
 
 

@@ -21,7 +21,13 @@ _LIMITS: dict[str, tuple[tuple[float, ...], bool]] = {
 }
 
 
+# LCSQA uncertainty guide, part 5, §2.5.1, §2.5.5 and §5.5.1.
+_MONITOR_LIMITS = {"k0_percent": 2.5, "foil_percent": 5.0, "flow_percent": 5.0}
+
+
 def default_limits(pollutant: str) -> dict[str, float]:
+    if pollutant not in GAS_OF_POLLUTANT:
+        return _MONITOR_LIMITS
     column = [GAS_OF_POLLUTANT[gas] for gas in _GASES].index(GAS_OF_POLLUTANT[pollutant])
     return {name: values[column] for name, (values, _) in _LIMITS.items()}
 
@@ -37,4 +43,4 @@ def read_limits(table: Table, pollutant: str) -> dict[str, float]:
 
 def is_confirmed(name: str, pollutant: str, limit: float) -> bool:
     """Whether this very value was found in a published source."""
-    return _LIMITS[name][1] and limit == default_limits(pollutant)[name]
+    return (name in _MONITOR_LIMITS or _LIMITS[name][1]) and limit == default_limits(pollutant)[name]

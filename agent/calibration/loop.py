@@ -1,18 +1,22 @@
 """Feeds calibration results back: into the budget from now on, into alarms, and into past records."""
 
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
+from agent.calibration import monitor_checks
 from agent.calibration.history import SPAN, ZERO, Deviation, Result, doubt, results
 from agent.calibration.own_figures import YEAR_S, deviations, own_figures
 from agent.calibration.revision import Excess, code_for, marked, revise
 from agent.core.basis import Basis
+from agent.metrology.particulates import CHECKS
 from agent.station.basis import build_basis
 from agent.station.channel_config import ChannelConfig
 from agent.station.config import StationConfig
 from agent.store.alarms import clear_alarm, log_event, raise_alarm
 from agent.store.database import Store
 from agent.store.documents import Document
-from agent.times import format_time
+from agent.times import HOUR_S, format_time
 
 Runs = dict[str, list[list[Deviation]]]
 _CHECK_TESTS = ("check", "adjustment")
@@ -20,6 +24,13 @@ _CHECK_TESTS = ("check", "adjustment")
 
 def current_basis(store: Store | None, station: StationConfig, channel: ChannelConfig, now_s: int) -> Basis:
     """The channel's basis with the results stored up to `now_s` (UTC)."""
+    if store and channel.monitor:
+        # A check may be stored a moment after the tick that notices it.
+        history = results(store, station.id, to_s=now_s + HOUR_S)
+        latest = [each for check in CHECKS for each in monitor_checks.outcomes(history, channel, check)[-1:]]
+        return reduce(
+            monitor_checks.marked, [each for each in latest if not each.passed], build_basis(station, channel)
+        )
     if store is None or channel.gas is None:
         return build_basis(station, channel)
     history = results(store, station.id, to_s=now_s)
@@ -38,6 +49,9 @@ def record_result(store: Store, station: StationConfig, document: dict[str, Any]
         return stored
     _set_run_alarms(store, stored)
     history = results(store, station.id, to_s=stored.time_s)
+    if body["test"] in CHECKS:
+        for name in body["channels"]:
+            _act_on_monitor_check(store, stored, station.channels[name], history)
     for channel in station.channels.values():
         runs = _runs(history, station, channel) if channel.gas else {}
         if any(each and each[-1][0].result.digest == stored.digest for each in runs.values()):
@@ -91,9 +105,22 @@ def _act_on_check(store: Store, stored: Document, channel: ChannelConfig, runs: 
         # Each deviation reaches back to its own last good check. The latest stretch goes first.
         since = [(_last_good_s(runs[each.part][:-1], stored.time_s), each) for each in found]
         for after_s in sorted({since_s for since_s, _ in since}, reverse=True):
-            _revise(store, stored, channel, [each for since_s, each in since if since_s <= after_s], after_s)
+            reaching = [each for since_s, each in since if since_s <= after_s]
+            mark = partial(marked, channel=channel, excesses=reaching)
+            _revise(store, stored, channel, mark, after_s, code_for(reaching), _describe(reaching, channel))
     if not left:
         clear_alarm(*alarm, f"left within its limits by run {stored.digest}")
+
+
+def _act_on_monitor_check(
+    store: Store, stored: Document, channel: ChannelConfig, history: list[Result]
+) -> None:
+    store.set_meta(monitor_checks.NEWEST_KEY, stored.digest)
+    *earlier, latest = monitor_checks.outcomes(history, channel, stored.body["test"])
+    if not latest.passed:
+        after_s = max([stored.time_s - YEAR_S, *(each.result.time_s for each in earlier if each.passed)])
+        mark = partial(monitor_checks.marked, failed=latest)
+        _revise(store, stored, channel, mark, after_s, latest.code, latest.describe())
 
 
 def _last_good_s(earlier: list[list[Deviation]], time_s: int) -> int:
@@ -102,15 +129,20 @@ def _last_good_s(earlier: list[list[Deviation]], time_s: int) -> int:
 
 
 def _revise(
-    store: Store, stored: Document, channel: ChannelConfig, found: list[Excess], after_s: int
+    store: Store,
+    stored: Document,
+    channel: ChannelConfig,
+    mark: Callable[[Basis], Basis],
+    after_s: int,
+    code: str,
+    cause: str,
 ) -> None:
-    count = revise(store, stored.station, channel, found, after_s, stored.time_s)
+    count = revise(store, stored.station, channel, mark, after_s, stored.time_s)
     if not count:
         return
-    code = code_for(found)
     text = (
         f"{count} records of {channel.name} since {format_time(after_s)} revised to code {code}: "
-        f"{_describe(found, channel)} (run {stored.digest})"
+        f"{cause} (run {stored.digest})"
     )
     revised = {
         "channel": channel.name,

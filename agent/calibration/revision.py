@@ -1,6 +1,7 @@
 """What a failed check does to a basis and to the records already issued."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from agent.calibration.history import SPAN, ZERO, Deviation
@@ -42,10 +43,15 @@ def marked(basis: Basis, channel: ChannelConfig, excesses: list[Excess]) -> Basi
 
 
 def revise(
-    store: Store, station_id: str, channel: ChannelConfig, excesses: list[Excess], after_s: int, until_s: int
+    store: Store,
+    station_id: str,
+    channel: ChannelConfig,
+    mark: Callable[[Basis], Basis],
+    after_s: int,
+    until_s: int,
 ) -> int:
     """Reissues the usable records of this analyser that the check changes. Returns how many."""
-    code, count = code_for(excesses), 0
+    count = 0
     bases: dict[str, Basis] = {}
     pollutant = channel.pollutant.name if channel.pollutant else None
     for standing in list(store.records.latest(station_id, channel.name, after_s, until_s)):
@@ -54,7 +60,8 @@ def revise(
         if standing.code not in codes.USABLE or not is_same_analyser:
             continue
         if old.digest not in bases:
-            bases[old.digest] = marked(old, channel, excesses)
+            bases[old.digest] = mark(old)
+        code = bases[old.digest].settings["marked"]
         if standing.code != code or bases[old.digest].terms != old.terms:
             record = copy.copy(standing)
             record.basis, record.code = bases[old.digest], code

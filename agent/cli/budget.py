@@ -1,4 +1,4 @@
-"""Shows a gas channel's uncertainty budget at one value. Touches no instrument and writes nothing.
+"""Shows a channel's uncertainty budget at one value. Touches no instrument and writes nothing.
 
 The results of the station's stored calibrations are included.
 
@@ -10,12 +10,13 @@ import time
 from typing import Any
 
 from agent.calibration.loop import current_basis
-from agent.cli.budget_table import OUTSIDE_RULE, advice, print_budget, term_rows
+from agent.cli.budget_table import print_budget
 from agent.cli.output import add_config, add_json, plus_minus, print_json
 from agent.core import stack
 from agent.core.basis import MAX_VALUE_NANO, Basis
 from agent.core.budget import COVERAGE_FACTOR, expand, quadrature
 from agent.core.exact import NANO, to_float
+from agent.metrology.budget_notes import OUTSIDE_RULE, advice, term_rows
 from agent.station.config import StationConfig, load_station
 from agent.store.database import STORE_NAME, Store
 from userfiles.errors import InputError
@@ -23,7 +24,7 @@ from userfiles.errors import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
-    parser.add_argument("channel", metavar="CHANNEL", help="a gas channel")
+    parser.add_argument("channel", metavar="CHANNEL", help="a gas, particulate or stack channel")
     parser.add_argument("--at", metavar="VALUE", required=True, help="the value, in the channel's unit")
     parser.add_argument("--no", metavar="VALUE", help="for NO2: the NO beside it, in the NO channel's unit")
     add_json(parser)
@@ -35,7 +36,11 @@ def run(arguments: argparse.Namespace) -> int:
     station = load_station(arguments.config)
     basis = _basis_in_force(station, arguments.channel)
     if not basis.terms:
-        raise InputError(station.path, f"channels.{basis.channel}", "has no budget, since it is not a gas")
+        raise InputError(
+            station.path,
+            f"channels.{basis.channel}",
+            "has no budget: it is not a gas, nor from a TEOM, an FDMS or a beta gauge",
+        )
     if no is not None and (basis.companion is None or "emission" in basis.settings):
         raise InputError("", "--no", f"applies to NO2 only, and {basis.channel} is {basis.pollutant}")
     result = _result(basis, value, no)
@@ -75,6 +80,7 @@ def _result(basis: Basis, value: float, no: float | None) -> dict[str, Any]:
         "U_percent": round(100 * unrounded / abs(value), 2) if value else None,
         "u": uncertainties,
         "terms": term_rows(basis, uncertainties),
+        "not_evaluated": basis.settings.get("not_evaluated", []),
         "advice": advice(basis, uncertainties),
     }
     if "emission" in basis.settings:

@@ -9,6 +9,9 @@ import importlib
 # Each kind is a module calc_KIND, shaped like a command.
 KINDS = {
     "transfer": "titrate a transfer standard from its readings",
+    "teom": "a TEOM's or FDMS's hour or day, with its budget",
+    "beta": "a beta gauge's value, with its budget",
+    "adjusted": "a TEOM's day, adjusted by reference stations",
     "emission": "a stack analyser's budget at a limit value",
     "plateaus": "judge a logged CSV of zero and span plateaus",
     "equivalence": "test a PM monitor against the reference method",

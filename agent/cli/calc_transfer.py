@@ -12,10 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from agent.calibration.certificate import transfer_certificate
-from agent.cli.output import add_json, print_json, print_table
+from agent.cli.output import add_json, check_page_path, print_json, print_table
 from agent.files import write_atomically
 from agent.metrology.transfer import read_inputs, titrate
-from userfiles.errors import InputError
 from userfiles.settings import load_toml
 
 
@@ -30,14 +29,8 @@ def add_outputs(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_certificate_path(arguments.html)
+    check_page_path(arguments.html)
     return report(titrate(read_inputs(load_toml(arguments.file))), arguments)
-
-
-def check_certificate_path(path: Path | None) -> None:
-    """A slip of the hand must not put the page over the readings or the station file."""
-    if path and (path.suffix.lower() not in (".html", ".htm") or not path.parent.is_dir()):
-        raise InputError(path, "--html", "must end in .html and be in a folder that exists")
 
 
 def report(result: dict[str, Any], arguments: argparse.Namespace) -> int:

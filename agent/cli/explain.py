@@ -9,10 +9,11 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from agent.cli.budget_table import OUTSIDE_RULE, print_budget
+from agent.cli.budget_table import print_budget
 from agent.cli.output import add_config, add_json, code_in_words, print_json, print_table
 from agent.core.record import Record
 from agent.errors import OperationError
+from agent.metrology.budget_notes import OUTSIDE_RULE
 from agent.station.explanation import explain, find_record
 from agent.store.database import Store
 from agent.times import format_time, parse_time
@@ -79,13 +80,10 @@ def _print(found: dict[str, Any], record: Record, list_samples: bool) -> None:
     print(
         f"{found['station']} {found['channel']}, {found['start']} to {found['end']}: {_outcome(found, unit)}"
     )
-    origin = "replayed from a file" if found["replayed"] else "acquired live"
-    print(f"Analyser {found['model'] or 'not stated'}; {origin}; settings {found['basis']}.\n")
-    print(f"Samples:    {found['n']} usable of {found['n_expected']}; {found['min_usable_percent']} % needed")
-    for exclusion in found["exclusions"]:
-        print(f"Left out:   {exclusion['count']} × {code_in_words(exclusion['code'], exclusion['cause'])}")
-    for conversion in found["conversions"]:
-        print(f"Conversion: {conversion}")
+    if found["origin"]:
+        print(f"Adjusted at the post; settings {found['basis']}.\n\nFrom:       {found['origin']}")
+    else:
+        _print_acquisition(found)
     if found["mean"] is not None:
         print(f"Mean:       {found['mean']} {unit}")
     print(f"Rounding:   {found['rounding']['rule']}, Fmul {found['rounding']['fmul']}")
@@ -98,7 +96,8 @@ def _print(found: dict[str, Any], record: Record, list_samples: bool) -> None:
             print(f"Referred:   mean × (21 − {reference:g})/(21 − O2); refused above {highest:g} % O2")
     if found["outside_rule"]:
         print(f"Warning:    {OUTSIDE_RULE}")
-    print(f"Check:      {_CHECKS[found['reproduced']]}")
+    if not found["origin"]:
+        print(f"Check:      {_CHECKS[found['reproduced']]}")
     if len(found["revisions"]) > 1:
         for revision in found["revisions"]:
             print(f"Revision {revision['revision']}: {_outcome(revision, unit)}")
@@ -111,6 +110,16 @@ def _print(found: dict[str, Any], record: Record, list_samples: bool) -> None:
         print()
         columns = ("time", "reading", "value", "code", "used", "cause")
         print_table(columns, [[sample[key] for key in columns] for sample in found["samples"]])
+
+
+def _print_acquisition(found: dict[str, Any]) -> None:
+    origin = "replayed from a file" if found["replayed"] else "acquired live"
+    print(f"Analyser {found['model'] or 'not stated'}; {origin}; settings {found['basis']}.\n")
+    print(f"Samples:    {found['n']} usable of {found['n_expected']}; {found['min_usable_percent']} % needed")
+    for exclusion in found["exclusions"]:
+        print(f"Left out:   {exclusion['count']} × {code_in_words(exclusion['code'], exclusion['cause'])}")
+    for conversion in found["conversions"]:
+        print(f"Conversion: {conversion}")
 
 
 _CHECKS = {

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from agent.core.codes import MEANINGS
+from userfiles.errors import InputError
 
 
 def add_config(parser: argparse.ArgumentParser, what: str = "the station file") -> None:
@@ -42,3 +43,9 @@ def add_operator(parser: argparse.ArgumentParser) -> None:
     login = os.environ.get("USER") or os.environ.get("USERNAME") or ""
     parser.add_argument("--operator", default=login, metavar="NAME", help="for the log; default: your login")
     parser.add_argument("--note", default="", metavar="TEXT", help="for the log")
+
+
+def check_page_path(path: Path | None) -> None:
+    """A slip of the hand must not put the page over the readings or the station file."""
+    if path and (path.suffix.lower() not in (".html", ".htm") or not path.parent.is_dir()):
+        raise InputError(path, "--html", "must end in .html and be in a folder that exists")

@@ -11,8 +11,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from agent.cli.calc_transfer import check_certificate_path
-from agent.cli.output import add_json, print_json, print_table
+from agent.cli.output import add_json, check_page_path, print_json, print_table
 from agent.files import write_atomically
 from agent.pages.render import render
 from agent.validation.report import MATCH, build_report
@@ -26,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_certificate_path(arguments.html)
+    check_page_path(arguments.html)
     report = build_report(int(time.time()))
     if arguments.html:
         write_atomically(arguments.html, _page(report).encode())

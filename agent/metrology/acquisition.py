@@ -1,4 +1,4 @@
-"""The acquisition term (LCSQA 2009 recommendations, §5; LCSQA particulate guide, eq. 11 to 14)."""
+"""The acquisition term (LCSQA 2009 recommendations, §5; LCSQA uncertainty guide, part 5, eq. 11 to 14)."""
 
 from dataclasses import dataclass
 

@@ -1,6 +1,6 @@
 """Equivalence of a PM monitor to the reference method, from paired daily values in µg/m³.
 
-Clauses and equations are those of the LCSQA particulate uncertainty guide. "GDE" marks what it leaves to the
+Clauses and equations are those of the LCSQA uncertainty guide, part 5. "GDE" marks what it leaves to the
 Guide to the Demonstration of Equivalence; docs/equivalence.md says which of those rules are unconfirmed.
 x is the reference and y the candidate, each the mean of its instruments.
 """

@@ -3,7 +3,6 @@
 from datetime import date
 from typing import Any
 
-from agent.names import check_name
 from userfiles.settings import Table
 
 Standard = dict[str, Any]
@@ -14,7 +13,6 @@ PLAUSIBLE_FACTOR = 50
 
 
 def read_standard(name: str, table: Table) -> Standard:
-    check_name(name, table)
     listed = table.table("values", required=True)
     values = {
         gas: listed.number(

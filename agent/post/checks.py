@@ -10,6 +10,7 @@ from agent.core.basis import BASIS_VERSION, Basis
 from agent.core.exact import NANO, to_float
 from agent.core.record import Record
 from agent.core.rounding import FMUL_RANGE, RULES
+from agent.metrology.particulates import METHODS
 from agent.names import is_name
 from agent.store.bases import basis_from_text, basis_text
 from agent.times import DAY_S, HOUR_S
@@ -107,6 +108,11 @@ _BASIS: dict[str, Check] = {
     "limits": _list_of(_tuple_of(_integer(), _integer(), _one_of(*codes.MEANINGS), _is_text)),
     "terms": _are_terms,
 }
+_OPTIONAL: dict[str, Check] = {
+    "particulate": _one_of(*METHODS),
+    "not_evaluated": _list_of(_is_text, most=MAX_TERMS),
+    "origin": _is_text,
+}
 
 
 def _wrong_key(settings: dict[str, Any], shape: dict[str, Check]) -> str | None:
@@ -141,6 +147,11 @@ def checked_basis(digest: str, text: str) -> Basis:
         raise WireError(f"the basis's {key} is missing or not one that this post accepts")
     if "marked" in settings and not _one_of(*codes.MEANINGS)(settings["marked"]):
         raise WireError("the basis's marked is not a quality code")
+    for key, check in _OPTIONAL.items():
+        if key in settings and not check(settings[key]):
+            raise WireError(f"the basis's {key} is not one that this post accepts")
+    if "particulate" in settings and "reproducibility" not in [term["name"] for term in settings["terms"]]:
+        raise WireError("a particulate basis must have a reproducibility term")
     emission = settings.get("emission")
     if "emission" in settings and (type(emission) is not dict or _wrong_key(emission, _EMISSION)):
         raise WireError("the basis's emission is not one that this post accepts")

@@ -1,8 +1,9 @@
 """The post file. Loading it opens neither tokens nor certificates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from agent.adjustment.config import Adjustment, read_adjustments
 from agent.names import check_station_id
 from agent.uplink.config import UplinkConfig, is_loopback, read_listen, read_uplink
 from userfiles.settings import Table, load_toml
@@ -21,6 +22,7 @@ class PostConfig:
     key_file: Path | None = None
     broker: UplinkConfig | None = None
     silent_after_s: int = 3600
+    adjustments: list[Adjustment] = field(default_factory=list)
 
 
 def load_post(path: Path) -> PostConfig:
@@ -41,6 +43,7 @@ def read_post(top: Table) -> PostConfig:
     if broker and not broker.is_mqtt:
         raise top.table("broker").error("url", "must start with mqtts:// or mqtt://")
     silent_after_s = 60 * post.integer("silent_after_minutes", 60, low=1)
+    adjustments = read_adjustments(top.named_tables("stations"))
     top.finish()
     if (cert_file is None) != (key_file is None):
         raise post.error("key_file" if cert_file else "cert_file", "TLS needs both cert_file and key_file")
@@ -50,4 +53,6 @@ def read_post(top: Table) -> PostConfig:
         )
     if not stations:
         raise top.error("stations", "at least one [stations.ID] table is required")
-    return PostConfig(top.file, host, port, data_dir, stations, cert_file, key_file, broker, silent_after_s)
+    return PostConfig(
+        top.file, host, port, data_dir, stations, cert_file, key_file, broker, silent_after_s, adjustments
+    )

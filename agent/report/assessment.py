@@ -9,6 +9,8 @@ from fractions import Fraction
 from agent.core import budget, codes, stack
 from agent.core.exact import as_ratio
 from agent.export.means import ChannelMeans
+from agent.metrology.budget_notes import caveats
+from agent.metrology.particulates import VOLATILE_WARNING
 from agent.metrology.time_means import Mean
 from agent.metrology.units import POLLUTANTS, exact, unit_factors
 from agent.report import compliance
@@ -73,6 +75,8 @@ class Assessment:
             self.notes.append("No usable hour in this period.")
         elif any(mean.usable and not mean.u for mean in self.means("hour")):
             self.notes.append("This channel has no uncertainty budget for some or all of the period.")
+        used = store.records.bases_used([(station, channel)], from_s, to_s)
+        self.notes += dict.fromkeys(note for basis in used for note in caveats(basis))
 
     def means(self, period: str) -> list[Mean]:
         """Those wholly in the period. Running means may start before it."""
@@ -146,6 +150,8 @@ class Assessment:
             else:
                 missing = f"needs {limit.years} calendar years"
                 doubt = next(filter(None, (doubts.get(each, missing) for each in window)), "")
+                # Values known to be too low can show an exceedance, but not its absence.
+                doubt = doubt or ("volatile fraction missed" if VOLATILE_WARNING in self.notes else "")
                 verdict = "met"
             highest = max((float(level.value) for level in by_year[year]), default=None)
             near = compliance.within_uncertainty(over[year], limit) if by_year[year] else None

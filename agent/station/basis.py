@@ -11,6 +11,7 @@ from agent.core.exact import NANO
 from agent.metrology import terms
 from agent.metrology.acquisition import logger_term
 from agent.metrology.gas_budget import NO_FIGURES, Figures, as_difference, converter_efficiency, gas_terms
+from agent.metrology.particulates import monitor_terms
 from agent.metrology.units import UG_M3_PER_MASS_UNIT, exact
 from agent.station.channel_config import ChannelConfig
 from agent.station.config import StationConfig
@@ -51,6 +52,7 @@ def build_basis(
             "terms": _terms(channel, own),
             **_companion(channel, own),
             **_stack(station, channel),
+            **_particulate(channel),
             **(channel.screening if from_wire else {}),
             **({"mean": "vector"} if channel.is_direction else {}),
         }
@@ -134,6 +136,22 @@ def _stack(station: StationConfig, channel: ChannelConfig) -> dict[str, Any]:
     name = channel.stack.oxygen_channel
     oxygen = build_basis(station, station.channels[name]).settings if name else None
     return stack_settings(channel.stack, own, oxygen)
+
+
+def _particulate(channel: ChannelConfig) -> dict[str, Any]:
+    if channel.monitor is None or channel.pollutant is None:
+        return {}
+    factor = float(channel.unit_per_test_unit)
+    own = {each["name"]: each for each in monitor_terms(channel.monitor, unit_per_ug_m3=factor)}
+    like_acquisition = {"random_over": own["acquisition"]["random_over"]}
+    if channel.analog or channel.logger:
+        resolution = float(channel.resolution or channel.pollutant.resolution * factor)
+        own["acquisition"] = _acquisition_term(channel, resolution) | like_acquisition
+    return {
+        "terms": [*own.values(), terms.rounding_term(channel.fmul) | like_acquisition],
+        "particulate": channel.monitor.method,
+        "not_evaluated": channel.monitor.not_evaluated,
+    }
 
 
 def _acquisition_term(channel: ChannelConfig, resolution: float) -> terms.Term:

@@ -8,6 +8,7 @@ from agent.core.rounding import FMUL_RANGE
 from agent.metrology.acquisition import Logger, read_logger
 from agent.metrology.catalogue import GAS_OF_POLLUTANT, analyser_gas, load_analyser, model_names
 from agent.metrology.gas_settings import GasSettings, read_gas_settings
+from agent.metrology.particulates import METHOD_OF_MODEL, METHODS, Monitor, read_monitor
 from agent.metrology.site import Site
 from agent.metrology.standards import Standard
 from agent.metrology.units import (
@@ -83,6 +84,7 @@ class ChannelConfig:
     logger: Logger | None = None
     companion: Companion | None = None
     stack: Stack | None = None
+    monitor: Monitor | None = None
 
     @property
     def unit_per_test_unit(self) -> Fraction:
@@ -141,9 +143,23 @@ def read_channel(
     )
     if stack:
         return replace(channel, stack=stack)
-    return (
-        _with_budget(channel, pollutant, table, shared) if pollutant and pollutant.ug_m3_per_ppb else channel
-    )
+    if pollutant is None:
+        return channel
+    if pollutant.ug_m3_per_ppb:
+        return _with_budget(channel, pollutant, table, shared)
+    return _with_monitor(channel, table)
+
+
+def _with_monitor(channel: ChannelConfig, table: Table) -> ChannelConfig:
+    """The guide has no budget for other methods, such as optical ones."""
+    figures = table.table("particulate")
+    method = figures.text("method", METHOD_OF_MODEL.get(channel.model or ""), choices=METHODS)
+    if method is None:
+        if figures.data:
+            raise figures.error("method", f"is required here: one of {', '.join(METHODS)}")
+        return channel
+    logger = read_logger(table.table("acquisition"), float(channel.unit_per_test_unit))
+    return replace(channel, monitor=read_monitor(figures, method), logger=logger)
 
 
 def _with_budget(channel: ChannelConfig, gas: Pollutant, table: Table, shared: StationWide) -> ChannelConfig:

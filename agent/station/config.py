@@ -70,7 +70,10 @@ def read_station(top: Table) -> StationConfig:
     sample_seconds, period_seconds = _read_rhythm(station)
     channel_tables = top.named_tables("channels")
     instruments = _read_instruments(top.named_tables("instruments"), channel_tables)
-    standards = {name: read_standard(name, table) for name, table in top.named_tables("standards").items()}
+    standards = {}
+    for name, table in top.named_tables("standards").items():
+        check_name(name, table)
+        standards[name] = read_standard(name, table)
     shared = StationWide(
         _read_factors(station.table("conversion")),
         read_site(top.table("site")),

@@ -5,10 +5,11 @@ import math
 import sqlite3
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Self
 
 from agent.calibration.loop import current_basis
+from agent.calibration.monitor_checks import NEWEST_KEY
 from agent.core.basis import Basis, Sample
 from agent.core.record import Record
 from agent.core.screening import Screen
@@ -182,21 +183,25 @@ class Daemon:
         if has_stored:
             self._threads.announce()
         # Checks age out of the drift figures, and standards expire.
-        if has_stored or time_s // DAY_S != self._bases_day:
-            try:
+        with suppress(sqlite3.Error):
+            if has_stored or self._bases_state(time_s) != self._bases_made_for:
                 self._bases = self._current_bases(time_s)
-            except sqlite3.Error:
-                return
-            self._recording.change_bases(list(self._bases.values()), time_s)
+                self._recording.change_bases(list(self._bases.values()), time_s)
+
+    def _bases_state(self, time_s: int) -> object:
+        """`verify` stores its checks from another process."""
+        has_monitors = any(channel.monitor for channel in self.station.channels.values())
+        return time_s // DAY_S, has_monitors and self._keeper.store.get_meta(NEWEST_KEY)
 
     def _current_bases(self, time_s: int) -> dict[str, Basis]:
         store, channels = self._keeper.store, self.station.channels.items()
+        state = self._bases_state(time_s)
         # A store in memory has no calibration history.
         if store.is_in_memory and hasattr(self, "_bases"):
             bases = self._bases
         else:
             bases = {name: current_basis(store, self.station, each, time_s) for name, each in channels}
-        self._bases_day = time_s // DAY_S
+        self._bases_made_for = state
         return bases
 
     def _commit(self) -> None:

@@ -54,6 +54,8 @@ def explain(store: Store, station: str, record: Record) -> dict[str, Any]:
         "reproduced": (recomputed.steps, recomputed.n) == (record.steps, record.n) if samples else None,
         "companion": _companion(record),
         "outside_rule": stack.is_outside_rule(basis, record.value(), record.companion_value()),
+        "origin": basis.settings.get("origin"),
+        "not_evaluated": basis.settings.get("not_evaluated", []),
         "u": uncertainties,
         "terms": [
             {key: term[key] for key in ("name", "source", "note")} | {"u": uncertainties[term["name"]]}

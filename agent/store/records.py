@@ -140,6 +140,15 @@ class Records:
         query = f"SELECT id, {COLUMNS} FROM records WHERE id > ? ORDER BY id LIMIT ?"
         return [(row[0], self.from_row(row[1:])) for row in self._connection.execute(query, (row_id, limit))]
 
+    def newest_id(self) -> int:
+        return self._connection.execute("SELECT max(id) FROM records").fetchone()[0] or 0
+
+    def ends_since(self, row_id: int, channels: list[tuple[str, str]]) -> list[int]:
+        """The periods of these channels that have had a row added after `row_id`."""
+        query = """SELECT DISTINCT end_s FROM records NOT INDEXED
+                   WHERE id > ? AND channel_id IN (SELECT value FROM json_each(?))"""
+        return [end_s for (end_s,) in self._connection.execute(query, (row_id, self._channel_ids(channels)))]
+
     def _channel_ids(self, channels: list[tuple[str, str]]) -> str:
         return json.dumps([self._channels.find(station, name) for station, name in channels])
 

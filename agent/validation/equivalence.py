@@ -4,8 +4,7 @@ from functools import partial
 
 from agent.metrology.equivalence import relative_percent
 from agent.validation.example import Contradiction, Example, Omission
-
-SOURCE = "LCSQA particulate uncertainty guide"
+from agent.validation.particulates import SOURCE
 
 
 def examples() -> list[Example]:

@@ -79,6 +79,12 @@ def test_a_missing_or_empty_module_is_an_error(aqstation, monkeypatch, modules):
     [
         ("core/budget.py", "COVERAGE_FACTOR = 2", "COVERAGE_FACTOR = 1.96"),
         ("core/rounding.py", "first_dropped >= 5", "first_dropped >= 6"),
+        ("metrology/adjusted_teom.py", "2 * shared", "2.01 * shared"),
+        ("metrology/adjusted_teom.py", "(73.0, 72.0", "(72.0, 72.0"),
+        ("metrology/emission.py", "= 0.5, 3", "= 0.4, 3"),
+        ("metrology/particulates.py", "1e6 * table", "1.01e6 * table"),
+        ("metrology/particulates.py", "0, 2 / 100", "0, 3 / 100"),
+        ("metrology/particulates.py", '"linearity_percent": 8.5', '"linearity_percent": 8.4'),
         ("metrology/site.py", "1.00445", "1.00455"),
         ("metrology/site.py", "n * n) / 3", "n * n) / 3.1"),
         ("metrology/terms.py", "math.sqrt(3)", "math.sqrt(3.2)"),

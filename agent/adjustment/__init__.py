@@ -1,0 +1,1 @@
+"""Adjusted TEOM channels, which the post derives from its stations' records."""

@@ -1,0 +1,93 @@
+"""Keeps adjusted channels in step with their sources. Late or revised data give a new revision."""
+
+import json
+import logging
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+from agent.adjustment.config import Adjustment
+from agent.adjustment.records import REACH_S, Deriver
+from agent.core.record import Record
+from agent.store.database import Store
+from agent.times import DAY_S, HOUR_S
+
+log = logging.getLogger(__name__)
+
+LOOK_EVERY_S = 10
+# How long an hour waits for a silent reference before it is issued without it.
+PATIENCE_S = 2 * HOUR_S
+# The stations' batches wait while a stretch is written.
+STRETCH_S = 7 * DAY_S
+
+
+class Adjuster:
+    def __init__(self, store: Store, adjustment: Adjustment) -> None:
+        self._store, self._adjustment, self._deriver = store, adjustment, Deriver(store, adjustment)
+        self._key = f"adjusted:{adjustment.station}:{adjustment.name}"
+
+    def update(self, now_s: float, stop: threading.Event | None = None) -> None:
+        """Safe to interrupt: what was done is found unchanged the next time."""
+        store, noted = self._store, self._store.get_meta(self._key, "[0, 0]")
+        seen_id, done_s = json.loads(noted)
+        with store.snapshot():
+            newest_id = store.records.newest_id()
+            spans = [store.records.span(*source) for source in self._adjustment.sources]
+            changed_s = store.records.ends_since(seen_id, self._adjustment.sources) if done_s else []
+        if spans[0] is None:
+            return
+        heard_s = min(span[1] if span else 0 for span in spans)
+        ready_s = min(spans[0][1], int(now_s), max(heard_s, int(now_s) - PATIENCE_S)) // HOUR_S * HOUR_S
+        first_s = (spans[0][0] - 1) // HOUR_S * HOUR_S
+        due = set(range(max(done_s, first_s) + HOUR_S, ready_s + 1, HOUR_S))
+        for end_s in changed_s:
+            reached = range(-(-end_s // HOUR_S) * HOUR_S, end_s + REACH_S + HOUR_S, HOUR_S)
+            due.update(hour_s for hour_s in reached if first_s < hour_s <= done_s)
+        for stretch in sorted({hour_s // STRETCH_S for hour_s in due}):
+            if stop and stop.is_set():
+                return
+            self._issue({hour_s for hour_s in due if hour_s // STRETCH_S == stretch})
+        if due or changed_s:
+            with store.transaction():
+                store.set_meta(self._key, json.dumps([newest_id, max(done_s, ready_s)]))
+
+    def _issue(self, ends_s: set[int]) -> None:
+        with self._store.snapshot():
+            records = list(self._deriver.records(min(ends_s) - HOUR_S, max(ends_s)))
+        with self._store.transaction():
+            for record in records:
+                if record.end_s in ends_s:
+                    self._revise(record)
+
+    def _revise(self, record: Record) -> None:
+        station, name = self._adjustment.station, self._adjustment.name
+        standing = self._store.records.at(station, name, record.end_s)
+        if standing and standing.basis.settings.get("particulate") != "adjusted":
+            raise ValueError(
+                f"station {station} measures a channel named {name}; give the adjusted one another"
+            )
+        if standing is None or _content(standing) != _content(record):
+            record.revision = standing.revision + 1 if standing else 0
+            self._store.records.add(station, record)
+
+
+def _content(record: Record) -> tuple[object, ...]:
+    return record.basis.digest, record.steps, record.code
+
+
+def keep_adjusting(
+    data_dir: Path, adjustments: list[Adjustment], now_s: Callable[[], float], stop: threading.Event
+) -> None:
+    """A thread's work. One channel's trouble holds up neither the others nor the receiver."""
+    with Store(data_dir) as store:
+        adjusters, troubles = [Adjuster(store, each) for each in adjustments], [""] * len(adjustments)
+        while not stop.is_set():
+            for place, adjuster in enumerate(adjusters):
+                try:
+                    adjuster.update(now_s(), stop)
+                    troubles[place] = ""
+                except Exception as error:
+                    if troubles[place] != str(error):
+                        log.error("%s is not being adjusted: %s", adjustments[place].name, error)
+                    troubles[place] = str(error)
+            stop.wait(LOOK_EVERY_S)

@@ -1,0 +1,98 @@
+"""Checks of a particulate monitor: K0, the beta foil and the flow, each a calibration with one plateau."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from agent.calibration.findings import Channel, Findings
+from agent.calibration.history import DEFAULT_INVALIDATE_FACTOR, Result
+from agent.core import codes
+from agent.core.basis import Basis
+from agent.metrology.particulates import CHECKS
+from agent.metrology.terms import OWN_TEST, SQRT3, Term, term
+from agent.station.channel_config import ChannelConfig
+from agent.store.bases import seal
+
+# Tells the daemon that another process has stored a check.
+NEWEST_KEY = "newest_monitor_check"
+_NAMES = {"k0": "K0", "foil": "foil", "flow": "flow"}
+
+
+def check_document(
+    channel: ChannelConfig, check: str, expected: float, measured: float, now_s: int
+) -> dict[str, Any]:
+    about = {
+        "pollutant": channel.pollutant.name if channel.pollutant else None,
+        "model": channel.model,
+        "unit": "as entered",
+        "per_test_unit": 1,
+        "limits": {
+            f"{name}_percent": limit
+            for name, limit in (channel.monitor.check_limits if channel.monitor else {}).items()
+        },
+    }
+    times = {"start_s": now_s, "end_s": now_s}
+    plateau = {"gas": _NAMES[check], "role": "", "measure_from_s": now_s, "stable": None, "n_expected": 1}
+    figures = {"expected": {channel.name: expected}, "values": {channel.name: [measured]}}
+    return {
+        **times,
+        "sequence": f"{channel.name} {check}",
+        "test": check,
+        "trigger": "command",
+        "failure": "",
+        "standard": None,
+        "channels": {channel.name: about},
+        "plateaus": [plateau | times | figures],
+        "trace": {},
+    }
+
+
+def judge(check: str, channels: list[Channel], findings: Findings) -> None:
+    """LCSQA uncertainty guide, part 5, §2.5.1, §2.5.5 and §5.5.1."""
+    for channel in channels:
+        for plateau in channel.plateaus:
+            percent = 100 * plateau.deviation / (plateau.expected or 1)
+            passed = findings.judge(channel, f"{_NAMES[check]} deviation", percent, f"{check}_percent")
+            findings.figure(channel, f"{check}_percent", percent)
+            findings.figure(channel, f"{check}_limit_percent", channel.limit(f"{check}_percent"))
+            findings.figure(channel, f"{check}_passed", passed)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    check: str
+    result: Result
+    percent: float
+    limit_percent: float
+    passed: bool
+
+    @property
+    def code(self) -> str:
+        is_invalid = abs(self.percent) > DEFAULT_INVALIDATE_FACTOR * self.limit_percent
+        return codes.INVALIDATED if is_invalid else codes.DRIFT
+
+    def describe(self) -> str:
+        return f"{_NAMES[self.check]} off by {self.percent:+.3g} %, limit {self.limit_percent:g}"
+
+
+def outcomes(history: list[Result], channel: ChannelConfig, check: str) -> list[Outcome]:
+    """Of this monitor, oldest first."""
+    identity = (channel.pollutant.name if channel.pollutant else None, channel.model)
+    found = []
+    for result in history:
+        figures = result.figures.get(channel.name, {})
+        if result.models.get(channel.name) == identity and f"{check}_percent" in figures:
+            percent, limit, passed = (
+                figures[f"{check}_{key}"] for key in ("percent", "limit_percent", "passed")
+            )
+            found.append(Outcome(check, result, percent, limit, bool(passed)))
+    return found
+
+
+def marked(basis: Basis, failed: Outcome) -> Basis:
+    """`basis` with a code for usable records. The deviation becomes the term, and no longer averages out."""
+    name, share = CHECKS[failed.check][0], abs(failed.percent) / 100 / SQRT3
+    note = f"failed check: {failed.describe()} ({failed.result.reference})"
+    new: Term = term(name, [(0, share)], OWN_TEST, note) | {"random_over": []}
+    terms = [new if old["name"] == name and old["lines"][0][1] < share else old for old in basis.terms]
+    code = codes.INVALIDATED if basis.settings.get("marked") == codes.INVALIDATED else failed.code
+    return seal(basis.settings | {"terms": terms, "marked": code})

@@ -1,0 +1,70 @@
+"""Logs a check of a particulate monitor: K0, the beta foil or the flow. Exit status 1 if it fails.
+
+A failed check raises an alarm and revises the values since the last good one. After an adjustment,
+verify again. Put the channel under maintenance while you work.
+
+example: aqstation verify station.toml PM10 k0 --expected 13396 --measured 13510 --operator AB
+"""
+
+import argparse
+import math
+import time
+from pathlib import Path
+
+from agent.calibration.loop import record_result
+from agent.calibration.monitor_checks import check_document
+from agent.calibration.paper import run_report
+from agent.cli.calibration_output import print_evaluation
+from agent.cli.output import add_config, add_json, add_operator, check_page_path, print_json
+from agent.files import write_atomically
+from agent.metrology.particulates import CHECKS
+from agent.station.config import load_station
+from agent.station.storage import open_store
+from userfiles.errors import InputError
+
+# Further apart than this, the two figures are in different units, or one is mistyped.
+_PLAUSIBLE_RATIO = 5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    add = parser.add_argument
+    add("channel", metavar="CHANNEL", help="a particulate channel")
+    add("check", choices=CHECKS)
+    add(
+        "--expected", type=float, required=True, metavar="X", help="factory K0, foil's mass or reference flow"
+    )
+    add("--measured", type=float, required=True, metavar="Y", help="what the monitor gives, in the same unit")
+    add_operator(parser)
+    add("--html", type=Path, metavar="FILE", help="also write the printable report")
+    add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    check_page_path(arguments.html)
+    station = load_station(arguments.config)
+    channel, expected, measured = station.channel(arguments.channel), arguments.expected, arguments.measured
+    checks = channel.monitor.check_limits if channel.monitor else {}
+    if arguments.check not in checks:
+        cause = f"its checks are {', '.join(checks)}" if checks else "is not a TEOM, an FDMS or a beta gauge"
+        raise InputError(station.path, f"channels.{channel.name}", cause)
+    if not (
+        0 < expected < 1e12
+        and math.isfinite(measured)
+        and 1 / _PLAUSIBLE_RATIO < measured / expected < _PLAUSIBLE_RATIO
+    ):
+        cause = f"{expected:g} and {measured:g} must be positive and in the same unit"
+        raise InputError("", "--expected, --measured", cause)
+    body = check_document(channel, arguments.check, expected, measured, int(time.time()))
+    with open_store(station) as store, store.transaction():
+        document = record_result(
+            store, station, body | {"operator": arguments.operator, "note": arguments.note}
+        )
+    evaluation = document.body["evaluation"]
+    if arguments.json:
+        print_json({**evaluation, "id": document.digest})
+    else:
+        print_evaluation(document.body)
+    if arguments.html:
+        write_atomically(arguments.html, run_report(document).encode())
+    return 0 if evaluation["passed"] else 1
