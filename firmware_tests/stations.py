@@ -91,7 +91,7 @@ def simulated(folder, description=None, clock=None, **bench_options):
 
 
 @contextmanager
-def running_post(folder, station_id="FR04143"):
+def running_post(folder, station_id="FR04143", now_s=time.time):
     """Yields the `[uplink]` table that reaches a post whose store is in `folder`/post-data."""
     (folder / "post.token").write_text("a-token-for-the-tests-only-0123456789")
     description = {
@@ -99,7 +99,7 @@ def running_post(folder, station_id="FR04143"):
         "stations": {station_id: {"token_file": "post.token"}},
     }
     (folder / "post.toml").write_text(tomli_w.dumps(description))
-    with PostServer(load_post(folder / "post.toml")) as post:
+    with PostServer(load_post(folder / "post.toml"), now_s) as post:
         yield {"url": f"http://127.0.0.1:{post.port}", "token_file": "post.token"}
 
 

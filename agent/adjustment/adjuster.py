@@ -24,16 +24,22 @@ STRETCH_S = 7 * DAY_S
 class Adjuster:
     def __init__(self, store: Store, adjustment: Adjustment) -> None:
         self._store, self._adjustment, self._deriver = store, adjustment, Deriver(store, adjustment)
+        self._unheard: list[str] = []
         self._key = f"adjusted:{adjustment.station}:{adjustment.name}"
 
     def update(self, now_s: float, stop: threading.Event | None = None) -> None:
         """Safe to interrupt: what was done is found unchanged the next time."""
-        store, noted = self._store, self._store.get_meta(self._key, "[0, 0]")
-        seen_id, done_s = json.loads(noted)
+        store, noted = self._store, self._store.get_meta(self._key, "[0, 0, []]")
+        seen_id, done_s, noted_sources = json.loads(noted)
+        sources = [list(source) for source in self._adjustment.sources]
         with store.snapshot():
             newest_id = store.records.newest_id()
             spans = [store.records.span(*source) for source in self._adjustment.sources]
             changed_s = store.records.ends_since(seen_id, self._adjustment.sources) if done_s else []
+        unheard = [" ".join(source) for source, span in zip(sources, spans) if span is None]
+        if unheard and unheard != self._unheard:
+            log.warning("%s: no record yet from %s", self._adjustment.name, ", ".join(unheard))
+        self._unheard = unheard
         if spans[0] is None:
             return
         heard_s = min(span[1] if span else 0 for span in spans)
@@ -43,13 +49,17 @@ class Adjuster:
         for end_s in changed_s:
             reached = range(-(-end_s // HOUR_S) * HOUR_S, end_s + REACH_S + HOUR_S, HOUR_S)
             due.update(hour_s for hour_s in reached if first_s < hour_s <= done_s)
+        if sources != noted_sources:
+            # A corrected name fills the hours that it had left empty. Those with a value stand.
+            issued = store.records.values(self._adjustment.station, self._adjustment.name, first_s, done_s)
+            due.update(end_s for end_s, _, steps, *_ in issued if steps is None)
         for stretch in sorted({hour_s // STRETCH_S for hour_s in due}):
             if stop and stop.is_set():
                 return
             self._issue({hour_s for hour_s in due if hour_s // STRETCH_S == stretch})
-        if due or changed_s:
+        if due or changed_s or sources != noted_sources:
             with store.transaction():
-                store.set_meta(self._key, json.dumps([newest_id, max(done_s, ready_s)]))
+                store.set_meta(self._key, json.dumps([newest_id, max(done_s, ready_s), sources]))
 
     def _issue(self, ends_s: set[int]) -> None:
         with self._store.snapshot():

@@ -7,8 +7,9 @@ from typing import Any
 from agent.calibration import monitor_checks
 from agent.calibration.history import SPAN, ZERO, Deviation, Result, doubt, results
 from agent.calibration.own_figures import YEAR_S, deviations, own_figures
-from agent.calibration.revision import Excess, code_for, marked, revise
+from agent.calibration.revision import Excess, Stretch, code_for, marked, rejudge, revise
 from agent.core.basis import Basis
+from agent.errors import OperationError
 from agent.metrology.particulates import CHECKS
 from agent.station.basis import build_basis
 from agent.station.channel_config import ChannelConfig
@@ -16,7 +17,7 @@ from agent.station.config import StationConfig
 from agent.store.alarms import clear_alarm, log_event, raise_alarm
 from agent.store.database import Store
 from agent.store.documents import Document
-from agent.times import HOUR_S, format_time
+from agent.times import LATEST_S, format_time
 
 Runs = dict[str, list[list[Deviation]]]
 _CHECK_TESTS = ("check", "adjustment")
@@ -25,12 +26,8 @@ _CHECK_TESTS = ("check", "adjustment")
 def current_basis(store: Store | None, station: StationConfig, channel: ChannelConfig, now_s: int) -> Basis:
     """The channel's basis with the results stored up to `now_s` (UTC)."""
     if store and channel.monitor:
-        # A check may be stored a moment after the tick that notices it.
-        history = results(store, station.id, to_s=now_s + HOUR_S)
-        latest = [each for check in CHECKS for each in monitor_checks.outcomes(history, channel, check)[-1:]]
-        return reduce(
-            monitor_checks.marked, [each for each in latest if not each.passed], build_basis(station, channel)
-        )
+        standing = [each for each in doubted(store, station, channel) if each.until_s == LATEST_S]
+        return reduce(lambda basis, each: each.mark(basis), standing, build_basis(station, channel))
     if store is None or channel.gas is None:
         return build_basis(station, channel)
     history = results(store, station.id, to_s=now_s)
@@ -51,7 +48,7 @@ def record_result(store: Store, station: StationConfig, document: dict[str, Any]
     history = results(store, station.id, to_s=stored.time_s)
     if body["test"] in CHECKS:
         for name in body["channels"]:
-            _act_on_monitor_check(store, stored, station.channels[name], history)
+            _act_on_monitor_check(store, stored, station.channels[name])
     for channel in station.channels.values():
         runs = _runs(history, station, channel) if channel.gas else {}
         if any(each and each[-1][0].result.digest == stored.digest for each in runs.values()):
@@ -112,15 +109,80 @@ def _act_on_check(store: Store, stored: Document, channel: ChannelConfig, runs: 
         clear_alarm(*alarm, f"left within its limits by run {stored.digest}")
 
 
-def _act_on_monitor_check(
-    store: Store, stored: Document, channel: ChannelConfig, history: list[Result]
-) -> None:
+def _act_on_monitor_check(store: Store, stored: Document, channel: ChannelConfig) -> None:
     store.set_meta(monitor_checks.NEWEST_KEY, stored.digest)
-    *earlier, latest = monitor_checks.outcomes(history, channel, stored.body["test"])
-    if not latest.passed:
-        after_s = max([stored.time_s - YEAR_S, *(each.result.time_s for each in earlier if each.passed)])
-        mark = partial(monitor_checks.marked, failed=latest)
-        _revise(store, stored, channel, mark, after_s, latest.code, latest.describe())
+    outcomes = monitor_checks.outcomes(store, stored.station, channel, stored.body["test"])
+    if not (latest := outcomes[-1]).passed:
+        stretch = _monitor_stretches(outcomes)[-1]
+        _revise(store, stored, channel, stretch.mark, stretch.after_s, latest.code, latest.describe())
+
+
+def withdraw_last_check(
+    store: Store,
+    station: StationConfig,
+    channel: ChannelConfig,
+    check: str,
+    now_s: int,
+    operator: str,
+    note: str,
+) -> str:
+    """For a mistyped check: takes back what it did, and says so in the logbook. Call it in a transaction."""
+    outcomes = monitor_checks.outcomes(store, station.id, channel, check)
+    if not outcomes:
+        raise OperationError(f"{channel.name} has no {check} check to withdraw")
+    last = outcomes.pop()
+    store.set_meta(
+        monitor_checks.WITHDRAWN_KEY,
+        store.get_meta(monitor_checks.WITHDRAWN_KEY, "") + f" {last.result.digest}",
+    )
+    store.set_meta(monitor_checks.NEWEST_KEY, f"without {last.result.digest}")
+    alarm = (store, station.id, f"test:{channel.name} {check}", now_s)
+    if outcomes and not outcomes[-1].passed:
+        raise_alarm(*alarm, f"{channel.name} {check} did not pass (run {outcomes[-1].result.digest})")
+    else:
+        clear_alarm(*alarm, "the check was withdrawn")
+    # A withdrawn pass had ended a stretch, which now runs on.
+    after_s = last.result.time_s - (0 if last.passed else YEAR_S)
+    count = rejudge(
+        store, station.id, build_basis(station, channel), doubted(store, station, channel), after_s
+    )
+    text = f"{channel.name} {check} check withdrawn ({last.result.reference}); {count} records revised"
+    log_event(store, station.id, now_s, text + (f". {note}" if note else ""), operator)
+    return text
+
+
+def doubted(store: Store, station: StationConfig, channel: ChannelConfig) -> list[Stretch]:
+    """The times that this channel's failed checks cover, for records that are made after the check."""
+    if channel.monitor:
+        every = (monitor_checks.outcomes(store, station.id, channel, check) for check in CHECKS)
+        return [stretch for outcomes in every for stretch in _monitor_stretches(outcomes)]
+    stretches = []
+    for part, runs in _runs(results(store, station.id), station, channel).items() if channel.gas else ():
+        for place, run in enumerate(runs):
+            time_s = run[0].result.time_s
+            next_s = runs[place + 1][0].result.time_s if place + 1 < len(runs) else LATEST_S
+            found = [Excess(part, each.found, each) for each in run if each.found_fails and each.found]
+            left = [Excess(part, each.left, each) for each in run if each.left_fails and each.left]
+            if found:
+                after_s = _last_good_s(runs[:place], time_s)
+                stretches.append(Stretch(after_s, time_s, partial(marked, channel=channel, excesses=found)))
+            if left:
+                stretches.append(Stretch(time_s, next_s, partial(marked, channel=channel, excesses=left)))
+    return stretches
+
+
+def _monitor_stretches(outcomes: list[monitor_checks.Outcome]) -> list[Stretch]:
+    """A failure stands from the last check that passed until the next."""
+    stretches = []
+    for place, outcome in enumerate(outcomes):
+        if not outcome.passed:
+            before, after = (
+                [each.result.time_s for each in side if each.passed]
+                for side in (outcomes[:place], outcomes[place:])
+            )
+            after_s, until_s = max([outcome.result.time_s - YEAR_S, *before]), min(after, default=LATEST_S)
+            stretches.append(Stretch(after_s, until_s, partial(monitor_checks.marked, failed=outcome)))
+    return stretches
 
 
 def _last_good_s(earlier: list[list[Deviation]], time_s: int) -> int:

@@ -4,16 +4,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from agent.calibration.findings import Channel, Findings
-from agent.calibration.history import DEFAULT_INVALIDATE_FACTOR, Result
+from agent.calibration.history import DEFAULT_INVALIDATE_FACTOR, Result, results
 from agent.core import codes
 from agent.core.basis import Basis
 from agent.metrology.particulates import CHECKS
 from agent.metrology.terms import OWN_TEST, SQRT3, Term, term
 from agent.station.channel_config import ChannelConfig
 from agent.store.bases import seal
+from agent.store.database import Store
 
 # Tells the daemon that another process has stored a check.
 NEWEST_KEY = "newest_monitor_check"
+WITHDRAWN_KEY = "withdrawn_monitor_checks"
 _NAMES = {"k0": "K0", "foil": "foil", "flow": "flow"}
 
 
@@ -74,8 +76,10 @@ class Outcome:
         return f"{_NAMES[self.check]} off by {self.percent:+.3g} %, limit {self.limit_percent:g}"
 
 
-def outcomes(history: list[Result], channel: ChannelConfig, check: str) -> list[Outcome]:
-    """Of this monitor, oldest first."""
+def outcomes(store: Store, station_id: str, channel: ChannelConfig, check: str) -> list[Outcome]:
+    """Of this monitor, oldest first, without those that were withdrawn."""
+    withdrawn = store.get_meta(WITHDRAWN_KEY, "")
+    history = [result for result in results(store, station_id) if result.digest not in withdrawn]
     identity = (channel.pollutant.name if channel.pollutant else None, channel.model)
     found = []
     for result in history:

@@ -3,10 +3,13 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
 
 from agent.calibration.history import SPAN, ZERO, Deviation
 from agent.core import codes
 from agent.core.basis import Basis
+from agent.core.record import Record
 from agent.metrology.terms import OWN_TEST, SQRT3, Term, term
 from agent.station.channel_config import ChannelConfig
 from agent.store.bases import seal
@@ -26,6 +29,53 @@ class Excess:
     def describe(self, channel: ChannelConfig) -> str:
         name, unit = ("span", "%") if self.part == SPAN else ("zero", channel.gas and channel.gas.test_unit)
         return f"{self.source.channel} {name} off by {self.value:+.3g} {unit}, limit {self.source.limit:g}"
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A time that a failed check covers, and what it does to the basis of a record in it."""
+
+    after_s: int
+    until_s: int
+    mark: Callable[[Basis], Basis]
+
+
+def judge(record: Record, stretches: list[Stretch]) -> None:
+    """Marks a record that is not issued yet."""
+    start_s = record.end_s - record.basis.period_s
+    for stretch in stretches:
+        if record.code in codes.USABLE and record.end_s > stretch.after_s and start_s < stretch.until_s:
+            record.basis = stretch.mark(record.basis)
+            record.code = record.with_expanded().basis.settings["marked"]
+
+
+def rejudge(store: Store, station_id: str, plain: Basis, stretches: list[Stretch], after_s: int) -> int:
+    """Reissues the records since then that these stretches mark otherwise. Returns how many.
+
+    One that was marked from its first issue has lost its own code, so it comes back with a warning.
+    """
+    count, revisions = 0, list(store.records.revisions(station_id, plain.channel, after_s))
+    for _, grouped in groupby(revisions, attrgetter("end_s")):
+        issued = list(grouped)
+        standing = issued[-1]
+        record, is_marked = copy.copy(standing), "marked" in standing.basis.settings
+        if not standing.basis.measures_like(plain) or standing.code not in (
+            *codes.USABLE,
+            standing.basis.settings.get("marked"),
+        ):
+            continue
+        if is_marked:
+            same = (each for each in reversed(issued) if (each.steps, each.n) == (standing.steps, standing.n))
+            if before := next((each for each in same if "marked" not in each.basis.settings), None):
+                record.basis, record.code = before.basis, before.code
+            else:
+                kept = {key: value for key, value in standing.basis.settings.items() if key != "marked"}
+                record.basis, record.code = seal(kept | {"terms": plain.terms}), codes.WARNING
+        judge(record.with_expanded(), stretches)
+        if (record.basis.digest, record.code) != (standing.basis.digest, standing.code):
+            store.outbox.issue(station_id, record)
+            count += 1
+    return count
 
 
 def code_for(excesses: list[Excess]) -> str:

@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
         print_json(result)
     else:
         _print_result(result)
-    return 0 if result["passed"] else 1
+    return 1 if result["passed"] is False else 0
 
 
 def _check_options(arguments: argparse.Namespace) -> None:

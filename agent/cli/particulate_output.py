@@ -7,6 +7,7 @@ from typing import Any
 
 from agent.cli.output import add_json, print_json, print_table
 from agent.metrology.budget_notes import not_evaluated_line
+from agent.metrology.particulates import VOLATILE_WARNING
 from userfiles.settings import Table, load_toml
 
 
@@ -28,5 +29,7 @@ def calculate(arguments: argparse.Namespace, assess: Callable[[Table], dict[str,
     )
     relative = "" if result["U_percent"] is None else f"{result['U_percent']:.1f} %, "
     print(f"\n{not_evaluated_line(result['not_evaluated'])}")
+    if result["method"] == "teom":
+        print(VOLATILE_WARNING)
     print(f"{result['value']:.1f} ± {result['U']:.1f} ug/m3 ({relative}k = 2)")
     return 0

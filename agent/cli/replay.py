@@ -12,6 +12,7 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+from agent.calibration.loop import doubted
 from agent.cli.progress import progress_bar
 from agent.station.basis import build_basis
 from agent.station.config import load_station
@@ -67,7 +68,8 @@ def run(arguments: argparse.Namespace) -> int:
         rhythm, stamp = check_rhythm(series, periods_s[0]), _stamp(series, arguments.stamp)
         bases = [build_basis(station, source.channel, rhythm.step_s, source.unit) for source in sources]
         with open_store(station) as store, progress_bar("replaying", table.size_bytes, "B") as advance:
-            replay = Replay(store, station.id, bases, codes_at, int(time.time()))
+            stretches = {source.channel.name: doubted(store, station, source.channel) for source in sources}
+            replay = Replay(store, station.id, bases, codes_at, int(time.time()), stretches)
             replay.run(series, rhythm, stamp, lambda: advance(series.bytes_read))
     print(
         f"Step {rhythm.step_s} s, stamps taken as {stamp}s, in {arguments.timezone or 'UTC'} unless they say."

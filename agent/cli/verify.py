@@ -11,7 +11,7 @@ import math
 import time
 from pathlib import Path
 
-from agent.calibration.loop import record_result
+from agent.calibration.loop import record_result, withdraw_last_check
 from agent.calibration.monitor_checks import check_document
 from agent.calibration.paper import run_report
 from agent.cli.calibration_output import print_evaluation
@@ -31,10 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("channel", metavar="CHANNEL", help="a particulate channel")
     add("check", choices=CHECKS)
-    add(
-        "--expected", type=float, required=True, metavar="X", help="factory K0, foil's mass or reference flow"
-    )
-    add("--measured", type=float, required=True, metavar="Y", help="what the monitor gives, in the same unit")
+    add("--expected", type=float, metavar="X", help="factory K0, foil's mass or reference flow")
+    add("--measured", type=float, metavar="Y", help="what the monitor gives, in the same unit")
+    add("--withdraw", action="store_true", help="take back the last such check, if it was mistyped")
     add_operator(parser)
     add("--html", type=Path, metavar="FILE", help="also write the printable report")
     add_json(parser)
@@ -48,6 +47,13 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.check not in checks:
         cause = f"its checks are {', '.join(checks)}" if checks else "is not a TEOM, an FDMS or a beta gauge"
         raise InputError(station.path, f"channels.{channel.name}", cause)
+    if arguments.withdraw:
+        with open_store(station) as store, store.transaction():
+            signed = int(time.time()), arguments.operator, arguments.note
+            print(withdraw_last_check(store, station, channel, arguments.check, *signed))
+        return 0
+    if expected is None or measured is None:
+        raise InputError("", "--expected, --measured", "are both required")
     if not (
         0 < expected < 1e12
         and math.isfinite(measured)
@@ -65,6 +71,8 @@ def run(arguments: argparse.Namespace) -> int:
         print_json({**evaluation, "id": document.digest})
     else:
         print_evaluation(document.body)
+        if not evaluation["passed"]:
+            print("Values since the last good check are revised. If you mistyped, repeat with --withdraw.")
     if arguments.html:
         write_atomically(arguments.html, run_report(document).encode())
     return 0 if evaluation["passed"] else 1

@@ -27,9 +27,6 @@ class Record:
         "mean",
     )
 
-    # The exact mean; only a new record of a stack channel has it.
-    mean: tuple[int, int] | None
-
     def __init__(
         self,
         basis: Basis,
@@ -55,6 +52,8 @@ class Record:
         self.revision = revision
         self.replayed = replayed
         self.companion = companion
+        # The exact mean; only a new record of a stack channel has it.
+        self.mean: tuple[int, int] | None = None
 
     def value(self) -> float | None:
         return None if self.steps is None else to_float(self.steps, self.basis.fmul)

@@ -21,13 +21,13 @@ def verdict(result: dict[str, Any]) -> str:
     judged = result["corrections"][name]
     how = "uncorrected" if name == "none" else f"after the correction {formula(name, judged)}"
     outcome = "Passed" if result["passed"] else "FAILED"
-    if result["passed"] and result["shortfalls"]:
+    if result["passed"] is None:
         outcome = "Objective met, but on too little data to show equivalence"
     text = (
         f"{outcome}: U = {judged['U_percent']:.2f} % at {result['limit']:g} µg/m³, {how}; "
         f"the objective is {result['objective_percent']:g} %."
     )
-    if result["passed"] and name != "none":
+    if result["passed"] is not False and name != "none":
         text += " The correction must be applied to the candidate's data."
     for side, between in result["between"].items():
         if between and not between["passed"]:
@@ -45,10 +45,15 @@ def signed(value: float) -> str:
     return f"{'-' if value < 0 else '+'} {abs(value):.3f}"
 
 
+def _between_text(between: dict[str, Any]) -> str:
+    corrected = f", {between['u_judged']:.3f} once corrected" if between["u_judged"] > between["u"] else ""
+    return f"{between['u']:.3f}{corrected}"
+
+
 def tables(result: dict[str, Any]) -> dict[str, Table]:
     fit = result["fit"]
     between = [
-        (side, str(each["n"]), f"{each['u']:.3f}", f"{each['max']:g} (unconfirmed)", _met(each))
+        (side, str(each["n"]), _between_text(each), f"{each['max']:g} (unconfirmed)", _met(each))
         if each
         else (side, "-", "-", "-", "one instrument")
         for side, each in result["between"].items()

@@ -42,17 +42,13 @@ class Covariances:
 
 @dataclass(frozen=True)
 class Difference:
-    """A reference station's smoothed difference. `latest` sets the level of its systematic terms."""
+    """A reference's smoothed difference. `level` is the mean of its hours, for the systematic terms."""
 
     value: float
     monitors_variance: float
     overlap_variance: float
     source: str
-    latest: Pair
-
-    @property
-    def variance(self) -> float:
-        return self.monitors_variance + self.overlap_variance
+    level: Pair
 
 
 def hour_of(value: float, u: dict[str, float], random: Sequence[str]) -> Hour:
@@ -73,8 +69,10 @@ def smoothed(windows: Sequence[Pair | None], covariances: Covariances) -> Differ
         covariance * sum(place + apart in present for place in present)
         for apart, covariance in enumerate(covariances.values, 1)
     )
-    value = fmean(fdms.value - teom.value for fdms, teom in present.values())
-    return Difference(value, own / count**2, 2 * shared / count**2, covariances.source, present[max(present)])
+    fdms, teom = (Hour(*map(fmean, zip(*hours))) for hours in zip(*present.values()))
+    return Difference(
+        fdms.value - teom.value, own / count**2, 2 * shared / count**2, covariances.source, (fdms, teom)
+    )
 
 
 def learn_covariances(differences: Sequence[float | None]) -> Covariances:
@@ -114,7 +112,7 @@ def adjust(site: Hour, references: Sequence[Difference]) -> tuple[float, list[Te
         fixed("difference_covariance", overlap, "overlapping hours", True, source),
     ]
     for place, name in enumerate(("fdms", "teom")):
-        hours = [each.latest[place] for each in references]
+        hours = [each.level[place] for each in references]
         note = f"reference {name.upper()}"
         terms += [
             fixed(f"reference_{name}_k0", of_mean([each.u_k0 for each in hours]), note),

@@ -20,6 +20,8 @@ MIN_HIGH_PERCENT = 20
 MIN_PAIRS = 40
 MAX_U_BETWEEN_UG_M3 = {"reference": 2.0, "candidate": 2.5}
 DEFAULT_U_REFERENCE_UG_M3 = 0.67
+# Beyond this factor either way, a column is in another unit, which a correction would hide.
+PLAUSIBLE_SLOPE = 10
 
 # On an exact line a deviation and its uncertainty are both rounding noise, and must not be compared.
 _NOISE = 1e-9
@@ -110,10 +112,9 @@ def assess(
     """The whole test, as plain JSON. `u_reference` replaces equation 74, or the default for one sampler."""
     pairs = pairs_of(days)
     fit = orthogonal_fit(pairs)
-    between = {
-        "reference": _between([day.reference for day in days], "reference"),
-        "candidate": _between([day.candidate for day in days], "candidate"),
-    }
+    if not 1 / PLAUSIBLE_SLOPE <= fit.b <= PLAUSIBLE_SLOPE:
+        raise DegenerateData(f"the slope is {fit.b:.3g}; give both methods in µg/m³, and check the columns")
+    between = {"reference": _between([day.reference for day in days], "reference")}
     if u_reference is not None:
         u_x, u_from = u_reference, "given"
     elif between["reference"]:
@@ -128,6 +129,10 @@ def assess(
     called_for = next(name for name, removes in _CORRECTIONS.items() if removes == significant)
     # The tests choose the correction, never the outcome: the best of four would flatter the candidate.
     judged = "none" if corrections["none"]["passed"] else called_for
+    # It is the corrected values that will be reported, so they must agree too.
+    between["candidate"] = _between(
+        [day.candidate for day in days], "candidate", corrections[judged]["divide_by"]
+    )
 
     notes = []
     if u_from == "default":
@@ -150,6 +155,8 @@ def assess(
             f"U is {annual['U_percent']:.2f} %."
         )
     n_high = sum(x > HIGH_UG_M3[pollutant] for x, _ in pairs)
+    shortfalls = _shortfalls(fit.n, n_high, HIGH_UG_M3[pollutant])
+    is_met = corrections[judged]["passed"] and all(each["passed"] for each in between.values() if each)
     return {
         "pollutant": pollutant,
         "unit": "ug/m3",
@@ -167,19 +174,20 @@ def assess(
         "correction_judged": judged,
         "U": corrections[judged]["U"],
         "U_percent": corrections[judged]["U_percent"],
-        "passed": corrections[judged]["passed"] and all(each["passed"] for each in between.values() if each),
-        "shortfalls": _shortfalls(fit.n, n_high, HIGH_UG_M3[pollutant]),
+        "passed": None if is_met and shortfalls else is_met,
+        "shortfalls": shortfalls,
         "notes": notes,
     }
 
 
-def _between(rows: list[tuple[float | None, ...]], side: str) -> dict[str, Any] | None:
+def _between(rows: list[tuple[float | None, ...]], side: str, divide_by: float = 1) -> dict[str, Any] | None:
     """Over every day on which both instruments of the side ran."""
     if len(rows[0]) == 1:
         return None
     pairs = [(first, second) for first, second in rows if first is not None and second is not None]
     u, largest = u_between(pairs), MAX_U_BETWEEN_UG_M3[side]
-    return {"n": len(pairs), "u": u, "max": largest, "passed": u <= largest + _NOISE}
+    judged = max(u, u / divide_by)
+    return {"n": len(pairs), "u": u, "u_judged": judged, "max": largest, "passed": judged <= largest + _NOISE}
 
 
 def _at_limit(pairs: Sequence[Pair], fit: Fit, correction: str, limit: float, u_x: float) -> dict[str, Any]:

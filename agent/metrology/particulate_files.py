@@ -12,12 +12,17 @@ from agent.metrology import particulates
 from agent.metrology.particulates import Monitor, monitor_terms, read_monitor
 from agent.metrology.terms import SETTING, Term
 from agent.metrology.time_means import MIN_CAPTURE_PERCENT, Mean, Quantity, average, layout_of
+from agent.metrology.units import POLLUTANTS
 from agent.times import DAY_S, HOUR_S
 from userfiles.settings import Table
 
 _UNIT = "ug/m3"
 _FMUL = -6
-_HIGHEST_UG_M3 = 1e5
+_LOWEST_UG_M3, _HIGHEST_UG_M3 = POLLUTANTS["PM10"].valid_range
+# What loggers and the BAM-1020 write for an hour that has no value.
+_FAULT_VALUES = (985, 999, 999.9, 9999, 9999.9)
+# Noise can make a collected mass negative, but not by this much.
+_LOWEST_WEIGHED_UG_M3 = -10
 _QUARTERS = 4
 
 
@@ -30,6 +35,9 @@ def assess_monitor(table: Table, method: str) -> dict[str, Any]:
     else:
         weigh = particulates.weigh_by_counts if method == "beta" else particulates.weigh_by_frequency
         weighing = weigh(table, monitor)
+        if not _LOWEST_WEIGHED_UG_M3 <= weighing.value <= _HIGHEST_UG_M3:
+            cause = f"give {weighing.value:.4g} µg/m³, which cannot be; check their order and their digits"
+            raise table.error("n1, n2" if method == "beta" else "f1, f2", cause)
         u = budget.evaluate(weighing.terms, weighing.value)
         of_mass = ("k0", "frequency", "absorption", "counts", "linearity")
         u_mass_ug = budget.quadrature(u.get(name, 0) for name in of_mass) * weighing.volume_m3
@@ -71,8 +79,11 @@ def _hours(table: Table, key: str) -> list[float]:
 
 def _concentrations(table: Table, key: str) -> list[float]:
     values = table.numbers(key)
-    if wrong := [value for value in values if not -50 <= value <= _HIGHEST_UG_M3]:
-        raise table.error(key, f"{wrong[0]:g} is not a possible concentration in µg/m³")
+    for value in values:
+        if not _LOWEST_UG_M3 <= value <= _HIGHEST_UG_M3 or value in _FAULT_VALUES:
+            raise table.error(
+                key, f"{value:g} is not a possible concentration in µg/m³, or is a fault marker"
+            )
     return values
 
 
@@ -99,7 +110,10 @@ def _reference(table: Table, n_hours: int, fdms: Monitor, teom: Monitor) -> list
         series.append(_series(table, key, values, monitor))
     pairs, covariances = list(zip(*series)), read_covariances(table) or adjusted.Covariances()
     windows = (pairs[first : first + adjusted.WINDOWS] for first in range(0, _QUARTERS * n_hours, _QUARTERS))
-    smoothed = [found for each in windows if (found := adjusted.smoothed(each, covariances))]
+    # Eq. 50 takes the day's systematic terms at the mean of its own hours, not of the smoothed ones.
+    smoothed = [
+        replace(found, level=each[-1]) for each in windows if (found := adjusted.smoothed(each, covariances))
+    ]
     if not table.has("difference"):
         return smoothed
     stated = table.numbers("difference")

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Self
 
-from agent.calibration.loop import current_basis
+from agent.calibration.loop import current_basis, doubted
 from agent.calibration.monitor_checks import NEWEST_KEY
+from agent.calibration.revision import judge
 from agent.core.basis import Basis, Sample
 from agent.core.record import Record
 from agent.core.screening import Screen
@@ -26,6 +27,7 @@ from agent.station.recordings import Recordings
 from agent.station.side_threads import SideThreads
 from agent.station.snapshot import is_watched, write_snapshot
 from agent.station.timekeeping import Timekeeper
+from agent.store.database import Store
 from agent.times import DAY_S, HOUR_S
 from drivers.links.trace import Trace
 
@@ -122,8 +124,14 @@ class Daemon:
         store = self._keeper.store
         self._bases = self._current_bases(now_s)
         self._calibrator = Calibrator(self.station, store, int(self._clock.monotonic_s()), now_s)
-        self._recording = Recordings(self.station.id, list(self._bases.values()), store, now_s)
+        self._recording = Recordings(self.station.id, list(self._bases.values()), store, now_s, self._judge)
         self._timekeeper = Timekeeper(self._clock, self._recording, self._note)
+
+    def _judge(self, store: Store, record: Record) -> None:
+        """A monitor's check may have failed, and been put right, while its period was still open."""
+        channel = self.station.channels.get(record.basis.channel)
+        if channel and channel.monitor and record.steps is not None:
+            judge(record, doubted(store, self.station, channel))
 
     def _serve_modbus(self, stack: ExitStack) -> None:
         if settings := self.station.outputs.modbus:
@@ -159,10 +167,12 @@ class Daemon:
     def _collect(self, wait_s: float) -> None:
         for poll in self._pollers.collect(wait_s, self.stop):
             for sample in poll.samples(self._bases):
+                as_read, stamp = (
+                    (sample.code, sample.cause),
+                    getattr(poll.readings[sample.basis.channel], "stamp", ""),
+                )
                 self._screen.check(self._calibrator.mark(sample))
-                if taken := self._pacer.take(
-                    sample, getattr(poll.readings[sample.basis.channel], "stamp", "")
-                ):
+                if taken := self._pacer.take(sample, stamp, as_read):
                     self._timekeeper.add(taken)
                 self._last_samples[sample.basis.channel] = sample
 

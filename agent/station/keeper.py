@@ -13,7 +13,11 @@ from contextlib import suppress
 from agent.station.config import StationConfig
 from agent.station.storage import open_store
 from agent.store.alarms import log_event
+from agent.store.bases import Bases
+from agent.store.channels import Channels
 from agent.store.database import LOCK_WAIT_S, STORE_NAME, Store
+from agent.store.outbox import Outbox
+from agent.store.records import Records
 from agent.store.salvage import Salvage, opened_damaged
 
 log = logging.getLogger(__name__)
@@ -21,6 +25,7 @@ log = logging.getLogger(__name__)
 # A store that someone else has locked must not hold up polling; the commit is tried again.
 STORE_WAIT_S = 0.5
 DAMAGED_PREFIX = "damaged-"
+MAX_TAKEN_OVER_RECORDS = 10_000
 _PROBE_BYTES = 256 * 1024
 _FAILURES = (sqlite3.Error, OSError)
 
@@ -107,7 +112,15 @@ class Keeper:
         self.store = Store(self._station.data_dir, lock_wait_s=STORE_WAIT_S, memory_name=self._memory_name)
         with suppress(*_FAILURES), opened_damaged(self._station.data_dir) as disk:
             Salvage(disk, self.store).copy_state(with_documents=False)
+            self._take_over_backlog(disk)
         self._keep_numbers_rising(self.store, now_s)
+
+    def _take_over_backlog(self, disk: sqlite3.Connection) -> None:
+        """It stays on the disk too, so it is sent again later, which is harmless."""
+        outbox = Outbox(disk, Records(disk, Channels(disk), Bases(disk)))
+        with self.store.transaction():
+            for _, record in outbox.newest(MAX_TAKEN_OVER_RECORDS):
+                self.store.outbox.restore(self._station.id, record, is_waiting=True)
 
     def _renew(self, error: BaseException, now_s: int) -> Store:
         data_dir = self._station.data_dir

@@ -1,7 +1,8 @@
 """Channels whose instrument gives one value for each hour or each few minutes, once that time is over.
 
 Such a channel takes one sample for each of these slots, stamped at the slot's start. It is read in the
-second quarter of the next slot, which allows for an instrument's clock being a little off.
+second quarter of the next slot, which allows for an instrument's clock being a little off. A value with
+the instrument's own stamp can still be read in the third.
 """
 
 from dataclasses import dataclass
@@ -32,20 +33,26 @@ class Pacer:
     def __init__(self) -> None:
         self._memories: dict[str, _Memory] = {}
 
-    def take(self, polled: Sample, stamp: str) -> Sample | None:
-        """The sample to record for this poll, if any. `stamp` is the instrument's own, where it gives one."""
+    def take(self, polled: Sample, stamp: str, as_read: tuple[str, str]) -> Sample | None:
+        """The sample to record for this poll, if any. `stamp` is the instrument's own, where it gives one.
+
+        `as_read` is the code and cause that the instrument gave, before any maintenance was laid over them.
+        """
         basis, slot_s = polled.basis, polled.basis.sample_s
         if not lag_s(basis):
             return polled
         memory = self._memories.setdefault(basis.channel, _Memory())
         start_s, into_s = polled.time_s - polled.time_s % slot_s, polled.time_s % slot_s
         _remember(memory, polled, stamp, start_s)
-        if memory.taken_s == start_s or not slot_s <= 4 * into_s < 2 * slot_s or polled.code == codes.ABSENT:
+        # Work that begins now does not spoil a record that the instrument has already closed.
+        code, cause = as_read if stamp and polled.cause == "maintenance" else (polled.code, polled.cause)
+        is_time = slot_s <= 4 * into_s < (3 if stamp else 2) * slot_s
+        if memory.taken_s == start_s or not is_time or code == codes.ABSENT:
             return None
         if stamp and not _is_fresh(memory, start_s, slot_s):
             return None
         memory.taken_s = start_s
-        sample = Sample(basis, start_s - slot_s, polled.value_nano, polled.code, polled.reading, polled.cause)
+        sample = Sample(basis, start_s - slot_s, polled.value_nano, code, polled.reading, cause)
         for trouble in (memory.trouble, memory.earlier_trouble):
             if trouble and trouble[0] == sample.time_s and sample.code in codes.USABLE:
                 _, sample.code, sample.cause = trouble
@@ -67,7 +74,7 @@ def _remember(memory: _Memory, polled: Sample, stamp: str, start_s: int) -> None
 def _is_fresh(memory: _Memory, start_s: int, slot_s: int) -> bool:
     """A monitor that has stopped keeps showing its last record, which must not pass for this slot's."""
     if memory.advanced_s is not None:
-        return 4 * (start_s - memory.advanced_s) <= slot_s
+        return -2 * slot_s < 4 * (start_s - memory.advanced_s) <= slot_s
     try:
         return 4 * abs(datetime.fromisoformat(memory.stamp + "Z").timestamp() - start_s) <= slot_s
     except ValueError:

@@ -3,12 +3,14 @@
 import json
 import sqlite3
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 
 from agent.core import codes
-from agent.core.averaging import Recorder
+from agent.core.averaging import Recorder, Tally, complete
 from agent.core.basis import Basis, Sample
 from agent.core.record import Record
+from agent.station.pace import lag_s
 from agent.store.database import Store
 from agent.times import DAY_S, HOUR_S, LATEST_S
 
@@ -22,16 +24,23 @@ EARLIEST_SET_CLOCK_S = 1577836800
 _RECORDS_PER_COMMIT = 5000
 _SAMPLES_PER_COMMIT = 800
 
+# Marks a record, just before it is issued, if a failed check covers its time.
+Judge = Callable[[Store, Record], None]
+
 
 class Recording:
     """Resumes where the last run stopped: its open period from the stored samples, then the downtime as N."""
 
-    def __init__(self, station_id: str, bases: list[Basis], store: Store, now_s: int, note_key: str) -> None:
+    def __init__(
+        self, station_id: str, bases: list[Basis], store: Store, now_s: int, note_key: str, judge: Judge
+    ) -> None:
+        self._judge = judge
         self.store = store
         self._note_key = note_key
         self._station_id = station_id
         self._samples: deque[Sample] = deque(maxlen=MAX_PENDING_SAMPLES)
         self._records: deque[Record] = deque(maxlen=MAX_PENDING_RECORDS)
+        self._late: deque[Sample] = deque(maxlen=MAX_PENDING_SAMPLES)
         self._recorder = self._resume() or Recorder(bases, now_s)
         self._next_bases: list[Basis] | None = None
         self._invalid: tuple[int, int] | None = None
@@ -60,10 +69,15 @@ class Recording:
         return time_s >= self._recorder.start_s
 
     def add(self, sample: Sample) -> bool:
-        """A sample that comes after its period has closed is dropped: the record must match its samples."""
+        """A sample that comes after its period has closed is dropped: the record must match its samples.
+
+        Only a monitor's one value for a whole period can still fill it, if it was absent.
+        """
         is_taken = self._recorder.add(sample)
         if is_taken:
             self._samples.append(sample)
+        elif lag_s(sample.basis) and sample.basis.sample_s == sample.basis.period_s:
+            self._late.append(sample)
         return is_taken
 
     def close_until(self, time_s: int) -> list[Record]:
@@ -96,11 +110,14 @@ class Recording:
             self.store.samples.add(self._station_id, self._samples)
             for record in self._records:
                 self._issue(record)
+            for sample in self._late:
+                self._fill(sample)
             if self._invalid:
                 self._revise_as_invalid(*self._invalid)
             self._note_open_period()
         self._samples.clear()
         self._records.clear()
+        self._late.clear()
         self._invalid = None
 
     def _close(self) -> list[Record]:
@@ -135,7 +152,17 @@ class Recording:
         standing = self.store.records.at(self._station_id, record.basis.channel, record.end_s)
         # Downtime may have been filled by a replay already: do not hide that behind a poorer record.
         if standing is None or record.n > standing.n or (standing.steps is None and record.steps is not None):
+            self._judge(self.store, record)
             self.store.outbox.issue(self._station_id, record)
+
+    def _fill(self, sample: Sample) -> None:
+        end_s = sample.time_s + sample.basis.period_s
+        standing = self.store.records.at(self._station_id, sample.basis.channel, end_s)
+        if standing and standing.code == codes.ABSENT and standing.steps is None:
+            tally = Tally(sample.basis)
+            tally.add(sample)
+            self.store.samples.add(self._station_id, [sample])
+            self._issue(complete([tally.record(end_s)])[0])
 
     def _revise_as_invalid(self, after_s: int, until_s: int) -> None:
         for basis in self._recorder.bases:

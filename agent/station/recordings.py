@@ -3,17 +3,17 @@
 from agent.core.basis import Basis, Sample
 from agent.core.record import Record
 from agent.station.pace import lag_s
-from agent.station.recording import Recording
+from agent.station.recording import Judge, Recording
 from agent.store.database import Store
 
 
 class Recordings:
     """Each runs on the station's clock less its lag. The one with the least lag judges the clock."""
 
-    def __init__(self, station_id: str, bases: list[Basis], store: Store, now_s: int) -> None:
+    def __init__(self, station_id: str, bases: list[Basis], store: Store, now_s: int, judge: Judge) -> None:
         self._by_lag = {
             lag: Recording(
-                station_id, group, store, now_s - lag, f"open_period:{lag}" if lag else "open_period"
+                station_id, group, store, now_s - lag, f"open_period:{lag}" if lag else "open_period", judge
             )
             for lag, group in _grouped(bases).items()
         }

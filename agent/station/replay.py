@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from operator import attrgetter
 
+from agent.calibration.revision import Stretch, judge
 from agent.core import codes
 from agent.core.averaging import Tally, complete
 from agent.core.basis import Basis, Sample
@@ -48,11 +49,19 @@ class Replay:
     """One run. Nothing after `now_s` is written.
 
     `bases` are in the order of the series' columns, and `codes_at` gives each one's code column, if any.
+    `doubted` gives the times that each channel's failed checks cover.
     """
 
     def __init__(
-        self, store: Store, station_id: str, bases: list[Basis], codes_at: list[int | None], now_s: int
+        self,
+        store: Store,
+        station_id: str,
+        bases: list[Basis],
+        codes_at: list[int | None],
+        now_s: int,
+        doubted: dict[str, list[Stretch]],
     ) -> None:
+        self._doubted = doubted
         self._store = store
         self._station_id = station_id
         self._bases = bases
@@ -170,6 +179,7 @@ class Replay:
         companions = [record for record in stored if record and record.basis.period_s == self._period_s]
         for record in complete(records, companions):
             record.replayed = True
+            judge(record, self._doubted[record.basis.channel])
             summary = self.summaries[record.basis.channel]
             standing = self._standing.get((record.basis.channel, record.end_s))
             summary.usable += record.code in codes.USABLE

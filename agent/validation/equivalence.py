@@ -55,6 +55,7 @@ OMISSIONS = [
         SOURCE,
         "§6.4, tables 4 to 10",
         "The campaigns' regressions and expanded uncertainties",
-        "Neither the paired daily values nor the fitted lines are printed.",
+        "Neither the paired daily values nor the fitted lines are printed. The test suite compares the "
+        "regression with an independent orthogonal fit.",
     )
 ]

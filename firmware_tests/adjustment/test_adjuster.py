@@ -83,8 +83,11 @@ def test_the_running_post_gives_annex_ds_day(tmp_path, aqstation):
     exported = aqstation("export", path, "--channel", "adjusted", "--period", "day", "--format", "jsonl")
     day = json.loads(exported.stdout)
     assert day["value"] == pytest.approx(51.4, abs=0.2) and day["U"] == 11
-    assert (day["u_random"] ** 2 + day["u_systematic"] ** 2) ** 0.5 == pytest.approx(5.35, abs=0.01)
     sliding = {name: [sum(each[at : at + 4]) / 4 for at in range(1, 109)] for name, each in quarters.items()}
+    # The annex takes the references' terms at the day's own mean, and the post at that of the smoothed hours.
+    fdms, teom = (sum(sum(each[at : at + 16]) for at in range(0, 96, 4)) / 384 for each in sliding.values())
+    moved = (fdms**2 - 55**2) * (0.073**2 + 0.025**2 / 3) + (teom**2 - 33.33**2) * (0.072**2 + 0.025**2 / 3)
+    assert (day["u_random"] ** 2 + day["u_systematic"] ** 2 - moved) ** 0.5 == pytest.approx(5.35, abs=0.01)
     by_file = assess_adjusted(Table({"teom": annex["teom"], "references": [sliding]}, path))
     ours = [record.value() for record in stored(tmp_path / "post-data", "adjusted", "SITE")]
     assert ours == pytest.approx([hour["value"] for hour in by_file["hours"]], abs=0.0501)
@@ -151,3 +154,23 @@ def test_covariances_are_learnt_from_earlier_months(tmp_path):
 def test_a_wrong_post_file_is_refused(tmp_path, aqstation, changes, cause):
     done = aqstation("check", post_file(tmp_path, **changes))
     assert done.returncode == 2 and cause in done.stderr
+
+
+def test_the_references_terms_follow_the_hours_that_make_the_difference(tmp_path):
+    deliver(tmp_path, "SITE", "TEOM", TEOM, [5] * 4)
+    deliver(tmp_path, "REF", "FDMS", FDMS, [120] * 16 + [0] * 4, START_S - 4 * HOUR_S)
+    deliver(tmp_path, "REF", "TEOM", TEOM, [60] * 16 + [0] * 4, START_S - 4 * HOUR_S)
+    [record] = update(post_file(tmp_path))
+    share = (12 + 0.75 + 0.5 + 0.25) / 16
+    assert record.value() == pytest.approx(5 + 60 * share, abs=0.05)
+    assert record.uncertainties()["reference_fdms_reproducibility"] == pytest.approx(
+        0.073 * 120 * share, rel=1e-5
+    )
+
+
+def test_a_misspelt_source_is_named_and_its_hours_are_filled_once_corrected(tmp_path, caplog):
+    deliver(tmp_path, "SITE", "TEOM", TEOM, [20] * 48)
+    steady(tmp_path)
+    assert {each.code for each in update(post_file(tmp_path, [REFERENCE | {"fdms": "FDMs"}]))} == {"N"}
+    assert "no record yet from REF FDMs" in caplog.text
+    assert {each.value() for each in update(post_file(tmp_path))} == {40}

@@ -3,7 +3,8 @@ from dataclasses import replace
 
 import pytest
 
-from agent.calibration.loop import current_basis, record_result
+from agent.calibration.loop import current_basis, doubted, record_result
+from agent.calibration.revision import judge
 from agent.calibration.trend import Check, trend
 from agent.core.record import Record
 from agent.store.alarms import active_alarms
@@ -211,3 +212,14 @@ def test_an_own_test_replaces_the_figure_from_then_on(site):
     assert own["lines"][0][0] == pytest.approx(0.3 * math.sqrt(20 / 19) * 1.247, rel=0.003)
     assert (own["source"], run.digest in own["note"]) == ("own test", True)
     assert site.term(0.9, "zero_reading")["source"] != "own test"
+
+
+def test_a_record_made_later_is_marked_by_the_check_that_covers_its_time(site):
+    for day, span in ((1, 800), (2, 856), (3, 800)):
+        site.run(day, plateau("zero", 0), plateau("span", span))
+    stretches = doubted(site.store, site.station, site.station.channels["NO"])
+    records = [Record(site.basis(0), at(day), 1000, "A", 90, 90) for day in (0.5, 1.5, 2.5, 3.5)]
+    for record in records:
+        judge(record, stretches)
+    assert "".join(record.code for record in records) == "APPA"
+    assert records[1].uncertainties()["drift_span"] == pytest.approx(7 / SQRT3)

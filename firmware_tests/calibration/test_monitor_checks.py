@@ -65,3 +65,47 @@ def test_limits_and_refusals(tmp_path, aqstation, model, check, measured, status
         aqstation("verify", path, "PM10", check, "--expected", 100, "--measured", measured).returncode
         == status
     )
+
+
+def test_a_failure_put_right_within_the_open_period_still_marks_it(tmp_path, aqstation, monkeypatch):
+    with simulated(tmp_path, TEOM) as (station, _, clock), Daemon(station, clock) as daemon:
+        monkeypatch.setattr("agent.cli.verify.time", type("Clock", (), {"time": clock.now_s}))
+        for at_s, measured in ((1200, 70), (1500, 100)):
+            daemon.run(START_S + at_s)
+            aqstation("verify", station.path, "PM10", "flow", "--expected", 100, "--measured", measured)
+        daemon.run(START_S + 2700)
+    assert "".join(record.code for record in stored(station.data_dir, "PM10")) == "IIA"
+
+
+def test_replay_respects_a_failed_check_and_withdrawing_it_restores_the_values(
+    tmp_path, aqstation, monkeypatch
+):
+    path = write_station(
+        tmp_path, {"station": {"id": "FR04143"}, "channels": {"PM10": {"model": "thermo-teom1400"}}}
+    )
+    monkeypatch.setattr("agent.cli.verify.time", type("Clock", (), {"time": lambda: START_S + 9 * HOUR_S}))
+
+    def replay(hour, value):
+        rows = "".join(f"2026-01-19T{hour:02}:{minute:02}:00Z,{value}\n" for minute in range(0, 30, 5))
+        (tmp_path / "log.csv").write_text("time,PM10\n" + rows)
+        assert (
+            aqstation(
+                "replay", path, tmp_path / "log.csv", "--unit", "PM10=ug/m3", "--stamp", "start"
+            ).returncode
+            == 0
+        )
+
+    def outcome():
+        return [(record.value(), record.code) for record in stored(tmp_path / "data", "PM10")]
+
+    replay(0, 20)
+    before = [record.expanded for record in stored(tmp_path / "data", "PM10")]
+    assert aqstation("verify", path, "PM10", "k0", "--expected", 13396, "--measured", 15310).returncode == 1
+    replay(2, 30)
+    replay(2, 31)
+    assert outcome() == [(20, "I")] * 2 + [(31, "I")] * 2
+    assert "4 records revised" in aqstation("verify", path, "PM10", "k0", "--withdraw").stdout
+    assert outcome() == [(20, "A")] * 2 + [(31, "W")] * 2
+    assert [record.expanded for record in stored(tmp_path / "data", "PM10")[:2]] == before
+    assert "ALARM" not in aqstation("status", path).stdout
+    assert aqstation("verify", path, "PM10", "k0", "--withdraw").returncode == 1

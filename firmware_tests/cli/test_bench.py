@@ -41,7 +41,7 @@ def test_the_examples_load(tmp_path):
     stations = {path.stem: path for path in (CONFIG / "stations").glob("*.toml")}
     assert len({load_station(path).id for path in stations.values()}) >= 3
     for path in (CONFIG / "scenarios").glob("*.toml"):
-        station = stations[path.stem.rpartition("-")[0]]
+        station = stations.get(path.stem) or stations[path.stem.rpartition("-")[0]]
         assert load_scenario(path, tomllib.loads(station.read_text())).events
     (tmp_path / "post.toml").write_text((CONFIG / "post.toml").read_text())
     (tmp_path / "post.token").write_text("a-token-for-the-tests-only-0123456789")

@@ -25,7 +25,7 @@ def test_json_is_whole_and_consistent(budget):
     result = json.loads(budget("NO", "--at", 630, "--json").stdout)
     assert (result["value"], result["unit"]) == (630, "ug/m3")
     assert 1 <= result["U"] / (2 * math.hypot(*result["u"].values())) < 1.1
-    assert result["U_percent"] == pytest.approx(result["U"] / 6.3, abs=0.01)
+    assert result["U_percent"] == pytest.approx(2 * math.hypot(*result["u"].values()) / 6.3, abs=0.01)
     assert sum(term["share"] for term in result["terms"]) == pytest.approx(100)
     assert json.loads(budget("NO", "--at", 0, "--json").stdout)["U_percent"] is None
 

@@ -85,8 +85,9 @@ def test_a_case_worked_on_paper():
     result = assess(days, "PM10", u_reference=2)
     assert (result["fit"]["b"], result["U"], result["U_percent"]) == pytest.approx((1, 4, 8))
     assert assess(days, "PM10")["U"] == pytest.approx(2 * math.sqrt(8 - 0.67**2))
-    assert assess(days, "PM10", 16, 2)["passed"]
-    assert not assess(days, "PM10", 15.99, 2)["passed"]
+    # Four days meet the objective, but are too few to pass.
+    assert assess(days, "PM10", 16, 2)["passed"] is None
+    assert assess(days, "PM10", 15.99, 2)["passed"] is False
 
 
 @pytest.mark.parametrize(
@@ -118,7 +119,7 @@ def test_a_pass_that_rests_on_equation_74_says_so():
     # u²(x) = 2, so U is 2√6 = 4.90, and 2√7 = 5.29 with half of it; 5 is allowed.
     days = [Day((x - 1, x + 1), (y,)) for x, y in [(10, 12), (12, 10), (40, 42), (42, 40)]]
     result = assess(days, "PM10", 20)
-    assert result["passed"] and "26.46 %" in result["notes"][-1]
+    assert result["corrections"]["none"]["passed"] and "26.46 %" in result["notes"][-1]
 
 
 def test_the_example_recovers_the_line_it_was_drawn_from(calc):
@@ -262,3 +263,14 @@ def test_the_guides_figures():
     assert [each.compute() for each in examples()] == [
         pytest.approx(each.published, abs=each.tolerance) for each in examples()
     ]
+
+
+def test_a_slope_correction_hides_neither_disagreeing_candidates_nor_a_wrong_unit(calc):
+    rows = [(x, 0.6 * x + 1.3 * (-1) ** x, 0.6 * x - 1.3 * (-1) ** x) for x in range(10, 70)]
+    result = json.loads(calc(csv_of(rows, "ref,cand1,cand2"), "--json").stdout)
+    assert (
+        result["between"]["candidate"]["u_judged"] == pytest.approx(2.6 / 2**0.5 / 0.6)
+        and result["passed"] is False
+    )
+    done = calc(csv_of([(x, x / 1000) for x in range(10, 70)], "ref,cand"))
+    assert done.returncode == 2 and "give both methods in µg/m³" in done.stderr

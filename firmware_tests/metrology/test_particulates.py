@@ -51,7 +51,7 @@ def test_a_weighing_agrees_with_gtc(seed):
     draw = random.Random(seed).uniform
     k0, f1, flow, minutes = draw(9e3, 2e4), draw(200, 300), draw(1, 3), draw(6, 120)
     f2, linearity, flow_mpe, sides, noise = (
-        f1 - draw(-1e-3, 9e-3),
+        f1 - draw(-1e-5, 9e-3),
         draw(0, 5),
         draw(1, 9),
         draw(0, 9),
@@ -152,6 +152,12 @@ def test_learnt_covariances_are_numpys_and_need_a_month():
         ("teom", {"hourly": [20] * 17}, "hourly: a day needs 18 to 24"),
         ("teom", {"hourly": [20] * 23 + [-9999]}, "-9999 is not a possible concentration"),
         ("teom", {"hourly": [20] * 24, "k_mpe_percent": 5}, "unknown key 'k_mpe_percent'"),
+        ("beta", {"hourly": [20] * 23 + [985]}, "is a fault marker"),
+        (
+            "teom",
+            {"k0": 13396, "f1": 223.884, "f2": 223.887, "flow_l_min": 3, "minutes": 60},
+            "f1, f2: give -39",
+        ),
         ("beta", {"n1": 5000, "n2": 2000, "k": 0.883}, "give 0.000883"),
         ("adjusted", {"teom": [20] * 24}, "references: at least one"),
         ("adjusted", {"teom": [20] * 24, "references": [{"fdms": [30] * 24}]}, "24 hours need 108"),

@@ -3,6 +3,7 @@ import random
 import subprocess
 import sys
 from contextlib import contextmanager
+from unittest import mock
 
 import pytest
 
@@ -76,12 +77,8 @@ def assert_no_leak(station, bench):
 def killed_at_the_end(station, clock):
     """A daemon that gets no chance to commit or to move a valve."""
     daemon = Daemon(station, clock)
-    daemon._return_to_sample = lambda: None
-    commit = daemon._commit
-    daemon._commit = lambda: None if daemon.stop.is_set() else commit()
-    with daemon:
+    with mock.patch.object(daemon, "_wind_down"), daemon:
         yield daemon
-        daemon.stop.set()
 
 
 @pytest.mark.parametrize("changes", [{}, BY_RELAYS], ids=["protocol", "relays"])

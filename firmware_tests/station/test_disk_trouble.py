@@ -1,5 +1,6 @@
 import random
 import sqlite3
+from dataclasses import replace
 
 import pytest
 
@@ -138,3 +139,13 @@ def test_a_backup_taken_while_running_opens_whole(rig, aqstation, tmp_path):
         assert aqstation("backup", station.path, tmp_path / "copy" / "store.sqlite").returncode == 0
         assert aqstation("backup", station.path, tmp_path / "copy" / "store.sqlite").returncode == 2
     assert every_row(tmp_path / "copy") == every_row(station.data_dir) != []
+
+
+def test_records_that_were_waiting_when_the_disk_failed_are_delivered(rig, monkeypatch):
+    station, clock, post_dir = rig
+    with Daemon(replace(station, uplink=None), clock) as daemon:
+        daemon.run(START_S + 600)
+    monkeypatch.setattr(keeper, "open_store", lambda *_: sqlite3.connect(station.data_dir / "no" / "way"))
+    with Daemon(station, clock):
+        wait_for(lambda: len(every_row(post_dir)) == 4 * 5, seconds=20)
+    assert every_row(post_dir) == every_row(station.data_dir)

@@ -6,6 +6,7 @@ import pytest
 
 from agent.calibration.trend import channel_history, trend
 from agent.core.codes import USABLE
+from agent.station.clock import FastClock
 from agent.station.daemon import Daemon
 from agent.station.explanation import explain
 from agent.store.alarms import active_alarms
@@ -52,9 +53,10 @@ def revisions(store, channel):
 
 
 def test_a_known_drift_is_recovered_fails_the_right_check_and_is_revised_at_the_post(tmp_path):
+    clock = FastClock(START_S)
     with (
-        running_post(tmp_path) as uplink,
-        simulated(tmp_path, describe(STATION, uplink=uplink)) as (station, bench, clock),
+        running_post(tmp_path, now_s=clock.now_s) as uplink,
+        simulated(tmp_path, describe(STATION, uplink=uplink), clock) as (station, bench, _),
         Daemon(station, clock) as daemon,
     ):
         analyser = bench.analyser("NO")

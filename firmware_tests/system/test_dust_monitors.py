@@ -68,3 +68,21 @@ def test_maintenance_codes_the_hour_it_fell_in_and_a_stopped_gauge_is_absent(tmp
 def test_fdms_mass_is_base_less_reference(reference, mass, code):
     reading = _less_reference(Reading("17.5"), reference)
     assert (reading.text and float(reading.text), reading.code) == (mass, code)
+
+
+def test_a_closed_hour_outlives_a_short_outage_and_later_maintenance(tmp_path):
+    with simulated(tmp_path, DUST) as (station, _, clock):
+        with Daemon(station, clock) as daemon:
+            daemon.run(START_S + 2 * HOUR_S + 540)
+        clock.sleep(1350, None)
+        with Daemon(station, clock) as daemon, Store(station.data_dir) as store:
+            daemon.run(START_S + 3 * HOUR_S + 360)
+            set_maintenance(store, station.id, ["PM10"], int(clock.now_s()), 1200, "", "")
+            daemon.run(START_S + 5 * HOUR_S + 1800)
+    assert [f"{record.code}{record.revision}" for record in hours(station, "PM10")] == [
+        "A0",
+        "A1",
+        "A0",
+        "M0",
+        "A0",
+    ]

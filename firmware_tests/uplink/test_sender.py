@@ -47,6 +47,7 @@ def test_a_backlog_arrives_whole_and_newest_first(network):
         "error": None,
         "last_ack_s": 1234,
         "refused": 0,
+        "skew_s": 1234 - 77,
     }
 
 
