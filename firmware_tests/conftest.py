@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -52,6 +53,19 @@ def micropython():
         return done.stdout
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """The system's Chromium, told to leave the network alone."""
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or pytest.skip("chromium is not on the PATH")
+    quiet = [f"--disable-{name}" for name in ("background-networking", "component-update", "sync", "quic")]
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=program, args=quiet)
+        yield launched
+        launched.close()
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ from typing import Any
 from agent.calibration.evaluation import evaluation_of
 from agent.calibration.trend import Check, Trend, channel_history, trend
 from agent.pages import charts
+from agent.pages.language import ENGLISH, Language
 from agent.pages.render import render
 from agent.store.database import Store
 from agent.store.documents import Document
@@ -13,19 +14,19 @@ from agent.times import format_time
 _PACKAGE = "agent.calibration"
 
 
-def run_report(document: Document) -> str:
+def run_report(document: Document, language: Language = ENGLISH) -> str:
     body = document.body
     evaluation = evaluation_of(body)
     return render(
         _PACKAGE,
         "run_report.html",
-        title=f"Calibration report: {body['sequence']}",
+        language,
+        title=language.say("Calibration report: {name}", name=body["sequence"]),
         document=document,
         run=body,
         evaluation=evaluation,
         verdict=verdict(body),
-        traces=[_trace_chart(body, name) for name, points in body["trace"].items() if points],
-        number=number,
+        traces=[_trace_chart(body, name, language) for name, points in body["trace"].items() if points],
         when=format_time,
     )
 
@@ -39,7 +40,7 @@ def verdict(body: dict[str, Any]) -> str:
     return "failed" if any(each["passed"] is False for each in evaluation["criteria"]) else "not sound"
 
 
-def control_chart(store: Store, station_id: str, channel: str) -> str:
+def control_chart(store: Store, station_id: str, channel: str, language: Language = ENGLISH) -> str:
     checks = channel_history(store, station_id, channel)
     trends, unit = trend(checks), zero_unit(store, station_id, channel, checks)
     zeros = [(check, check.zero, check.left_zero, check.zero_limit) for check in checks]
@@ -48,14 +49,17 @@ def control_chart(store: Store, station_id: str, channel: str) -> str:
     ]
     parts = [
         {
-            "name": name.capitalize(),
-            "chart": _deviation_chart(rows, trends[name], f"{name} deviation ({part_unit})"),
-            "trend": trend_in_words(trends[name], part_unit),
+            "name": language.say(name).capitalize(),
+            "chart": _deviation_chart(
+                rows, trends[name], f"{language.say(f'{name} deviation')} ({part_unit})", language
+            ),
+            "trend": trend_in_words(trends[name], part_unit, language),
         }
         for name, rows, part_unit in (("zero", zeros, unit), ("span", spans, "%"))
     ]
-    values = {"parts": parts, "checks": checks, "unit": unit, "number": number, "when": format_time}
-    return render(_PACKAGE, "control_chart.html", title=f"Control chart: {station_id}, {channel}", **values)
+    values = {"parts": parts, "checks": checks, "unit": unit, "when": format_time}
+    title = language.say("Control chart: {station}, {channel}", station=station_id, channel=channel)
+    return render(_PACKAGE, "control_chart.html", language, title=title, **values)
 
 
 def zero_unit(store: Store, station_id: str, channel: str, checks: list[Check]) -> str:
@@ -63,27 +67,29 @@ def zero_unit(store: Store, station_id: str, channel: str, checks: list[Check]) 
     return "µmol/mol" if last and last.body["channels"][channel]["pollutant"] == "CO" else "nmol/mol"
 
 
-def trend_in_words(line: Trend | None, unit: str) -> str:
+def trend_in_words(line: Trend | None, unit: str, language: Language = ENGLISH) -> str:
     if line is None:
-        return "too few checks since the last adjustment for a trend"
-    slope = f"{line.slope_per_day:+.3g} {unit} a day (u = {line.u_slope_per_day:.2g}, {line.n} checks)"
+        return language.say("too few checks since the last adjustment for a trend")
+    figures = {
+        "slope": language.number(f"{line.slope_per_day:+.3g}"),
+        "u": language.number(line.u_slope_per_day, 2),
+    }
+    slope = language.say("{slope} {unit} a day (u = {u}, {n} checks)", unit=unit, n=line.n, **figures)
     if line.limit_reached_s is None:
-        return f"{slope}; no date can be given for the action limit"
-    return f"{slope}; the trend meets the action limit on {format_time(line.limit_reached_s)[:10]}"
+        return language.say("{slope}; no date can be given for the action limit", slope=slope)
+    day = format_time(line.limit_reached_s)[:10]
+    return language.say("{slope}; the trend meets the action limit on {day}", slope=slope, day=day)
 
 
-def number(value: float | None) -> str:
-    return "-" if value is None else f"{value:.5g}"
-
-
-def _trace_chart(body: dict[str, Any], name: str) -> charts.Svg:
+def _trace_chart(body: dict[str, Any], name: str, language: Language) -> charts.Svg:
     plateaus = body["plateaus"]
     return charts.time_series(
         [(time_s, value, None) for time_s, value in body["trace"][name]],
         f"{name} ({body['channels'][name]['unit']})",
-        shaded=[(each["measure_from_s"], each["end_s"], each["gas"]) for each in plateaus],
+        shaded=[(each["measure_from_s"], each["end_s"], language.say(each["gas"])) for each in plateaus],
+        decimal_mark=language.decimal_mark,
         markers=[
-            ((each["measure_from_s"] + each["end_s"]) / 2, level, f"expected {level:g}")
+            ((each["measure_from_s"] + each["end_s"]) / 2, level, language.number(level))
             for each in plateaus
             if (level := each["expected"].get(name)) is not None
         ],
@@ -91,11 +97,14 @@ def _trace_chart(body: dict[str, Any], name: str) -> charts.Svg:
 
 
 def _deviation_chart(
-    rows: list[tuple[Check, float | None, float | None, float | None]], line: Trend | None, label: str
+    rows: list[tuple[Check, float | None, float | None, float | None]],
+    line: Trend | None,
+    label: str,
+    language: Language,
 ) -> charts.Svg | None:
     """Each row is a check with its deviation as found, as left, and its limit."""
     markers = [
-        (check.time_s, value, f"{format_time(check.time_s)} {state}: {number(value)}")
+        (check.time_s, value, f"{format_time(check.time_s)} {language.say(state)}: {language.number(value)}")
         for check, found, left, _ in rows
         for state, value in (("as found", found), ("as left", left if check.adjusted else None))
         if value is not None
@@ -111,11 +120,17 @@ def _deviation_chart(
     return charts.time_series(
         [*points, (last_s + (last_s - first_s) / 100 + 1, None, None)],
         label,
-        limits=[(sign * limit, f"action limit {sign * limit:+g}") for sign in (1, -1)] if limit else [],
+        limits=[
+            (sign * limit, language.say("action limit") + language.number(f" {sign * limit:+g}"))
+            for sign in (1, -1)
+        ]
+        if limit
+        else [],
         shaded=[
-            (check.time_s, check.time_s + (last_s - first_s) / 150, "adjusted")
+            (check.time_s, check.time_s + (last_s - first_s) / 150, language.say("adjusted"))
             for check, *_ in rows
             if check.adjusted
         ],
         markers=markers,
+        decimal_mark=language.decimal_mark,
     )

@@ -1,32 +1,38 @@
 """Runs a simulated five-pollutant station through the real daemon and post, on a fast clock.
 
 Leaves station.toml, post.toml and both stores in DIR, replacing an earlier demo's.
+With --web it then goes on in real time, with the technician's page, until Ctrl-C.
 
-example: aqstation demo --hours 24 --dir demo
+example: aqstation demo --hours 24 --dir demo --web
 """
 
 import argparse
+import os
 import secrets
-import shlex
 import shutil
 import sys
+import threading
 import time
 import tomllib
+import webbrowser
 from importlib import resources
 from pathlib import Path
 
-from agent.cli.output import plus_minus
+from agent.cli.output import command_line, plus_minus
+from agent.cli.stopping import stop_signals
 from agent.core.exact import to_float
 from agent.core.record import Record
 from agent.errors import OperationError
 from agent.post.config import load_post
 from agent.post.server import PostServer
-from agent.station.clock import FastClock
+from agent.serving import Address
+from agent.station.clock import CatchUpClock, FastClock
 from agent.station.config import StationConfig, load_station
 from agent.station.daemon import Daemon
 from agent.station.folder_lock import is_locked
 from agent.store.database import Store
 from agent.times import HOUR_S, format_time
+from agent.web.server import serve_page
 from simulator.bench import Bench
 from simulator.ports import free_port
 from userfiles.errors import InputError
@@ -53,6 +59,7 @@ token_file = "post.token"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--hours", type=float, default=6, metavar="H", help="simulated time (default: 6)")
     parser.add_argument("--dir", type=Path, default=Path("aqstation-demo"), help="default: aqstation-demo")
+    parser.add_argument("--web", action="store_true", help="stay running, and open the page")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -60,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("", "--hours", f"must be from 0.25 to {MAX_HOURS}")
     folder: Path = arguments.dir
     end_s = int(time.time()) // _QUARTER_S * _QUARTER_S
-    clock = FastClock(end_s - round(arguments.hours * 4) * _QUARTER_S)
+    clock = CatchUpClock(end_s - round(arguments.hours * 4) * _QUARTER_S)
     _make_room(folder)
     post_port = free_port()
     wanted = {"nox": "nox.tty", "adam": "adam.tty", "plc": f"tcp://127.0.0.1:{free_port()}"}
@@ -71,8 +78,11 @@ def run(arguments: argparse.Namespace) -> int:
     with PostServer(post, clock.now_s), Bench(description, folder, clock.now_s) as bench:
         _write_station(folder, wanted | {name: bench.ports[name] for name in bench.substituted}, post_port)
         station = load_station(folder / "station.toml")
-        _play(station, bench, clock, end_s)
-    print(f"\n{_compare(station, post.data_dir, bench)}")
+        with Daemon(station, clock, _show) as daemon:
+            _play(daemon, bench, clock, end_s)
+            print(f"\n{_compare(station, post.data_dir, bench)}")
+            if arguments.web:
+                _stay(daemon)
     _suggest(folder)
     return 0
 
@@ -99,22 +109,42 @@ def _write_station(folder: Path, ports: dict[str, str], post_port: int) -> str:
     return text
 
 
-def _play(station: StationConfig, bench: Bench, clock: FastClock, end_s: int) -> None:
-    zero_check_s = clock.now_s() + _ZERO_CHECK_AFTER_S
-
-    def show(records: list[Record]) -> None:
-        print(_row(format_time(records[0].end_s), [_cell(record) for record in records]), flush=True)
-
+def _play(daemon: Daemon, bench: Bench, clock: FastClock, end_s: int) -> None:
+    station, zero_check_s = daemon.station, clock.now_s() + _ZERO_CHECK_AFTER_S
     print("Each quarter-hour: value ± U (k = 2) and its code. A is valid, Z is zero gas.\n")
     print(_row("end", [f"{name} {channel.unit}" for name, channel in station.channels.items()]))
-    with Daemon(station, clock, show) as daemon:
-        # Someone switches the NOx analyser to zero air for ten minutes, at its front panel.
-        for moment_s, gas_path in ((zero_check_s, "zero"), (zero_check_s + 600, "sample")):
-            if moment_s < end_s:
-                daemon.run(moment_s)
-                bench.analyser("NO").gas_path = gas_path
-        daemon.run(end_s)
-        _await_delivery(station)
+    # Someone switches the NOx analyser to zero air for ten minutes, at its front panel.
+    for moment_s, gas_path in ((zero_check_s, "zero"), (zero_check_s + 600, "sample")):
+        if moment_s < end_s:
+            daemon.run(moment_s)
+            bench.analyser("NO").gas_path = gas_path
+    daemon.run(end_s)
+    _await_delivery(station)
+
+
+def _stay(daemon: Daemon) -> None:
+    worker, page = threading.Thread(target=daemon.run, name="daemon"), Address("127.0.0.1", 0)
+    with stop_signals() as wait, serve_page(daemon.station.path, load_station, page) as address:
+        worker.start()
+        try:
+            print(
+                f"\nThe station goes on in real time. Its page is at {address.url} (Ctrl-C stops it)",
+                flush=True,
+            )
+            # Without a screen, a text browser would take over the terminal.
+            has_screen = (
+                sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+            )
+            if sys.stdout.isatty() and has_screen:
+                webbrowser.open(address.url)
+            wait()
+        finally:
+            daemon.stop.set()
+            worker.join()
+
+
+def _show(records: list[Record]) -> None:
+    print(_row(format_time(records[0].end_s), [_cell(record) for record in records]), flush=True)
 
 
 def _row(first: str, cells: list[str]) -> str:
@@ -161,13 +191,12 @@ def _fields(record: Record) -> list[object]:
 
 
 def _suggest(folder: Path) -> None:
-    program = "aqstation" if shutil.which("aqstation") else sys.argv[0]
-    station, post = (shlex.quote((folder / name).as_posix()) for name in ("station.toml", "post.toml"))
+    station, post = folder / "station.toml", folder / "post.toml"
     print("\nTry next:")
     for command in (
-        f"status {station}",
-        f"export {post} --channel NO2",
-        f"simulate {station}    # then, in another terminal:",
-        f"read {station}",
+        f"{command_line('demo', '--web', '--dir', folder)}    # the same, live, with the technician's page",
+        command_line("export", post, "--channel", "NO2"),
+        command_line("budget", station, "NO2", "--at", 200),
+        f"{command_line('init', 'thermo-42i', '--dir', 'my-station')}    # your own station",
     ):
-        print(f"  {program} {command}")
+        print(f"  {command}")

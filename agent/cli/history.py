@@ -9,14 +9,15 @@ from pathlib import Path
 
 from agent.calibration import paper
 from agent.calibration.evaluation import evaluation_of
+from agent.calibration.logbook import logbook_entry
 from agent.calibration.trend import channel_history, trend
 from agent.cli.calibration_output import print_evaluation
 from agent.cli.output import add_config, add_json, print_json, print_table
 from agent.cli.sources import load_config
+from agent.pages.language import ENGLISH
 from agent.post.config import PostConfig
 from agent.store.alarms import active_alarms
 from agent.store.database import Store
-from agent.store.documents import Document
 from agent.times import format_time
 from userfiles.errors import InputError, unknown
 
@@ -52,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _show_log(store: Store, stations: list[str], arguments: argparse.Namespace) -> None:
-    entries = [_entry(each) for station in stations for each in store.documents.between(station, None)]
+    entries = [logbook_entry(each) for station in stations for each in store.documents.between(station, None)]
     alarms = [
         {"station": station, "key": alarm.key, "since": format_time(alarm.since_s), "text": alarm.text}
         for station in stations
@@ -65,25 +66,6 @@ def _show_log(store: Store, stations: list[str], arguments: argparse.Namespace) 
     print_table(header, [[" ".join(entry[key].split()) for key in header] for entry in entries])
     for alarm in alarms:
         print(f"ALARM at {alarm['station']} since {alarm['since']}: {alarm['text']}")
-
-
-def _entry(document: Document) -> dict[str, str]:
-    body = document.body
-    text = body.get("text", "")
-    if document.kind == "calibration":
-        text = f"{body['sequence']} ({body['test']}): {paper.verdict(body)} {body['failure']}"
-    elif document.kind == "transfer":
-        text = "titration accepted" if body["accepted"] else "titration not accepted"
-    elif document.kind == "alarm":
-        text = f"{body['key']} {'raised' if body['raised'] else 'cleared'} {text}"
-    return {
-        "time": format_time(document.time_s),
-        "station": document.station,
-        "kind": document.kind,
-        "id": document.digest,
-        "operator": body.get("operator") or "",
-        "text": text.strip(),
-    }
 
 
 def _show_run(store: Store, stations: list[str], arguments: argparse.Namespace) -> None:
@@ -128,8 +110,8 @@ def _show_channel(store: Store, stations: list[str], arguments: argparse.Namespa
         [
             (
                 format_time(check.time_s),
-                paper.number(check.zero),
-                paper.number(check.span_percent),
+                ENGLISH.number(check.zero),
+                ENGLISH.number(check.span_percent),
                 ("passed" if check.passed else "failed") + (", then adjusted" if check.adjusted else ""),
                 check.digest,
             )

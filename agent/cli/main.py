@@ -20,11 +20,13 @@ from userfiles.errors import InputError, unknown
 
 COMMANDS = {
     "Run a station": {
+        "init": "write a first station file for the analysers that you name",
         "check": "validate a station or post file, touching no instrument",
         "probe": "find what answers on a port, with requests that only read",
         "read": "poll every instrument once and store nothing",
         "run": "acquire, store and deliver until stopped",
         "status": "show last values, links and backlog",
+        "web": "serve the technician's page, at a station or a post",
         "reload": "make the running daemon take up a changed station file",
         "backup": "copy the store consistently while it runs",
         "export": "write stored values as CSV or JSON Lines",
@@ -38,7 +40,6 @@ COMMANDS = {
         "simulate": "serve a station's instruments at wire level",
         "bench": "judge the daemon, or another logger, against the simulator",
         "replay": "feed a logged CSV into the store",
-        "budget": "show a channel's uncertainty budget at one value",
         "round": "round a value by an Fmul rule",
         "validate": "recompute the guides' worked examples, for an auditor",
     },
@@ -48,6 +49,7 @@ COMMANDS = {
         "verify": "log a particulate monitor's K0, foil or flow check",
         "transfer": "titrate a gas standard step by step",
         "history": "list runs and alarms; show a report or a control chart",
+        "budget": "show a channel's uncertainty budget at one value",
         "calc": "work out a calculation from a file: see calc --help",
     },
 }

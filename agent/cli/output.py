@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -49,3 +50,15 @@ def check_page_path(path: Path | None) -> None:
     """A slip of the hand must not put the page over the readings or the station file."""
     if path and (path.suffix.lower() not in (".html", ".htm") or not path.parent.is_dir()):
         raise InputError(path, "--html", "must end in .html and be in a folder that exists")
+
+
+def command_line(*words: object) -> str:
+    """A command to suggest, as it can be pasted even where aqstation is not on the PATH."""
+    # Imported here, since the daemon uses this module and has no other need of them.
+    import shlex
+    import shutil
+
+    program = "aqstation" if shutil.which("aqstation") else sys.argv[0]
+    return shlex.join(
+        [program, *(word.as_posix() if isinstance(word, Path) else str(word) for word in words)]
+    )

@@ -9,7 +9,6 @@ Examples:
 
 import argparse
 import math
-import shlex
 import signal
 import sys
 import time
@@ -20,6 +19,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from agent.cli.output import command_line
 from agent.cli.pairs import by_name
 from agent.station.config import StationConfig, load_station
 from simulator.air import CsvAir, SyntheticAir
@@ -139,7 +139,7 @@ def _announce(config: Path, station: dict[str, Any], ports: dict[str, str], is_d
     else:
         uplink = " and send them to its post" if "uplink" in station else ""
         _note(f"running {config} will keep simulated values in its data_dir{uplink}")
-    print(f"Next, in another terminal: aqstation run {shlex.quote(str(config))}", flush=True)
+    print(f"Next, in another terminal: {command_line('run', config)}", flush=True)
 
 
 def _wait(duration_s: float, chores: list[Callable[[float], None]]) -> None:

@@ -55,7 +55,12 @@ def _summary(report: dict[str, Any]) -> str:
 
 
 def _page(report: dict[str, Any]) -> str:
-    values = {"report": report, "tables": _tables(report), "summary": _summary(report), "header": HEADER}
+    values: dict[str, Any] = {
+        "report": report,
+        "tables": _tables(report),
+        "summary": _summary(report),
+        "header": HEADER,
+    }
     return render("agent.validation", "report.html", title="Software validation", match=MATCH, **values)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from agent.equivalence import wording
 from agent.metrology.equivalence import Pair
+from agent.pages.charts import round_step
 from agent.pages.render import render
 
 # Both axes have one scale, so that the 1:1 line is the diagonal.
@@ -51,7 +52,5 @@ def equivalence_page(result: dict[str, Any], pairs: Sequence[Pair]) -> str:
 
 def _ticks(values: list[float]) -> list[float]:
     """Round numbers that enclose the values."""
-    rough = (max(values) - min(values)) / 10
-    power = 10 ** math.floor(math.log10(rough))
-    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
+    step = round_step((max(values) - min(values)) / 10)
     return [i * step for i in range(math.floor(min(values) / step), math.floor(max(values) / step) + 2)]

@@ -1,4 +1,4 @@
-"""Inline SVG charts, coloured by style.css. Labels are escaped. Coordinates must be finite."""
+"""Inline SVG charts, coloured by charts.css. Labels are escaped. Coordinates must be finite."""
 
 import math
 import time
@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from html import escape
 from itertools import groupby
 
-WIDTH, HEIGHT = 860, 240
-LEFT, RIGHT, TOP, BOTTOM = 60, 820, 24, 204
+WIDTH, HEIGHT = 860, 226
+LEFT, RIGHT_MARGIN, TOP, BOTTOM = 48, 16, 24, 204
+_PX_PER_TIME_TICK, _PX_PER_CHARACTER = 95, 7
 _TIME_STEPS_S = [60, 300, 900, 3600, 10800, 21600, 43200, 86400, 172800, 604800, 1209600]
 
 # (time_s, value or None for a gap, U or None)
 Point = tuple[float, float | None, float | None]
+# (from_s, to_s, label)
+Stretch = tuple[float, float, str]
 Ticks = list[tuple[float, str]]
 
 
@@ -22,30 +25,34 @@ class Svg(str):
         return self
 
 
+def round_step(rough: float) -> float:
+    """The next of 1, 2 and 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(rough))
+    return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
+
+
 class _Scale:
     def __init__(self, values: Sequence[float], first_px: int, last_px: int, margin: float = 0.05) -> None:
         low, high = min(values, default=0), max(values, default=1)
         pad = (high - low) * margin if high > low else 1
         self.low, self.high = low - pad if low else 0, high + pad
-        self._first_px, self._px_per_unit = first_px, (last_px - first_px) / (self.high - self.low)
+        self.first_px, self.last_px = first_px, last_px
+        self._px_per_unit = (last_px - first_px) / (self.high - self.low)
 
     def __call__(self, value: float) -> float:
-        return round(self._first_px + (value - self.low) * self._px_per_unit, 1)
+        return round(self.first_px + (value - self.low) * self._px_per_unit, 1)
 
-    def ticks(self) -> Ticks:
-        rough = (self.high - self.low) / 6
-        power = 10 ** math.floor(math.log10(rough))
-        step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
-        return [(value, f"{value:.10g}") for value in self._multiples(step)]
+    def ticks(self, decimal_mark: str) -> Ticks:
+        values = self._multiples(round_step((self.high - self.low) / 6))
+        return [(value, f"{value:.10g}".replace(".", decimal_mark)) for value in values]
 
     def time_ticks(self) -> Ticks:
-        step_s = next((step for step in _TIME_STEPS_S if (self.high - self.low) / step <= 8), None)
-        if step_s:
-            times, pattern = self._multiples(step_s), "%Y-%m-%d" if step_s >= 86400 else "%d %b %H:%M"
-        else:
+        most = (self.last_px - self.first_px) // _PX_PER_TIME_TICK + 1
+        step_s = next((step for step in _TIME_STEPS_S if (self.high - self.low) / step <= most), None)
+        if step_s is None:
             months = [day for day in self._multiples(86400) if time.gmtime(day).tm_mday == 1]
-            times, pattern = months[:: math.ceil(len(months) / 8)], "%Y-%m"
-        return [(time_s, time.strftime(pattern, time.gmtime(time_s))) for time_s in times]
+            return [(at, _stamp("%Y-%m", at)) for at in months[:: math.ceil(len(months) / most)]]
+        return [(at, _stamp("%H:%M" if at % 86400 else "%Y-%m-%d", at)) for at in self._multiples(step_s)]
 
     def _multiples(self, step: float) -> list[float]:
         return [i * step for i in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
@@ -55,82 +62,96 @@ def time_series(
     points: Sequence[Point],
     label: str,
     limits: Sequence[tuple[float, str]] = (),
-    shaded: Sequence[tuple[float, float, str]] = (),
+    shaded: Sequence[Stretch] = (),
     markers: Sequence[tuple[float, float, str]] = (),
+    warned: Sequence[Stretch] = (),
+    width: int = WIDTH,
+    decimal_mark: str = ".",
 ) -> Svg:
-    """`limits` are (value, label), `shaded` (from, to, label), `markers` (time, value, label).
+    """`limits` are (value, label) and `markers` (time, value, label). `warned` is a second kind of shade.
 
     Each pixel column keeps its lowest and highest value, so thinning loses no peak.
     """
-    x = _Scale([point[0] for point in points], LEFT, RIGHT, margin=0)
-    ends = [value + sign * (u or 0) for _, value, u in points if value is not None for sign in (-1, 1)]
-    y = _Scale([0, *ends, *(limit[0] for limit in limits), *(mark[1] for mark in markers)], BOTTOM, TOP)
+    right = width - RIGHT_MARGIN
+    x = _Scale([point[0] for point in points], LEFT, right, margin=0)
+    levels = [0, *_ends(points), *(limit[0] for limit in limits), *(mark[1] for mark in markers)]
+    y = _Scale(levels, BOTTOM, TOP)
     parts = []
-    for from_s, to_s, name in shaded:
-        left, right = max(x(from_s), LEFT), min(x(to_s), RIGHT)
-        if right >= left:
-            parts.append(_box("shade", left, TOP, max(right - left, 1), BOTTOM - TOP, name))
-    parts += [_axes(x, x.time_ticks(), y, "UTC", label), _trace(points, x, y)]
+    for style, stretches in (("shade", shaded), ("warned", warned)):
+        for from_s, to_s, name in stretches:
+            first, last = max(x(from_s), LEFT), min(x(to_s), right)
+            if last >= first:
+                place = f'x="{first}" y="{TOP}" width="{max(last - first, 1):g}" height="{BOTTOM - TOP}"'
+                parts.append(f'<rect class="{style}" {place}><title>{escape(name)}</title></rect>')
+    parts += [_axes(x, y, label, decimal_mark), _trace(points, x, y)]
     for value, name in limits:
-        parts += [_line("limit", LEFT, y(value), RIGHT, y(value)), _text(RIGHT, y(value) - 3, name, "end")]
-    parts += [_dot(x(time_s), y(value), name) for time_s, value, name in markers]
-    return _svg(parts, label)
+        parts += [
+            _line("limit", LEFT, y(value), right, y(value)),
+            _text(LEFT + 4, y(value) - 3, name, "start"),
+        ]
+    for time_s, value, name in markers:
+        place = f'cx="{x(time_s)}" cy="{y(value)}" r="3.5"'
+        parts.append(f'<circle class="mark" {place}><title>{escape(name)}</title></circle>')
+    # A script can tell from these which time was clicked.
+    axis = f'data-axis="{LEFT} {right} {x.low:.0f} {x.high:.0f}"'
+    return _svg(parts, label, f'viewBox="0 0 {width} {HEIGHT}" {axis}')
 
 
-def scatter(
-    points: Sequence[tuple[float, float]],
-    x_label: str,
-    y_label: str,
-    lines: Sequence[tuple[float, float, str]] = (),
-) -> Svg:
-    """`lines` are (slope, intercept, label)."""
-    x = _Scale([point[0] for point in points], LEFT, RIGHT)
-    ends = [(slope * x.low + offset, slope * x.high + offset, name) for slope, offset, name in lines]
-    y = _Scale([point[1] for point in points] + [v for a, b, _ in ends for v in (a, b)], BOTTOM, TOP)
-    parts = [_axes(x, x.ticks(), y, x_label, y_label)]
-    for first, last, name in ends:
-        parts += [_line("limit", LEFT, y(first), RIGHT, y(last)), _text(RIGHT, y(last) - 3, name, "end")]
-    parts += [_dot(*pixel, "") for pixel in sorted({(round(x(a)), round(y(b))) for a, b in points})]
-    return _svg(parts, y_label)
+def sparkline(points: Sequence[Point], label: str) -> Svg:
+    """The same trace, small and without axes."""
+    x, y = _Scale([point[0] for point in points], 1, 259, margin=0), _Scale([0, *_ends(points)], 47, 1)
+    return _svg([_line("grid", 0, y(0), 260, y(0)), _trace(points, x, y)], label, 'viewBox="0 0 260 48"')
 
 
-def bars(items: Sequence[tuple[str, float]], unit: str) -> Svg:
-    """Horizontal bars of (label, amount); amounts are not negative."""
-    x = _Scale([0, *(amount for _, amount in items)], 180, RIGHT - 60)
-    parts = []
-    for row, (name, amount) in enumerate(items):
-        top = 20 * row
-        parts += [_text(174, top + 14, name, "end"), _box("mark", 180, top + 3, x(amount) - 180, 14, name)]
-        parts.append(_text(x(amount) + 6, top + 14, f"{amount:g} {unit}", "start"))
-    return _svg(parts, unit, 20 * len(items))
+def _ends(points: Sequence[Point]) -> list[float]:
+    return [value + sign * (u or 0) for _, value, u in points if value is not None for sign in (-1, 1)]
 
 
 def _trace(points: Sequence[Point], x: _Scale, y: _Scale) -> str:
-    band, line, joined = [], [], False
+    line, joined = [], False
+    # Each band is a run of (column, lowest, highest) that no gap breaks.
+    bands: list[list[tuple[int, float, float]]] = [[]]
     for column, grouped in groupby(points, lambda point: round(x(point[0]))):
         group = list(grouped)
         values = [value for _, value, _ in group if value is not None]
-        ends = [value + sign * u for _, value, u in group if value is not None and u for sign in (-1, 1)]
+        ends = _ends([point for point in group if point[2]])
+        joined = joined and group[0][1] is not None
+        if not (joined and ends):
+            bands.append([])
         if ends:
-            band.append(f"M{column} {y(min(ends))}V{y(max(ends))}")
+            bands[-1].append((column, y(min(ends)), y(max(ends))))
         if values:
             first, last = sorted((min(values), max(values)), key=values.index)
-            move = "L" if joined and group[0][1] is not None else "M"
-            line.append(f"{move}{column} {y(first)}V{y(last)}")
+            line.append(f"{'L' if joined else 'M'}{column} {y(first)}V{y(last)}")
         joined = group[-1][1] is not None
-    return f'<path class="band" d="{"".join(band)}"/><path class="line" d="{"".join(line)}"/>'
+    outlines = (
+        [*(f"{at} {low}" for at, low, _ in band), *(f"{at} {high}" for at, _, high in reversed(band))]
+        for band in bands
+        if band
+    )
+    band_path = "".join(f"M{'L'.join(outline)}Z" for outline in outlines)
+    return f'<path class="band" d="{band_path}"/><path class="line" d="{"".join(line)}"/>'
 
 
-def _axes(x: _Scale, x_ticks: Ticks, y: _Scale, x_label: str, y_label: str) -> str:
-    parts = [_text(LEFT, 13, y_label, "start"), _text(RIGHT, HEIGHT - 4, x_label, "end")]
-    for value, name in x_ticks:
-        parts += [_line("grid", x(value), TOP, x(value), BOTTOM), _text(x(value), BOTTOM + 16, name)]
-    for value, name in y.ticks():
-        parts += [_line("grid", LEFT, y(value), RIGHT, y(value)), _text(LEFT - 6, y(value) + 4, name, "end")]
+def _axes(x: _Scale, y: _Scale, label: str, decimal_mark: str) -> str:
+    parts = [_text(LEFT, 13, label, "start"), _text(x.last_px, 13, "UTC", "end")]
+    for value, name in x.time_ticks():
+        parts.append(_line("grid", x(value), TOP, x(value), BOTTOM))
+        if x(value) + _PX_PER_CHARACTER * len(name) / 2 <= x.last_px + RIGHT_MARGIN:
+            parts.append(_text(x(value), BOTTOM + 16, name, "middle"))
+    for value, name in y.ticks(decimal_mark):
+        parts += [
+            _line("grid", LEFT, y(value), x.last_px, y(value)),
+            _text(LEFT - 6, y(value) + 4, name, "end"),
+        ]
     return "".join(parts)
 
 
-def _text(x: float, y: float, text: str, anchor: str = "middle") -> str:
+def _stamp(pattern: str, time_s: float) -> str:
+    return time.strftime(pattern, time.gmtime(time_s))
+
+
+def _text(x: float, y: float, text: str, anchor: str) -> str:
     return f'<text x="{x:g}" y="{y:g}" text-anchor="{anchor}">{escape(text)}</text>'
 
 
@@ -138,15 +159,5 @@ def _line(style: str, x1: float, y1: float, x2: float, y2: float) -> str:
     return f'<path class="{style}" d="M{x1} {y1}L{x2} {y2}"/>'
 
 
-def _box(style: str, x: float, y: float, width: float, height: float, name: str) -> str:
-    place = f'x="{x}" y="{y}" width="{width:g}" height="{height}"'
-    return f'<rect class="{style}" {place}><title>{escape(name)}</title></rect>'
-
-
-def _dot(x: float, y: float, name: str) -> str:
-    return f'<circle class="mark" cx="{x}" cy="{y}" r="3"><title>{escape(name)}</title></circle>'
-
-
-def _svg(parts: list[str], label: str, height: int = HEIGHT) -> Svg:
-    opening = f'<svg viewBox="0 0 {WIDTH} {height}" role="img" aria-label="{escape(label)}">'
-    return Svg(opening + "".join(parts) + "</svg>")
+def _svg(parts: list[str], label: str, attributes: str) -> Svg:
+    return Svg(f'<svg {attributes} role="img" aria-label="{escape(label)}">{"".join(parts)}</svg>')

@@ -1,10 +1,19 @@
 """Fills templates. Every value is escaped, so users' text stays text."""
 
+from functools import cache
+
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
+from agent.pages.language import ENGLISH, Language
 
-def render(package: str, template: str, **values: object) -> str:
-    """Renders a template kept in `package`'s folder. It may extend "base.html"."""
+
+def render(package: str, template: str, language: Language = ENGLISH, **values: object) -> str:
+    """Renders a template kept in `package`'s folder. It may extend "base.html", and use `_` and `number`."""
+    spoken = {"language": language.code, "_": language.say, "number": language.number}
+    return _environment(package).get_template(template).render(spoken | values)
+
+
+@cache
+def _environment(package: str) -> Environment:
     loader = ChoiceLoader([PackageLoader(package, "."), PackageLoader("agent.pages", ".")])
-    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    return environment.get_template(template).render(values)
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)

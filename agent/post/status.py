@@ -11,13 +11,15 @@ from agent.store.database import Store
 from agent.times import DAY_S, HOUR_S, format_time
 
 
-def network_status(config: PostConfig, store: Store | None, now_s: int) -> list[dict[str, Any]]:
-    """Ready for JSON: one entry for each station of the post file."""
+def network_status(
+    config: PostConfig, store: Store | None, now_s: int, only: str = ""
+) -> list[dict[str, Any]]:
+    """Ready for JSON: one entry for each station of the post file, or `only` that one."""
     channels: dict[str, list[str]] = {}
     for station, name in store.channels.listed() if store else ():
         channels.setdefault(station, []).append(name)
     entries = []
-    for station in config.stations:
+    for station in [only] if only else config.stations:
         contact = last_contact(store, station) if store else None
         skew_s = contact.clock_s - contact.time_s if contact else None
         entries.append(

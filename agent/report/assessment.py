@@ -12,7 +12,6 @@ from agent.export.means import ChannelMeans
 from agent.metrology.budget_notes import caveats
 from agent.metrology.particulates import VOLATILE_WARNING
 from agent.metrology.time_means import Mean
-from agent.metrology.units import POLLUTANTS, exact, unit_factors
 from agent.report import compliance
 from agent.report.capture import Capture, captures, hours_by_code
 from agent.report.compliance import Level, Quality
@@ -89,13 +88,6 @@ class Assessment:
             self._means[period] = alike
         return self._means[period]
 
-    def factor(self, limit: Limit) -> Fraction | None:
-        """From the channel's unit to the limit's."""
-        if limit.unit == self.unit:
-            return Fraction(1)
-        per_ppb = POLLUTANTS[limit.pollutant].ug_m3_per_ppb
-        return unit_factors(limit.unit, exact(per_ppb) if per_ppb else None).get(self.unit)
-
     def applicable(self, ambient: list[Directive]) -> list[Directive]:
         """A stack channel answers to its own limit alone."""
         if self._basis is None or "emission" not in self._basis.settings:
@@ -117,7 +109,7 @@ class Assessment:
         for limit in directive.limits:
             if limit.pollutant != self.pollutant:
                 continue
-            factor = self.factor(limit)
+            factor = limit.factor_from(self.unit)
             if factor is None:
                 self._note(f"Not compared with limits: {self.unit} does not convert to {limit.unit}.")
                 continue

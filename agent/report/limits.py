@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 
 from agent.core.basis import Basis
-from agent.metrology.units import POLLUTANTS, UG_M3_PER_MASS_UNIT
+from agent.metrology.units import POLLUTANTS, UG_M3_PER_MASS_UNIT, exact, unit_factors
 from userfiles.settings import Table, load_toml
 
 BUILT_IN = Path(__file__).with_name("limits.toml")
@@ -24,6 +25,13 @@ class Limit:
     allowed: int
     years: int
     objective_percent: float
+
+    def factor_from(self, unit: str) -> Fraction | None:
+        """From a channel's unit to this limit's; None if it does not convert."""
+        if self.unit == unit:
+            return Fraction(1)
+        per_ppb = POLLUTANTS[self.pollutant].ug_m3_per_ppb
+        return unit_factors(self.unit, exact(per_ppb) if per_ppb else None).get(unit)
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ def plots(channel: Assessment, results: list[DirectiveResult]) -> list[charts.Sv
     drawn = []
     for period, step_s in (("hour", HOUR_S), ("8h", HOUR_S), ("day", DAY_S)):
         lines = {
-            limit.value / float(channel.factor(limit) or 1): _limit_name(limit)
+            limit.value / float(limit.factor_from(channel.unit) or 1): _limit_name(limit)
             for limit in limits
             if limit.period == period
         }

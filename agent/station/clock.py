@@ -47,3 +47,11 @@ class FastClock:
     def step(self, seconds: float) -> None:
         """Sets the wall clock forward or back, as a time server would."""
         self._start_s += seconds
+
+
+class CatchUpClock(FastClock):
+    """Fast through the past, then in step with the system's clock."""
+
+    def sleep(self, seconds: float, interrupt: threading.Event) -> None:
+        if not interrupt.wait(max(0.0, self.now_s() + seconds - time.time())):
+            super().sleep(seconds, interrupt)

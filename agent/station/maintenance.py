@@ -24,7 +24,14 @@ def under_maintenance(store: Store, now_s: int) -> dict[str, Maintenance]:
 
 
 def set_maintenance(
-    store: Store, station: str, channels: list[str], now_s: int, seconds: int, operator: str, note: str
+    store: Store,
+    station: str,
+    channels: list[str],
+    now_s: int,
+    seconds: int,
+    operator: str,
+    note: str,
+    **details: str,
 ) -> None:
     """Zero seconds ends it. Either way it goes into the logbook."""
     with store.transaction():
@@ -34,4 +41,4 @@ def set_maintenance(
         store.set_meta(_KEY, json.dumps(kept))
         change = f"on until {format_time(now_s + seconds)}" if seconds else "off"
         text = f"Maintenance {change}: {', '.join(channels)}" + (f". {note}" if note else "")
-        log_event(store, station, now_s, text, operator)
+        log_event(store, station, now_s, text, operator, **details)

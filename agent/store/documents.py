@@ -48,14 +48,15 @@ class Documents:
         to_s: int = LATEST_S,
         newest_first: bool = False,
         limit: int | None = None,
+        skip: int = 0,
     ) -> Iterator[Document]:
         """Those with from_s <= time <= to_s."""
         way = "DESC" if newest_first else "ASC"
         rows = self._connection.execute(
             f"""SELECT digest, station, text FROM documents
                 WHERE station = ?1 AND {"kind = ?2" if kind else "?2 IS NULL"} AND time_s BETWEEN ?3 AND ?4
-                ORDER BY time_s {way}, id {way} LIMIT ?5""",
-            (station, kind, from_s, to_s, -1 if limit is None else limit),
+                ORDER BY time_s {way}, id {way} LIMIT ?5 OFFSET ?6""",
+            (station, kind, from_s, to_s, -1 if limit is None else limit, skip),
         )
         return (_document(*row) for row in rows)
 

@@ -17,12 +17,19 @@ def test_a_gap_breaks_the_line():
     assert trace([(0, 1, None), (60, 1, None), (120, None, None), (180, 1, None)]).count("M") == 2
 
 
+def test_a_gap_breaks_the_band_too():
+    points = [(0, 5, 1), (60, 5, 1), (120, None, None), (180, 5, 1), (240, 5, None), (300, 5, 1)]
+    assert (
+        ElementTree.fromstring(charts.sparkline(points, "")).find("path[@class='band']").get("d").count("Z")
+        == 3
+    )
+
+
 def test_labels_stay_text():
     name = '<b a="&">'
     for svg in (
         charts.time_series([(0, 1, 1)], name, [(2, name)], [(0, 1, name)], [(0, 1, name)]),
-        charts.scatter([(1, 2), (3, 4)], name, name, [(1, 0, name)]),
-        charts.bars([(name, 0)], name),
+        charts.time_series([(0, 1, 1), (9, 1, 1)], "", warned=[(0, 1, name)]),
     ):
         root = ElementTree.fromstring(svg)
         assert name in root.itertext() and root.find(".//b") is None

@@ -6,6 +6,8 @@ import subprocess
 import sys
 
 from firmware_tests.conftest import ROOT
+from firmware_tests.stations import wait_for
+from firmware_tests.web.visitor import fetch
 
 
 def test_the_post_equals_the_station_and_follows_the_truth(aqstation, tmp_path):
@@ -28,7 +30,7 @@ def test_it_replaces_a_demo_and_nothing_else(aqstation, tmp_path):
     assert (tmp_path / "data" / "store.sqlite").exists()
 
 
-def test_the_built_wheel_runs_the_demo_outside_the_checkout(tmp_path):
+def test_the_built_wheel_runs_the_demo_and_its_page_outside_the_checkout(tmp_path):
     source, installed = tmp_path / "source", tmp_path / "installed"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "*.egg-info", "build", "__pycache__"))
     pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -36,11 +38,21 @@ def test_the_built_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     subprocess.run([*pip, "install", "--no-deps", "--target", installed, *tmp_path.glob("*.whl")], check=True)
     # -S keeps the editable install out, so a file missing from the wheel cannot be found in the checkout.
     libraries = [path for path in sys.path if path.endswith("site-packages")]
-    done = subprocess.run(
-        [sys.executable, "-S", installed / "bin" / "aqstation", "demo", "--hours", "0.5"],
-        cwd=tmp_path,
-        env={**os.environ, "PYTHONPATH": os.pathsep.join([str(installed), *libraries])},
-        capture_output=True,
-        text=True,
-    )
-    assert "The post holds the station's 10 records" in done.stdout, done.stderr
+    program = [sys.executable, "-S", installed / "bin" / "aqstation"]
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(installed), *libraries])}
+    options = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE, "text": True}
+    assert "Passed" in subprocess.run([*program, "validate"], **options).stdout
+    with subprocess.Popen([*program, "demo", "--hours", "0.5", "--web"], **options) as demo:
+        try:
+            printed = ""
+            while "Ctrl-C" not in printed and (line := demo.stdout.readline()):
+                printed += line
+            assert "The post holds the station's 10 records" in printed
+            url = re.search(r"page is at (\S+)", printed)[1]
+            wait_for(lambda: "En direct" in fetch(url + "/?lang=fr").text)
+            for path in ("/page.js", "/page.css", "/charts.css", "/channel?channel=NO2", "/calibration"):
+                assert fetch(url + path).status == 200
+        finally:
+            demo.terminate()
+            demo.communicate(timeout=60)
+    assert demo.returncode == 0

@@ -1,0 +1,78 @@
+"""The first page: a station's channels and links, or a post's network."""
+
+from typing import Any
+
+from agent.core.exact import format_decimal
+from agent.core.record import Record
+from agent.pages import charts
+from agent.post.config import PostConfig
+from agent.post.status import network_status
+from agent.station.config import StationConfig
+from agent.station.status import describe_alarms, station_status
+from agent.times import DAY_S, parse_time
+from agent.web import series
+from agent.web.visit import Visit
+
+# The daemon refreshes its snapshot at its next sample once someone is looking.
+_LIVE_FOR_SAMPLES, _LIVE_MARGIN_S = 3, 5
+
+
+def overview(visit: Visit) -> tuple[str, dict[str, Any]]:
+    if isinstance(visit.config, StationConfig):
+        return "overview.html", _station(visit, visit.config)
+    stations = _network(visit, visit.config)
+    if not visit.station:
+        return "network.html", {"stations": stations}
+    [seen] = [each for each in stations if each["station"] == visit.station]
+    cards = [_card(visit, name) | {"sample": None} for name in visit.channels()]
+    return "overview.html", {
+        "status": None,
+        "seen": seen,
+        "cards": cards,
+        "alarms": describe_alarms(visit.store, visit.station),
+    }
+
+
+def _network(visit: Visit, post: PostConfig) -> list[dict[str, Any]]:
+    """Those that need attention first."""
+    stations = network_status(post, visit.store, visit.now_s, visit.station)
+    return sorted(
+        stations, key=lambda each: (not each["silent"], not (each["alarms"] or each["clock_problem"]))
+    )
+
+
+def _station(visit: Visit, station: StationConfig) -> dict[str, Any]:
+    status, cards = station_status(station), []
+    oldest_s = visit.now_s - _LIVE_FOR_SAMPLES * station.sample_seconds - _LIVE_MARGIN_S
+    for entry in status["channels"]:
+        channel, sample = station.channels[entry["channel"]], entry["sample"]
+        if sample and status["running"] and parse_time(sample["time"], "") >= oldest_s:
+            places = max(0, -channel.fmul)
+            sample["text"] = None if sample["value"] is None else f"{sample['value']:z.{places}f}"
+            sample["is_not_referred"] = bool(channel.stack and channel.stack.oxygen_channel)
+        else:
+            sample = None
+        cards.append(_card(visit, channel.name) | {"sample": sample})
+    return {"status": status, "seen": None, "cards": cards, "alarms": status["alarms"]}
+
+
+def _card(visit: Visit, name: str) -> dict[str, Any]:
+    records, from_s = visit.store.records, visit.now_s - DAY_S
+    newest = records.newest(visit.station, name)
+    if newest is None:
+        return {"name": name, "record": None, "chart": None}
+    periods = series.of_records(records.latest(visit.station, name, from_s, visit.now_s), newest.basis)
+    # A station that has only just started would otherwise be a dot in a corner.
+    points = series.series(periods, periods[0].start_s if periods else from_s, visit.now_s).points
+    chart = charts.sparkline(points, visit.language.say("Up to the last 24 hours"))
+    return {"name": name, "record": shown_record(newest), "chart": chart}
+
+
+def shown_record(record: Record) -> dict[str, Any]:
+    return {
+        "text": None if record.steps is None else format_decimal(record.steps, record.basis.fmul),
+        "U": record.expanded and format_decimal(*record.expanded),
+        "unit": record.basis.unit,
+        "code": record.code,
+        "time": record.end_s,
+    }

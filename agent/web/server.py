@@ -1,0 +1,49 @@
+"""The page, serving in the background for the length of a `with` block."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from agent.serving import Address, serving
+from agent.web.app import MAX_FORM_BYTES, build_app
+from agent.web.visit import Config
+from userfiles.errors import InputError
+
+log = logging.getLogger(__name__)
+
+WORKERS = 8
+
+
+class _FollowedFile:
+    """As the daemon does, it keeps the last valid configuration when the file turns invalid."""
+
+    def __init__(self, path: Path, load: Callable[[Path], Config]) -> None:
+        self._path, self._load, self._lock = path, load, threading.Lock()
+        self._config = load(path)
+        self._changed_ns = path.stat().st_mtime_ns
+
+    def current(self) -> Config:
+        with self._lock:
+            try:
+                if (changed_ns := self._path.stat().st_mtime_ns) != self._changed_ns:
+                    self._changed_ns = changed_ns
+                    self._config = self._load(self._path)
+            except InputError as error:
+                log.warning("the page keeps its earlier configuration: %s", error)
+            except OSError:
+                pass  # An editor is replacing the file.
+            return self._config
+
+
+def serve_page(
+    path: Path,
+    load: Callable[[Path], Config],
+    address: Address,
+    password: str | None = None,
+    now_s: Callable[[], float] = time.time,
+) -> AbstractContextManager[Address]:
+    app = build_app(_FollowedFile(path, load).current, password, now_s)
+    return serving(app, address, WORKERS, MAX_FORM_BYTES, "--listen")

@@ -1,0 +1,45 @@
+"""Times a month's chart over HTTP, on a store that holds a year of ten channels."""
+
+import random
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from firmware_tests.benchmarks.bench_report import QUARTERS, quarter_hours
+from firmware_tests.report.stored import YEAR_START_S, stored_station
+from firmware_tests.web.visitor import fetch, page_of
+
+TARGET_S = 1
+
+
+def slowest_s(url):
+    """Of five requests, the first included."""
+    times_s = []
+    for _ in range(5):
+        started_s = time.perf_counter()
+        assert fetch(url).status == 200
+        times_s.append(time.perf_counter() - started_s)
+    return max(times_s)
+
+
+def main():
+    draw = random.Random(1)
+    with tempfile.TemporaryDirectory() as folder:
+        station = stored_station(Path(folder), {f"O3_{i}": ({}, quarter_hours(draw)) for i in range(10)})
+        with page_of(station, now_s=lambda: YEAR_START_S + 900 * QUARTERS) as url:
+            views = (
+                "month&period=record",
+                "month&period=hour",
+                "month&period=8h",
+                "month&period=day",
+                "year",
+            )
+            times_s = {view: slowest_s(f"{url}/channel?channel=O3_5&span={view}") for view in views}
+    for view, seconds in times_s.items():
+        print(f"{view}: {seconds:.2f} s" + (f" (target {TARGET_S} s)" if "month" in view else ""))
+    return int(any(seconds > TARGET_S for view, seconds in times_s.items() if "month" in view))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
