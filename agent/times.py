@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 from userfiles.errors import InputError
 
+QUARTER_S = 900
 HOUR_S = 3600
 DAY_S = 86400
 # Bounds for "no bound" that every platform's calendar can still print.

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 
 from agent.adjustment.config import Adjustment, Reference
-from agent.adjustment.windows import QUARTER_S, Window, is_from, windows
+from agent.adjustment.windows import Window, is_from, windows
 from agent.core import codes
 from agent.core.basis import BASIS_VERSION, Basis
 from agent.core.exact import NANO
@@ -19,7 +19,7 @@ from agent.metrology.time_means import COVERAGE, Mean
 from agent.metrology.units import UG_M3_PER_MASS_UNIT
 from agent.store.bases import seal
 from agent.store.database import Store
-from agent.times import HOUR_S
+from agent.times import HOUR_S, QUARTER_S
 
 FMUL = -1
 LEARNT_FROM_MONTHS = 12

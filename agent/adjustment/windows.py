@@ -11,9 +11,7 @@ from agent.metrology.adjusted_teom import Hour, hour_of
 from agent.metrology.time_means import enough, layout_of
 from agent.metrology.units import UG_M3_PER_MASS_UNIT
 from agent.store.database import Store
-from agent.times import HOUR_S
-
-QUARTER_S = 900
+from agent.times import HOUR_S, QUARTER_S
 
 
 class Window(NamedTuple):

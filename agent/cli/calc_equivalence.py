@@ -9,7 +9,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from agent.cli.output import add_json, print_json, print_table
+from agent.cli.output import add_html, add_json, print_json, print_table, write_page
 from agent.equivalence import wording
 from agent.equivalence.campaign import read_campaign
 from agent.equivalence.columns import SIDES
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pollutant", type=str.upper, choices=LIMIT_UG_M3, help="default: as the file names it, or PM10")
     add("--limit", type=float, metavar="UG_M3", help="default: 50 for PM10, 30 for PM2.5")
     add("--u-reference", type=float, metavar="UG_M3", help="default: from two reference columns, or 0.67")
-    add("--html", type=Path, metavar="FILE", help="write the printable page, with the plot")
+    add_html(parser, "the printable page, with the plot")
     add_json(parser)
 
 
@@ -48,11 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     result["notes"] += campaign.notes
     if arguments.html:
         page = equivalence_page(result, pairs_of(campaign.days))
-        try:
-            arguments.html.write_text(page, "utf-8", errors="replace")
-        except OSError as error:
-            # Status 1 would read as a failed candidate.
-            raise InputError(arguments.html, "--html", f"cannot be written: {error.strerror}") from None
+        write_page(arguments.html, page)
     if arguments.json:
         print_json(result)
     else:
@@ -67,8 +63,6 @@ def _check_options(arguments: argparse.Namespace) -> None:
     largest = MAX_U_BETWEEN_UG_M3["reference"]
     if arguments.u_reference is not None and not 0 <= arguments.u_reference <= largest:
         raise InputError("", "--u-reference", f"must be from 0 to {largest:g} µg/m³")
-    if arguments.html and arguments.html.resolve() == arguments.file.resolve():
-        raise InputError(arguments.file, "--html", "the page would overwrite the data")
 
 
 def _print_result(result: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from agent.calibration.paper import run_report
 from agent.calibration.plateau_file import GASES, MEASURE_S, Columns, find_columns, read_plateaus
 from agent.cli.calibration_output import print_evaluation
-from agent.cli.output import add_json, print_json
+from agent.cli.output import add_html, add_json, print_json, write_page
 from agent.metrology.units import PPB_PER_MOLE_UNIT, UG_M3_PER_MASS_UNIT, canonical_unit, find_pollutant
 from agent.store.documents import Document
 from userfiles.errors import InputError, unknown
@@ -35,15 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help=f"of a plateau; default {MEASURE_S}",
     )
-    add("--html", type=Path, metavar="FILE", help="write the printable report")
+    add_html(parser, "the printable report")
     add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.measure_seconds < 1:
         raise InputError("", "--measure-seconds", "must be 1 or more")
-    if arguments.html and arguments.html.resolve() == arguments.file.resolve():
-        raise InputError(arguments.file, "--html", "the report would overwrite the log")
     columns = _columns(arguments.column) or find_columns(arguments.file)
     units = _units(arguments.unit, list(columns))
     document = read_plateaus(
@@ -51,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     )
     if arguments.html:
         unstored = Document("", "", "calibration", document["end_s"], document)
-        arguments.html.write_text(run_report(unstored), "utf-8")
+        write_page(arguments.html, run_report(unstored))
     if arguments.json:
         print_json(document)
     else:

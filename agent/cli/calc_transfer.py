@@ -12,8 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from agent.calibration.certificate import transfer_certificate
-from agent.cli.output import add_json, check_page_path, print_json, print_table
-from agent.files import write_atomically
+from agent.cli.output import add_html, add_json, print_json, print_table, write_page
 from agent.metrology.transfer import read_inputs, titrate
 from userfiles.settings import load_toml
 
@@ -24,12 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_outputs(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--html", type=Path, metavar="FILE", help="write the certificate, if accepted")
+    add_html(parser, "the certificate, if accepted")
     add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_page_path(arguments.html)
     return report(titrate(read_inputs(load_toml(arguments.file))), arguments)
 
 
@@ -40,7 +38,7 @@ def report(result: dict[str, Any], arguments: argparse.Namespace) -> int:
     else:
         _print_result(result)
     if arguments.html and result["accepted"]:
-        write_atomically(arguments.html, transfer_certificate(result).encode())
+        write_page(arguments.html, transfer_certificate(result))
     elif arguments.html:
         older = f"; {arguments.html} is from an earlier titration" if arguments.html.exists() else ""
         print(f"No certificate is written{older}.", file=sys.stderr)

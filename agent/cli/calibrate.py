@@ -13,13 +13,12 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from agent.calibration.evaluation import evaluation_of
 from agent.calibration.paper import run_report
 from agent.cli.calibration_output import print_evaluation
-from agent.cli.output import add_config, add_json, add_operator, print_json
+from agent.cli.output import add_config, add_html, add_json, add_operator, print_json, write_page
 from agent.core import sequence
 from agent.errors import OperationError
 from agent.station import sequence_client as client
@@ -39,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
     parser.add_argument("sequence", metavar="SEQUENCE", help="the NAME of a [sequences.NAME] table")
     add_operator(parser)
-    parser.add_argument("--html", type=Path, metavar="FILE", help="also write the printable report")
+    add_html(parser, "the printable report")
     other = parser.add_mutually_exclusive_group()
     other.add_argument("--abort", action="store_true", help="stop this sequence if it is running")
     other.add_argument("--answer", action="store_true", help="confirm the prompt that it is waiting at")
@@ -64,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         print_evaluation(document.body)
     if arguments.html:
-        arguments.html.write_text(run_report(document), "utf-8")
+        write_page(arguments.html, run_report(document))
     return 0 if evaluation["passed"] else 1
 
 

@@ -31,14 +31,13 @@ from agent.station.config import StationConfig, load_station
 from agent.station.daemon import Daemon
 from agent.station.folder_lock import is_locked
 from agent.store.database import Store
-from agent.times import HOUR_S, format_time
+from agent.times import HOUR_S, QUARTER_S, format_time
 from agent.web.server import serve_page
 from simulator.bench import Bench
 from simulator.ports import free_port
 from userfiles.errors import InputError
 
 MAX_HOURS = 24 * 31
-_QUARTER_S = 900
 _ZERO_CHECK_AFTER_S = 4 * HOUR_S
 _DELIVERY_WAIT_S = 30
 _MARK = "# Written by `aqstation demo`"
@@ -66,8 +65,8 @@ def run(arguments: argparse.Namespace) -> int:
     if not 0.25 <= arguments.hours <= MAX_HOURS:
         raise InputError("", "--hours", f"must be from 0.25 to {MAX_HOURS}")
     folder: Path = arguments.dir
-    end_s = int(time.time()) // _QUARTER_S * _QUARTER_S
-    clock = CatchUpClock(end_s - round(arguments.hours * 4) * _QUARTER_S)
+    end_s = int(time.time()) // QUARTER_S * QUARTER_S
+    clock = CatchUpClock(end_s - round(arguments.hours * 4) * QUARTER_S)
     _make_room(folder)
     post_port = free_port()
     wanted = {"nox": "nox.tty", "adam": "adam.tty", "plc": f"tcp://127.0.0.1:{free_port()}"}
@@ -176,7 +175,7 @@ def _compare(station: StationConfig, post_dir: Path, bench: Bench) -> str:
                 raise OperationError(f"the post's records of {name} differ from the station's")
             delivered += len(records)
             for record in records:
-                truth, value = bench.true_mean(name, record.end_s - _QUARTER_S, record.end_s), record.value()
+                truth, value = bench.true_mean(name, record.end_s - QUARTER_S, record.end_s), record.value()
                 if record.code == "A" and record.expanded and truth is not None and value is not None:
                     valid += 1
                     holding_truth += abs(value - truth) <= to_float(*record.expanded)

@@ -5,14 +5,13 @@ example: aqstation history station.toml --channel O3 --html chart.html
 
 import argparse
 from dataclasses import asdict
-from pathlib import Path
 
 from agent.calibration import paper
 from agent.calibration.evaluation import evaluation_of
 from agent.calibration.logbook import logbook_entry
 from agent.calibration.trend import channel_history, trend
 from agent.cli.calibration_output import print_evaluation
-from agent.cli.output import add_config, add_json, print_json, print_table
+from agent.cli.output import add_config, add_html, add_json, print_json, print_table, write_page
 from agent.cli.sources import load_config
 from agent.pages.language import ENGLISH
 from agent.post.config import PostConfig
@@ -28,9 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument("--channel", help="show this channel's checks and trend")
     choice.add_argument("--run", metavar="ID", help="show this run; the start of its id is enough")
-    parser.add_argument(
-        "--html", type=Path, metavar="FILE", help="write the control chart or the run's report"
-    )
+    add_html(parser, "the control chart or the run's report")
     add_json(parser)
 
 
@@ -75,7 +72,7 @@ def _show_run(store: Store, stations: list[str], arguments: argparse.Namespace) 
         raise InputError(arguments.config, "--run", cause)
     document = found[0]
     if arguments.html:
-        arguments.html.write_text(paper.run_report(document), "utf-8")
+        write_page(arguments.html, paper.run_report(document))
     if arguments.json:
         context = {"id": document.digest, "station": document.station}
         print_json(document.body | context | {"evaluation": evaluation_of(document.body)})
@@ -99,7 +96,7 @@ def _show_channel(store: Store, stations: list[str], arguments: argparse.Namespa
     [(station, checks)] = checked.items()
     trends, unit = trend(checks), paper.zero_unit(store, station, channel, checks)
     if arguments.html:
-        arguments.html.write_text(paper.control_chart(store, station, channel), "utf-8")
+        write_page(arguments.html, paper.control_chart(store, station, channel))
     if arguments.json:
         lines = {part: asdict(line) if line else None for part, line in trends.items()}
         context = {"station": station, "channel": channel, "zero_unit": unit}

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from agent.core.codes import MEANINGS
+from agent.files import write_atomically
 from userfiles.errors import InputError
 
 
@@ -46,10 +47,24 @@ def add_operator(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--note", default="", metavar="TEXT", help="for the log")
 
 
-def check_page_path(path: Path | None) -> None:
-    """A slip of the hand must not put the page over the readings or the station file."""
-    if path and (path.suffix.lower() not in (".html", ".htm") or not path.parent.is_dir()):
+def add_html(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--html", type=_page_path, metavar="FILE", help=f"also write {what}")
+
+
+def _page_path(text: str) -> Path:
+    """Checked before any work. A slip of the hand must not put the page over readings or a station file."""
+    path = Path(text)
+    if path.suffix.lower() not in (".html", ".htm") or not path.parent.is_dir():
         raise InputError(path, "--html", "must end in .html and be in a folder that exists")
+    return path
+
+
+def write_page(path: Path, html: str) -> None:
+    try:
+        write_atomically(path, html.encode(errors="replace"))
+    except OSError as error:
+        # Status 1 would read as a failed check.
+        raise InputError(path, "--html", f"cannot be written: {error.strerror}") from None
 
 
 def command_line(*words: object) -> str:

@@ -8,11 +8,10 @@ import time
 from pathlib import Path
 from typing import Any
 
-from agent.cli.output import add_config, add_json, print_json, print_table
+from agent.cli.output import add_config, add_html, add_json, print_json, print_table, write_page
 from agent.cli.progress import progress_bar
 from agent.cli.sources import load_config
 from agent.errors import OperationError
-from agent.files import write_atomically
 from agent.pages.render import render
 from agent.report import presentation
 from agent.report.assessment import Assessment, year_start_s
@@ -36,15 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--station", metavar="S", help="only this station")
     add("--channel", action="append", default=[], metavar="C", help="only this channel; may be repeated")
     add_json(parser)
-    add("--html", type=Path, metavar="FILE", help="also write one self-contained page")
+    add_html(parser, "one self-contained page")
     add("--limits", type=Path, default=BUILT_IN, metavar="FILE", help="replaces the built-in limit values")
 
 
 def run(arguments: argparse.Namespace) -> int:
     config = load_config(arguments.config)
     directives = load_limits(arguments.limits)
-    if arguments.html and arguments.html.suffix.lower() not in (".html", ".htm"):
-        raise InputError(arguments.html, "--html", "the name must end in .html")
     if not (config.data_dir / STORE_NAME).exists():
         raise OperationError(f"{config.data_dir}: nothing is stored yet")
     data, sections = [], []
@@ -68,10 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     preamble = [presentation.RULES, *(f"{each.name}: {each.evidence}" for each in directives)]
     if arguments.html:
         page = render("agent.report", "report.html", title=title, preamble=preamble, sections=sections)
-        try:
-            write_atomically(arguments.html, page.encode())
-        except OSError as error:
-            raise InputError(arguments.html, "--html", f"cannot be written: {error.strerror}") from None
+        write_page(arguments.html, page)
     if arguments.json:
         period = {"from": format_time(from_s), "to": format_time(to_s)}
         print_json({"version": REPORT_VERSION, **period, "notes": preamble, "channels": data})

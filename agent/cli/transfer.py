@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 from agent.cli.calc_transfer import add_outputs, report, toml_value
-from agent.cli.output import add_operator, check_page_path
+from agent.cli.output import add_operator
 from agent.cli.transfer_station import hold_maintenance, live_reading, store_result
 from agent.errors import OperationError
 from agent.files import write_atomically
@@ -52,7 +52,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if bool(arguments.config) != bool(arguments.channel):
         raise InputError("", "--channel", "give both a station file and a channel, or neither")
-    check_page_path(arguments.html)
     station = load_station(arguments.config) if arguments.config else None
     titration = Titration(arguments.record, station, arguments.channel)
     titration.prepare({"operator": arguments.operator, "note": arguments.note})

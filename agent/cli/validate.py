@@ -8,11 +8,9 @@ example: aqstation validate --html validation.html
 import argparse
 import textwrap
 import time
-from pathlib import Path
 from typing import Any
 
-from agent.cli.output import add_json, check_page_path, print_json, print_table
-from agent.files import write_atomically
+from agent.cli.output import add_html, add_json, print_json, print_table, write_page
 from agent.pages.render import render
 from agent.validation.report import MATCH, build_report
 
@@ -20,15 +18,14 @@ HEADER = ("clause", "example", "published", "ours", "tolerance", "unit", "verdic
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--html", type=Path, metavar="FILE", help="also write the report as a page")
+    add_html(parser, "the report as a page")
     add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_page_path(arguments.html)
     report = build_report(int(time.time()))
     if arguments.html:
-        write_atomically(arguments.html, _page(report).encode())
+        write_page(arguments.html, _page(report))
     if arguments.json:
         print_json(report)
     else:

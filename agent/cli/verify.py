@@ -9,14 +9,19 @@ example: aqstation verify station.toml PM10 k0 --expected 13396 --measured 13510
 import argparse
 import math
 import time
-from pathlib import Path
 
 from agent.calibration.loop import record_result, withdraw_last_check
 from agent.calibration.monitor_checks import check_document
 from agent.calibration.paper import run_report
 from agent.cli.calibration_output import print_evaluation
-from agent.cli.output import add_config, add_json, add_operator, check_page_path, print_json
-from agent.files import write_atomically
+from agent.cli.output import (
+    add_config,
+    add_html,
+    add_json,
+    add_operator,
+    print_json,
+    write_page,
+)
 from agent.metrology.particulates import CHECKS
 from agent.station.config import load_station
 from agent.station.storage import open_store
@@ -35,12 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--measured", type=float, metavar="Y", help="what the monitor gives, in the same unit")
     add("--withdraw", action="store_true", help="take back the last such check, if it was mistyped")
     add_operator(parser)
-    add("--html", type=Path, metavar="FILE", help="also write the printable report")
+    add_html(parser, "the printable report")
     add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_page_path(arguments.html)
     station = load_station(arguments.config)
     channel, expected, measured = station.channel(arguments.channel), arguments.expected, arguments.measured
     checks = channel.monitor.check_limits if channel.monitor else {}
@@ -74,5 +78,5 @@ def run(arguments: argparse.Namespace) -> int:
         if not evaluation["passed"]:
             print("Values since the last good check are revised. If you mistyped, repeat with --withdraw.")
     if arguments.html:
-        write_atomically(arguments.html, run_report(document).encode())
+        write_page(arguments.html, run_report(document))
     return 0 if evaluation["passed"] else 1

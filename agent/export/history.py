@@ -9,10 +9,11 @@ from typing import Any
 
 from agent.core import codes
 from agent.core.exact import to_float
-from agent.export.periods import FIXED_S, HOUR_S, month_of, month_start_s
+from agent.export.periods import FIXED_S, month_of, month_start_s
 from agent.metrology import coverage
 from agent.metrology.time_means import Mean, Quantity, enough, mean_steps
 from agent.store.database import Store
+from agent.times import HOUR_S
 
 HISTORY_MONTHS = 36
 

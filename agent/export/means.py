@@ -9,10 +9,11 @@ from agent.core import codes
 from agent.core.basis import Basis
 from agent.core.record import Record
 from agent.export.history import History
-from agent.export.periods import HOUR_S, bounds
+from agent.export.periods import bounds
 from agent.metrology.time_means import Layout, Mean, Quantity, average, layout_of
 from agent.store.database import Store
 from agent.store.records import Value
+from agent.times import HOUR_S
 
 MAX_REMEMBERED_PARTS = 20_000
 # How long the end of a period is awaited before it counts as absent.

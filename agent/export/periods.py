@@ -4,8 +4,8 @@ import calendar
 import time
 from collections.abc import Iterator
 
-HOUR_S = 3600
-DAY_S = 86400
+from agent.times import DAY_S, HOUR_S
+
 # (length, interval between ends)
 FIXED_S = {"hour": (HOUR_S, HOUR_S), "8h": (8 * HOUR_S, HOUR_S), "day": (DAY_S, DAY_S)}
 _MONTHS = {"month": 1, "year": 12}

@@ -1,6 +1,5 @@
 """Computes one channel's report. Nothing here formats text for a page."""
 
-import calendar
 import math
 import time
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from fractions import Fraction
 from agent.core import budget, codes, stack
 from agent.core.exact import as_ratio
 from agent.export.means import ChannelMeans
+from agent.export.periods import month_start_s
 from agent.metrology.budget_notes import caveats
 from agent.metrology.particulates import VOLATILE_WARNING
 from agent.metrology.time_means import Mean
@@ -48,7 +48,7 @@ class DirectiveResult:
 
 
 def year_start_s(year: int) -> int:
-    return calendar.timegm((year, 1, 1, 0, 0, 0))
+    return month_start_s(12 * year)
 
 
 class Assessment:

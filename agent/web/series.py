@@ -10,6 +10,7 @@ from agent.core.exact import to_float
 from agent.core.record import Record
 from agent.metrology.time_means import Mean, Quantity
 from agent.pages.charts import Point
+from agent.times import HOUR_S
 
 
 class Period(NamedTuple):
@@ -42,7 +43,7 @@ def of_records(records: Iterable[Record], like: Basis) -> list[Period]:
 def of_means(means: Iterable[Mean], like: Basis) -> list[Period]:
     # Running means overlap, so each is drawn as its last hour.
     return [
-        _period(mean.end_s - 3600 if mean.period == "8h" else mean.start_s, mean)
+        _period(mean.end_s - HOUR_S if mean.period == "8h" else mean.start_s, mean)
         for mean in means
         if mean.quantity == Quantity.of(like)
     ]

@@ -140,7 +140,7 @@ def test_a_value_is_chosen_on_the_chart_and_explained_as_the_command_does(tmp_pa
         daemon.run(START_S + 86400)
     with page_of(station.path, now_s=clock.now_s) as url:
         page.goto(url)
-        expect(page.locator(".banner")).to_contain_text("not running")
+        expect(page.locator("#live .banner")).to_contain_text("not running")
         page.locator(".card").click()
         # Noon's grid line is labelled, and a few pixels past it is the quarter-hour that follows.
         noon = page.locator(".chart.wide text", has_text="12:00").bounding_box()
