@@ -1,0 +1,93 @@
+"""The pages that lead through a station's day, in real time with shortened steps."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from firmware_tests.docs.reader import Reader
+from firmware_tests.stations import wait_for
+
+
+def wait_for_a_valid_record(reader, name):
+    wait_for(lambda: "A" in [record["code"] for record in reader.records(name, "--channel", "NO2")])
+
+
+def occupy_the_serial_port(reader):
+    """As with a real device, the simulator must find the port taken."""
+    port = reader.folder / reader.settings("station.toml")["instruments"]["nox"]["port"]
+    port.touch()
+    return port
+
+
+def first_station(reader):
+    reader.through("check")
+    reader.through("bench")
+    reader.is_hurried = True
+    port = occupy_the_serial_port(reader)
+    reader.through("read")
+    reader.stop("simulate")
+    port.unlink()
+    reader.through("web")
+    wait_for_a_valid_record(reader, "station.toml")
+    at_the_station = reader.through("export")
+    wait_for(lambda: len(reader.records("post.toml", "--channel", "NO2")) >= at_the_station.count("\n") - 1)
+    assert reader.through("export").startswith(at_the_station)
+    reader.through("calibrate")
+    assert "nox_check" in reader.through("history")
+    assert "Most worth replacing" in reader.through("budget")
+
+
+def demarrage(reader):
+    reader.through("demo")
+    reader.stop("demo")
+    reader.is_hurried = True
+    reader.through("check")
+    occupy_the_serial_port(reader)
+    reader.through("web")
+    wait_for_a_valid_record(reader, "station.simulated.toml")
+    reader.through("export")
+    rows = [line.split(";") for line in (reader.folder / "no2.csv").read_text("utf-8-sig").splitlines()]
+    assert {"A", "Z", "C"} <= {row[rows[0].index("code")] for row in rows}
+
+
+def calibration(reader):
+    name = "config/stations/calibration-day.toml"
+    simulate, check = (next(w for w in reader.left if w[1] == verb) for verb in ("simulate", "calibrate"))
+    reader.is_hurried = True
+    reader.through("run")
+    wait_for_a_valid_record(reader, name)
+    reader.through("calibrate", status=1)
+    wait_for(lambda: reader.status(name)["alarms"])
+    assert "ALARM" in reader.through("status")
+    assert ",P," in reader.through("export")
+    reader.through("history")
+    # Step 5, which the page gives in words.
+    reader.type(simulate[: simulate.index("--scenario")])
+    wait_for(lambda: reader.is_measuring(name))
+    reader.type(check)
+    wait_for(lambda: not reader.status(name)["alarms"])
+    reader.finish()
+
+
+WALKS = {
+    "docs/first-station.md": first_station,
+    "docs/demarrage.md": demarrage,
+    "docs/calibration.md": calibration,
+}
+
+
+@pytest.fixture(scope="module")
+def walks(tmp_path_factory):
+    """They mostly wait, so they go side by side."""
+
+    def walk(page, folder):
+        with Reader(page, folder) as reader:
+            WALKS[page](reader)
+
+    with ThreadPoolExecutor(len(WALKS)) as pool:
+        yield {page: pool.submit(walk, page, tmp_path_factory.mktemp("walk")) for page in WALKS}
+
+
+@pytest.mark.parametrize("page", WALKS)
+def test_a_walk_through_goes_as_it_says(walks, page):
+    walks[page].result()
