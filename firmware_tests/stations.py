@@ -6,10 +6,10 @@ from contextlib import contextmanager
 
 import tomli_w
 
+from agent.config.station import load_station
 from agent.post.config import load_post
 from agent.post.server import PostServer
 from agent.station.clock import FastClock
-from agent.station.config import load_station
 from agent.store.database import Store
 from simulator.bench import Bench
 from simulator.ports import free_port

@@ -1,6 +1,8 @@
-"""Imports flow one way."""
+"""Imports flow one way, and tests lie where their code does."""
 
 import ast
+from collections import defaultdict
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -54,3 +56,22 @@ def test_imports_flow_one_way():
 def test_portable_packages_import_under_micropython(package, micropython):
     names = [module.removesuffix(".__init__") for module in MODULES if within(module, [package])]
     assert micropython(f"import {', '.join(names)}\nprint('imported')").strip() == "imported"
+
+
+def test_no_two_packages_of_the_agent_depend_on_each_other():
+    needs = defaultdict(set)
+    for module, path in MODULES.items():
+        if module.startswith("agent."):
+            package = module.split(".")[1]
+            needs[package] |= {name.split(".")[1] for name in imports(path) if within(name, ["agent"])} - {
+                package
+            }
+    order = list(TopologicalSorter(needs).static_order())
+    assert order[-1] == "cli"
+
+
+def test_test_folders_mirror_the_source():
+    packages = {path.parent.name for path in (ROOT / "agent").glob("*/__init__.py")} | set(OURS) - {"agent"}
+    folders = {path.parent.name for path in (ROOT / "firmware_tests").glob("*/test_*.py")}
+    # A bundle is tested by running it, with the board.
+    assert folders == packages - {"bundle"} | {"docs", "fuzz", "system"}

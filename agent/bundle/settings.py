@@ -8,10 +8,10 @@ from dataclasses import asdict
 from typing import Any
 from urllib.parse import urlsplit
 
-from agent.calibration.plans import Plan
+from agent.config.basis import build_basis
+from agent.config.plans import Plan
+from agent.config.station import StationConfig
 from agent.core.basis import Basis
-from agent.station.basis import build_basis
-from agent.station.config import StationConfig
 from agent.store.bases import basis_text, digest_of
 from agent.uplink import wire
 from agent.uplink.config import UplinkConfig, read_token

@@ -5,7 +5,7 @@ from math import sqrt
 from statistics import fmean
 
 from agent.calibration.findings import Channel, Findings, are_sound
-from agent.calibration.ready import DIRECT, FILTER, INLET, OZONE_OFF, OZONE_ON
+from agent.config.ready import DIRECT, FILTER, INLET, OZONE_OFF, OZONE_ON
 
 # With less NO titrated, in nmol/mol, 1 nmol/mol of noise moves the efficiency by over 2 %.
 _MIN_TITRATED = 50

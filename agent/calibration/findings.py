@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any
 
-from agent.calibration.limits import default_limits, is_confirmed
-from agent.calibration.ready import ADJUST
+from agent.config.limits import default_limits, is_confirmed
+from agent.config.ready import ADJUST
 
 # A value typed exactly at its limit must not fail on binary rounding.
 _DIGITS = 9

@@ -8,12 +8,12 @@ from agent.calibration import monitor_checks
 from agent.calibration.history import SPAN, ZERO, Deviation, Result, doubt, results
 from agent.calibration.own_figures import YEAR_S, deviations, own_figures
 from agent.calibration.revision import Excess, Stretch, code_for, marked, rejudge, revise
+from agent.config.basis import build_basis
+from agent.config.channel import ChannelConfig
+from agent.config.station import StationConfig
 from agent.core.basis import Basis
 from agent.errors import OperationError
 from agent.metrology.particulates import CHECKS
-from agent.station.basis import build_basis
-from agent.station.channel_config import ChannelConfig
-from agent.station.config import StationConfig
 from agent.store.alarms import clear_alarm, log_event, raise_alarm
 from agent.store.database import Store
 from agent.store.documents import Document

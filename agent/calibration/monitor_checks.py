@@ -5,11 +5,11 @@ from typing import Any
 
 from agent.calibration.findings import Channel, Findings
 from agent.calibration.history import DEFAULT_INVALIDATE_FACTOR, Result, results
+from agent.config.channel import ChannelConfig
 from agent.core import codes
 from agent.core.basis import Basis
 from agent.metrology.particulates import CHECKS
 from agent.metrology.terms import OWN_TEST, SQRT3, Term, term
-from agent.station.channel_config import ChannelConfig
 from agent.store.bases import seal
 from agent.store.database import Store
 

@@ -1,13 +1,13 @@
 """What a gas channel's own calibrations say about its budget."""
 
 from agent.calibration.history import SPAN, ZERO, Deviation, Result, deviation
+from agent.config.channel import ChannelConfig
+from agent.config.station import StationConfig
 from agent.core.exact import to_float
 from agent.core.rounding import round_up_two_digits
 from agent.metrology.catalogue import Figure
 from agent.metrology.gas_settings import GasSettings
 from agent.metrology.terms import OWN_TEST
-from agent.station.channel_config import ChannelConfig
-from agent.station.config import StationConfig
 from agent.times import DAY_S
 
 YEAR_S = 365 * DAY_S

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from agent.calibration.evaluation import evaluate
-from agent.calibration.limits import default_limits
+from agent.config.limits import default_limits
 from agent.metrology.units import POLLUTANTS, exact, find_pollutant, unit_factors
 from userfiles.csvfile import CsvTable
 from userfiles.errors import InputError

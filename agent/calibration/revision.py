@@ -7,11 +7,11 @@ from itertools import groupby
 from operator import attrgetter
 
 from agent.calibration.history import SPAN, ZERO, Deviation
+from agent.config.channel import ChannelConfig
 from agent.core import codes
 from agent.core.basis import Basis
 from agent.core.record import Record
 from agent.metrology.terms import OWN_TEST, SQRT3, Term, term
-from agent.station.channel_config import ChannelConfig
 from agent.store.bases import seal
 from agent.store.database import Store
 

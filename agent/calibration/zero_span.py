@@ -3,7 +3,7 @@
 from statistics import fmean
 
 from agent.calibration.findings import Channel, Findings, Plateau, are_sound
-from agent.calibration.ready import AS_LEFT
+from agent.config.ready import AS_LEFT
 
 
 def check(channels: list[Channel], findings: Findings, adjusted: bool = False) -> None:

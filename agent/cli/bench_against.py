@@ -4,7 +4,7 @@ import argparse
 
 from agent.cli.bench_verdict import Score, Verdict
 from agent.cli.pairs import by_name
-from agent.station.config import StationConfig
+from agent.config.station import StationConfig
 from simulator.truth import VERSION, VERSION_COLUMN
 from userfiles.errors import InputError
 from userfiles.timeseries import open_series

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from agent.cli.bench_verdict import Score, Verdict
+from agent.config.station import StationConfig
 from agent.core.basis import Sample
 from agent.core.codes import ABSENT, USABLE
 from agent.core.exact import NANO, to_float
 from agent.core.record import Record
-from agent.station.config import StationConfig
 from simulator.analyser import Analyser
 from simulator.bench import Bench
 from simulator.channels import Channel, factor

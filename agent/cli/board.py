@@ -11,7 +11,7 @@ from pathlib import Path
 from agent.bundle.settings import Compiled
 from agent.bundle.writer import write_bundle
 from agent.cli.output import add_config
-from agent.station.config import load_station
+from agent.config.station import load_station
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,12 +12,12 @@ from typing import Any
 from agent.calibration.loop import current_basis
 from agent.cli.budget_table import print_budget
 from agent.cli.output import add_config, add_json, plus_minus, print_json
+from agent.config.station import StationConfig, load_station
 from agent.core import stack
 from agent.core.basis import MAX_VALUE_NANO, Basis
 from agent.core.budget import COVERAGE_FACTOR, expand, quadrature
 from agent.core.exact import NANO, to_float
 from agent.metrology.budget_notes import OUTSIDE_RULE, advice, term_rows
-from agent.station.config import StationConfig, load_station
 from agent.store.database import STORE_NAME, Store
 from userfiles.errors import InputError
 

@@ -19,11 +19,11 @@ from agent.calibration.evaluation import evaluation_of
 from agent.calibration.paper import run_report
 from agent.cli.calibration_output import print_evaluation
 from agent.cli.output import add_config, add_html, add_json, add_operator, print_json, write_page
+from agent.config.station import StationConfig, load_station
 from agent.core import sequence
 from agent.errors import OperationError
 from agent.station import sequence_client as client
 from agent.station.clock import SystemClock
-from agent.station.config import StationConfig, load_station
 from agent.station.daemon import Daemon
 from agent.station.folder_lock import is_locked
 from agent.station.storage import open_store

@@ -7,8 +7,8 @@ import argparse
 
 from agent.cli.output import add_config, print_table
 from agent.cli.sources import load_config
-from agent.station.basis import build_basis
-from agent.station.config import StationConfig
+from agent.config.basis import build_basis
+from agent.config.station import StationConfig
 from agent.uplink.config import read_token
 
 

@@ -20,6 +20,7 @@ from pathlib import Path
 
 from agent.cli.output import command_line, plus_minus
 from agent.cli.stopping import stop_signals
+from agent.config.station import StationConfig, load_station
 from agent.core.exact import to_float
 from agent.core.record import Record
 from agent.errors import OperationError
@@ -27,7 +28,6 @@ from agent.post.config import load_post
 from agent.post.server import PostServer
 from agent.serving import Address
 from agent.station.clock import CatchUpClock, FastClock
-from agent.station.config import StationConfig, load_station
 from agent.station.daemon import Daemon
 from agent.station.folder_lock import is_locked
 from agent.store.database import Store

@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import TextIO
 
 from agent.cli.sources import load_config
+from agent.config.station import StationConfig
 from agent.export import rows
 from agent.export.csv_writer import write_csv
 from agent.export.jsonl_writer import write_jsonl
 from agent.metrology.time_means import PERIODS
 from agent.post.config import PostConfig
-from agent.station.config import StationConfig
 from agent.station.storage import open_store
 from agent.store.database import STORE_NAME, Store
 from agent.times import EARLIEST_S, LATEST_S, parse_time

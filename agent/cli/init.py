@@ -13,8 +13,8 @@ import textwrap
 from pathlib import Path
 
 from agent.cli.output import command_line
+from agent.config.starter import CHECK, starter_models, station_text
 from agent.names import STATION_ID
-from agent.station.starter import CHECK, starter_models, station_text
 from agent.uplink.config import read_uplink
 from userfiles.errors import InputError, unknown
 from userfiles.settings import Table

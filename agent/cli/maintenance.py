@@ -9,7 +9,7 @@ import argparse
 import time
 
 from agent.cli.output import add_config, add_json, add_operator, print_json, print_table
-from agent.station.config import StationConfig, load_station
+from agent.config.station import StationConfig, load_station
 from agent.station.maintenance import MAX_MAINTENANCE_S, set_maintenance, under_maintenance
 from agent.station.storage import open_store
 from agent.times import HOUR_S, format_time

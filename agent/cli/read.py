@@ -1,6 +1,6 @@
 """Polls every instrument once and prints the values, unrounded. Stores nothing.
 
-Exit status 1 if an instrument did not answer.
+Exit status 1 if a channel gave no value.
 
 example: aqstation read station.toml --json
 """
@@ -10,11 +10,11 @@ import time
 
 from agent.cli.output import add_config, add_json, code_in_words, plus_minus, print_json, print_table
 from agent.cli.tracing import add_trace, open_trace
+from agent.config.basis import build_basis
+from agent.config.station import load_station
 from agent.core import codes
 from agent.core.exact import NANO
 from agent.core.screening import Screen
-from agent.station.basis import build_basis
-from agent.station.config import load_station
 from agent.station.polling import Pollers
 
 # Every exchange has its own deadline; this only bounds their sum.

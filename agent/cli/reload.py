@@ -10,8 +10,8 @@ import json
 import time
 
 from agent.cli.output import add_config
+from agent.config.station import load_station
 from agent.errors import OperationError
-from agent.station.config import load_station
 from agent.station.folder_lock import is_locked
 from agent.station.service import RELOAD_ANSWER, RELOAD_REQUEST
 

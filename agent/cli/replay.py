@@ -14,8 +14,8 @@ from pathlib import Path
 
 from agent.calibration.loop import doubted
 from agent.cli.progress import progress_bar
-from agent.station.basis import build_basis
-from agent.station.config import load_station
+from agent.config.basis import build_basis
+from agent.config.station import load_station
 from agent.station.replay import ChannelSummary, Replay
 from agent.station.replay_columns import Source, find_sources
 from agent.station.replay_rhythm import check_rhythm

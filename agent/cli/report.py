@@ -11,12 +11,12 @@ from typing import Any
 from agent.cli.output import add_config, add_html, add_json, print_json, print_table, write_page
 from agent.cli.progress import progress_bar
 from agent.cli.sources import load_config
+from agent.config.station import StationConfig
 from agent.errors import OperationError
 from agent.pages.render import render
 from agent.report import presentation
 from agent.report.assessment import Assessment, year_start_s
 from agent.report.limits import BUILT_IN, load_limits
-from agent.station.config import StationConfig
 from agent.station.storage import open_store
 from agent.store.database import STORE_NAME, Store
 from agent.times import DAY_S, HOUR_S, format_time, parse_time

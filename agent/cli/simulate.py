@@ -21,7 +21,7 @@ from typing import Any
 
 from agent.cli.output import command_line
 from agent.cli.pairs import by_name
-from agent.station.config import StationConfig, load_station
+from agent.config.station import StationConfig, load_station
 from simulator.air import CsvAir, SyntheticAir
 from simulator.bench import Bench, CannotSimulate
 from simulator.channels import Channel, factor, station_channels

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from agent.config.station import StationConfig, read_station
 from agent.post.config import PostConfig, read_post
-from agent.station.config import StationConfig, read_station
 from userfiles.settings import load_toml
 
 

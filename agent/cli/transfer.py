@@ -15,10 +15,10 @@ from pathlib import Path
 from agent.cli.calc_transfer import add_outputs, report, toml_value
 from agent.cli.output import add_operator
 from agent.cli.transfer_station import hold_maintenance, live_reading, store_result
+from agent.config.station import StationConfig, load_station
 from agent.errors import OperationError
 from agent.files import write_atomically
 from agent.metrology.transfer import FIGURES, GASES, Inputs, acceptance_tests, read_inputs, titrate, unit_of
-from agent.station.config import StationConfig, load_station
 from agent.times import DAY_S, format_time, parse_time
 from userfiles.errors import InputError
 from userfiles.settings import Table, load_toml

@@ -3,8 +3,8 @@
 import time
 from typing import Any
 
+from agent.config.station import StationConfig
 from agent.metrology.units import exact
-from agent.station.config import StationConfig
 from agent.station.maintenance import set_maintenance, under_maintenance
 from agent.station.status import station_status
 from agent.station.storage import open_store

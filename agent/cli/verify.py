@@ -22,8 +22,8 @@ from agent.cli.output import (
     print_json,
     write_page,
 )
+from agent.config.station import load_station
 from agent.metrology.particulates import CHECKS
-from agent.station.config import load_station
 from agent.station.storage import open_store
 from userfiles.errors import InputError
 

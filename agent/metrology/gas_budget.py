@@ -1,7 +1,7 @@
 """The terms of a gas value's budget (LCSQA 2009 recommendations, §2 to §4).
 
 Terms are worked out in the figures' unit, nmol/mol or µmol/mol, and converted to the channel's last.
-Acquisition and rounding depend on the wiring, so `agent.station.basis` adds them.
+Acquisition and rounding depend on the wiring, so `agent.config.basis` adds them.
 """
 
 from collections.abc import Mapping

@@ -3,11 +3,11 @@
 import io
 import time
 
+from agent.config.outputs import CsvDrop
 from agent.errors import OperationError
 from agent.export.csv_writer import write_csv
 from agent.export.rows import RECORD_COLUMNS, Sheet, record_row
 from agent.files import write_atomically
-from agent.outputs.config import CsvDrop
 from agent.store.database import Store
 
 RECORDS_PER_FILE = 5000

@@ -12,12 +12,12 @@ from pymodbus.constants import ExcCodes
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from agent.config.outputs import REGISTERS_PER_CHANNEL, ModbusOutput
 from agent.core import codes
 from agent.core.basis import Sample
 from agent.core.exact import NANO, to_float
 from agent.core.record import Record
 from agent.errors import OperationError
-from agent.outputs.config import REGISTERS_PER_CHANNEL, ModbusOutput
 
 MAP_VERSION = 1
 WAIT_S = 10

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from agent.addresses import is_loopback, read_listen
 from agent.adjustment.config import Adjustment, read_adjustments
 from agent.names import check_station_id
-from agent.uplink.config import UplinkConfig, is_loopback, read_listen, read_uplink
+from agent.uplink.config import UplinkConfig, read_uplink
 from userfiles.settings import Table, load_toml
 
 

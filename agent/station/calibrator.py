@@ -13,12 +13,12 @@ from functools import partial
 from typing import Any
 
 from agent.calibration.loop import record_result
+from agent.config.station import StationConfig
 from agent.core import codes, sequence
 from agent.core.basis import Sample
 from agent.core.schedule import due_day
 from agent.core.sequence import NoticedRun, Run
 from agent.errors import OperationError
-from agent.station.config import StationConfig
 from agent.station.maintenance import Maintenance, under_maintenance
 from agent.station.polling import Job, Pollers
 from agent.store.alarms import clear_alarm, log_event, raise_alarm

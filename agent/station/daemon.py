@@ -11,13 +11,13 @@ from typing import Self
 from agent.calibration.loop import current_basis, doubted
 from agent.calibration.monitor_checks import NEWEST_KEY
 from agent.calibration.revision import judge
+from agent.config.station import StationConfig
 from agent.core.basis import Basis, Sample
 from agent.core.record import Record
 from agent.core.screening import Screen
 from agent.core.sequence import MAX_VALVE_FAILURES
 from agent.station.calibrator import Calibrator
 from agent.station.clock import Clock
-from agent.station.config import StationConfig
 from agent.station.folder_lock import lock_folder
 from agent.station.health import MAX_SKEW_S, Health, skew_condition
 from agent.station.keeper import Keeper, is_damage, is_passing
@@ -25,9 +25,9 @@ from agent.station.pace import Pacer
 from agent.station.polling import Pollers
 from agent.station.recordings import Recordings
 from agent.station.side_threads import SideThreads
-from agent.station.snapshot import is_watched, write_snapshot
 from agent.station.timekeeping import Timekeeper
 from agent.store.database import Store
+from agent.store.snapshot import is_watched, write_snapshot
 from agent.times import DAY_S, HOUR_S
 from drivers.links.trace import Trace
 

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Callable
 from pathlib import Path
 
-from agent.station.config import StationConfig
+from agent.config.station import StationConfig
 from agent.station.keeper import DAMAGED_PREFIX
 from agent.store.alarms import clear_alarm, log_event
 from agent.store.database import STORE_NAME, Store

@@ -10,7 +10,7 @@ import sqlite3
 import time
 from contextlib import suppress
 
-from agent.station.config import StationConfig
+from agent.config.station import StationConfig
 from agent.station.storage import open_store
 from agent.store.alarms import log_event
 from agent.store.bases import Bases

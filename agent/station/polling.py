@@ -7,8 +7,8 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
+from agent.config.station import StationConfig
 from agent.core.basis import Basis, Sample
-from agent.station.config import StationConfig
 from drivers.codecs.reading import Reading
 from drivers.codecs.requests import PollError
 from drivers.instrument import Instrument

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 
+from agent.config.channel import ChannelConfig
+from agent.config.station import StationConfig
 from agent.metrology.units import canonical_unit, find_pollutant
-from agent.station.channel_config import ChannelConfig
-from agent.station.config import StationConfig
 from agent.station.replay_labels import code_column, label_columns, labels
 from userfiles.csvfile import CsvTable, fold
 

@@ -4,12 +4,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from agent.config.station import StationConfig
 from agent.errors import OperationError
-from agent.station.config import StationConfig
 from agent.station.folder_lock import is_locked
-from agent.station.snapshot import read_snapshot
 from agent.store.database import Store
 from agent.store.documents import Document
+from agent.store.snapshot import read_snapshot
 
 LOOK_EVERY_S = 0.1
 # The daemon looks for requests at each tick.

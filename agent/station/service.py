@@ -9,9 +9,9 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from agent.config.station import StationConfig, load_station
 from agent.errors import OperationError
 from agent.station.clock import Clock
-from agent.station.config import StationConfig, load_station
 from agent.station.daemon import Daemon
 from drivers.links.trace import Trace
 from userfiles.errors import InputError

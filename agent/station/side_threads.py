@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+from agent.config.station import StationConfig
 from agent.station.background import Background
-from agent.station.config import StationConfig
 from agent.station.housekeeping import Housekeeping
 from agent.store.database import Store
 

@@ -1,6 +1,6 @@
 """Opens a station's own store."""
 
-from agent.station.config import StationConfig
+from agent.config.station import StationConfig
 from agent.store.database import LOCK_WAIT_S, Store
 from userfiles.errors import InputError
 

@@ -1,21 +1,18 @@
-"""The `[uplink]` table of a station file, and the token and plain-text rules that both ends share."""
+"""The `[uplink]` table of a station file, and the token that both ends share."""
 
-import ipaddress
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from agent.addresses import is_loopback
 from userfiles.errors import InputError
 from userfiles.settings import Table
 from userfiles.text import read_text
 
 DEFAULT_TIMEOUT_S = 30.0
 MAX_TOKEN_CHARACTERS = 512
-_LISTEN = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|((?:[A-Za-z0-9_-]{1,63}\.)*[A-Za-z0-9_-]{1,63})):([0-9]{1,5})")
 _SCHEMES = ("http", "https", "mqtt", "mqtts")
 _VISIBLE_ASCII = re.compile(r"[!-~]+")
 
@@ -57,17 +54,6 @@ def read_uplink(table: Table, needs_token: bool = True) -> UplinkConfig:
     )
 
 
-def read_listen(table: Table, default: str) -> tuple[str, int]:
-    return split_listen(table.text("listen", default), partial(table.error, "listen"))
-
-
-def split_listen(listen: str, error: Callable[[str], InputError]) -> tuple[str, int]:
-    parts = _LISTEN.fullmatch(listen.strip())
-    if not parts or int(parts[3]) > 65535:
-        raise error(f"must be HOST:PORT, such as 127.0.0.1:8700 or [::1]:8700, not {listen!r}")
-    return parts[1] or parts[2], int(parts[3])
-
-
 def _split_url(url: str, table: Table) -> tuple[str, str]:
     """(scheme, host). No error repeats the URL, which might hold a secret."""
     if re.search(r"[@?#]", url):
@@ -82,13 +68,6 @@ def _split_url(url: str, table: Table) -> tuple[str, str]:
     raise table.error(
         "url", "must look like https://HOST:PORT (or http, mqtts, mqtt), in ASCII without spaces"
     )
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def read_token(path: Path) -> str:

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from agent.station.basis import build_basis
-from agent.station.config import read_station
+from agent.config.basis import build_basis
+from agent.config.station import read_station
 from userfiles.settings import Table
 
 

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from urllib.parse import urlsplit
 
-from agent.uplink.config import is_loopback
+from agent.addresses import is_loopback
 
 MAX_WRONG_PASSWORDS = 10
 WRONG_PASSWORDS_FOR_S = 60

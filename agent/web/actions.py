@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from agent.config.station import StationConfig
 from agent.names import is_name
 from agent.station import sequence_client
-from agent.station.config import StationConfig
 from agent.station.maintenance import MAX_MAINTENANCE_S, set_maintenance
 from agent.store.alarms import log_event
 from agent.times import HOUR_S

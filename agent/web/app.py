@@ -12,12 +12,12 @@ from urllib.parse import parse_qs, quote, unquote
 
 import bottle
 
+from agent.config.station import StationConfig
 from agent.core import codes
 from agent.errors import OperationError
 from agent.metrology.particulates import VOLATILE_WARNING
 from agent.pages.language import ENGLISH, LANGUAGES, Language, typeset
 from agent.pages.render import render
-from agent.station.config import StationConfig
 from agent.station.storage import open_store
 from agent.store.database import STORE_NAME, Store
 from agent.times import format_time

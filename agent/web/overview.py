@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from agent.config.station import StationConfig
 from agent.core.exact import format_decimal
 from agent.core.record import Record
 from agent.pages import charts
 from agent.post.config import PostConfig
 from agent.post.status import network_status
-from agent.station.config import StationConfig
 from agent.station.status import describe_alarms, station_status
 from agent.times import DAY_S, parse_time
 from agent.web import series

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from urllib.parse import urlencode
 
+from agent.config.station import StationConfig
 from agent.pages.language import Language
 from agent.post.config import PostConfig
-from agent.station.config import StationConfig
 from agent.store.database import Store
 from agent.times import parse_time
 from agent.web.access import Refusal

@@ -5,12 +5,12 @@ import pytest
 import tomli_w
 
 from agent.adjustment.adjuster import Adjuster
+from agent.config.basis import build_basis
+from agent.config.station import read_station
 from agent.core.record import Record
 from agent.metrology.particulate_files import assess_adjusted
 from agent.post.config import load_post
 from agent.post.server import PostServer
-from agent.station.basis import build_basis
-from agent.station.config import read_station
 from agent.store.database import Store
 from firmware_tests.conftest import ROOT
 from firmware_tests.stations import START_S, stored, wait_for

@@ -10,8 +10,8 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+from agent.config.station import load_station
 from agent.station.clock import FastClock
-from agent.station.config import load_station
 from agent.station.daemon import Daemon
 from firmware_tests.conftest import ROOT
 from firmware_tests.peers import Process, await_port, command

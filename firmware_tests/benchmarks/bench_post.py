@@ -9,9 +9,9 @@ from pathlib import Path
 
 import tomli_w
 
+from agent.config.basis import build_basis
+from agent.config.station import load_station
 from agent.core.record import Record
-from agent.station.basis import build_basis
-from agent.station.config import load_station
 from agent.store.bases import basis_text, seal
 from agent.uplink import wire
 from agent.uplink.config import UplinkConfig

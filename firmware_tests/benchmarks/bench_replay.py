@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from agent.station.config import load_station
+from agent.config.station import load_station
 from agent.station.storage import open_store
 from agent.times import format_time
 

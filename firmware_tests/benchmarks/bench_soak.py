@@ -11,8 +11,8 @@ import threading
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from agent.config.station import load_station
 from agent.station.clock import FastClock
-from agent.station.config import load_station
 from agent.station.daemon import Daemon
 from firmware_tests.benchmarks.bench_daemon import field
 from firmware_tests.peers import Process, await_port, command

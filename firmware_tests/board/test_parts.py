@@ -14,9 +14,9 @@ from pymodbus.pdu.register_message import ReadHoldingRegistersResponse
 
 from agent.board import cbor
 from agent.board.journal import Journal
-from agent.bundle.config import read_board
+from agent.config.basis import build_basis
+from agent.config.board import read_board
 from agent.core.exact import to_float
-from agent.station.basis import build_basis
 from drivers.codecs.modbus_frames import READ_FUNCTIONS, ModbusFrames
 from drivers.codecs.requests import BadReply, ModbusRead, ModbusWrite
 from firmware_tests.conftest import ROOT

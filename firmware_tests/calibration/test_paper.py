@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from agent.calibration.limits import default_limits
+from agent.config.limits import default_limits
 from agent.store.alarms import log_event, raise_alarm
 from agent.store.database import Store
 

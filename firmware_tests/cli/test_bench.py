@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
+from agent.config.station import load_station
 from agent.core.basis import Basis
 from agent.post.config import load_post
-from agent.station.config import load_station
 from firmware_tests.stations import START_S, describe, simulated, write_station
 from simulator.air import SyntheticAir
 from simulator.channels import station_channels

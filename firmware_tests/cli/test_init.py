@@ -5,10 +5,10 @@ import pytest
 
 from agent.cli.calc import KINDS
 from agent.cli.main import COMMANDS
+from agent.config.starter import starter_models
 from agent.post.config import load_post
 from agent.post.server import PostServer
 from agent.station.daemon import Daemon
-from agent.station.starter import starter_models
 from firmware_tests.stations import START_S, merged, simulated, stored, wait_for_delivery
 
 

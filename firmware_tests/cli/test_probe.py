@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from agent.station.config import load_station
+from agent.config.station import load_station
 from drivers.links.transport import SerialTransport, TcpTransport
 from firmware_tests.stations import describe, merged, simulated, write_station
 

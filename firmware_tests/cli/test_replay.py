@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from agent.config.basis import build_basis
+from agent.config.station import load_station
 from agent.core.averaging import Recorder
 from agent.core.basis import Sample
 from agent.station import replay as replay_module
-from agent.station.basis import build_basis
 from agent.station.bulk_conversion import Column
-from agent.station.config import load_station
 from agent.station.storage import open_store
 from agent.store.bases import seal
 from agent.store.outbox import Outbox

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from agent.config.basis import build_basis
 from agent.core.exact import NANO
-from agent.station.basis import build_basis
 from drivers.codecs.iio import scaled
 from drivers.links import sysfs
 from drivers.links.line import Line

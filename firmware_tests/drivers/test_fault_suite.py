@@ -9,9 +9,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from agent.config.basis import build_basis
 from agent.core import codes
 from agent.core.exact import NANO
-from agent.station.basis import build_basis
 from drivers.codecs.requests import NoReply
 from drivers.links.line import Line
 from drivers.links.wire import Wire

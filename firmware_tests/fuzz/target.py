@@ -9,9 +9,9 @@ from collections import deque
 from functools import partial
 from pathlib import Path
 
+from agent.config.basis import build_basis
+from agent.config.station import load_station
 from agent.core import codes
-from agent.station.basis import build_basis
-from agent.station.config import load_station
 from drivers.codecs.requests import BadReply, ModbusRead, NoReply, PollError
 from drivers.links.modbus import ModbusUnit
 from drivers.registry import PROTOCOLS, build_driver

@@ -9,12 +9,12 @@ import pytest
 from GTC import type_b, ureal
 
 from agent.bundle.settings import Compiled
+from agent.config.basis import build_basis
+from agent.config.station import load_station
 from agent.core import codes
 from agent.core.averaging import Recorder
 from agent.export.means import ChannelMeans
 from agent.metrology.emission import read_emission
-from agent.station.basis import build_basis
-from agent.station.config import load_station
 from agent.station.daemon import Daemon
 from agent.store.database import Store
 from agent.times import DAY_S

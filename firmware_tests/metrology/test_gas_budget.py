@@ -6,11 +6,11 @@ import pytest
 from GTC import type_b, ureal
 from GTC.reporting import u_component
 
+from agent.config.basis import build_basis
+from agent.config.station import read_station
 from agent.metrology.catalogue import Figure, model_names
 from agent.metrology.site import water_umol_mol
 from agent.post.checks import checked_basis
-from agent.station.basis import build_basis
-from agent.station.config import read_station
 from agent.store.bases import basis_text
 from userfiles.errors import InputError
 from userfiles.settings import Table

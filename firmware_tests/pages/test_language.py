@@ -1,10 +1,10 @@
 import ast
 import re
 
-from agent.calibration.ready import TESTS, ready_steps
+from agent.config.basis import build_basis
+from agent.config.ready import TESTS, ready_steps
 from agent.core import codes, sequence
 from agent.pages.language import FRENCH, french_catalogue
-from agent.station.basis import build_basis
 from firmware_tests.conftest import ROOT
 from firmware_tests.stations import make_station
 

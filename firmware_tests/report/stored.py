@@ -1,8 +1,8 @@
 """Stations whose store holds given quarter-hours."""
 
+from agent.config.basis import build_basis
+from agent.config.station import load_station
 from agent.core.record import Record
-from agent.station.basis import build_basis
-from agent.station.config import load_station
 from agent.store.bases import seal
 from agent.store.database import Store
 from firmware_tests.stations import THREE_PATHS

@@ -5,11 +5,11 @@ import random
 
 import pytest
 
+from agent.config.basis import build_basis
+from agent.config.station import read_station
 from agent.core.averaging import Recorder
 from agent.core.exact import to_float
 from agent.metrology.catalogue import analyser_gas, load_analyser, model_names
-from agent.station.basis import build_basis
-from agent.station.config import read_station
 from agent.store.bases import seal
 from firmware_tests.stations import START_S
 from userfiles.settings import Table

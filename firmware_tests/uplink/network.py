@@ -5,10 +5,10 @@ import threading
 import time
 from contextlib import contextmanager
 
+from agent.config.basis import build_basis
+from agent.config.station import load_station
 from agent.core.record import Record
 from agent.post.config import PostConfig
-from agent.station.basis import build_basis
-from agent.station.config import load_station
 from agent.store.bases import basis_text, seal
 from agent.store.database import Store
 from agent.uplink import wire

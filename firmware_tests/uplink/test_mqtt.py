@@ -10,9 +10,9 @@ import pytest
 import tomli_w
 import trustme
 
+from agent.config.station import load_station
 from agent.post.config import load_post
 from agent.post.server import PostServer
-from agent.station.config import load_station
 from agent.station.daemon import Daemon
 from agent.store.database import Store
 from agent.uplink import mqtt

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from agent.uplink.config import is_loopback, read_listen
+from agent.addresses import is_loopback, read_listen
 from userfiles.errors import unknown
 from userfiles.settings import Table
 

@@ -4,6 +4,9 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
+from agent.config.analog import AnalogScale, read_analog
+from agent.config.emission import Stack, read_stack, stack_factors, stack_pollutant
+from agent.config.screening import Screening, read_screening
 from agent.core.rounding import FMUL_RANGE
 from agent.metrology.acquisition import Logger, read_logger
 from agent.metrology.catalogue import GAS_OF_POLLUTANT, analyser_gas, load_analyser, model_names
@@ -19,9 +22,6 @@ from agent.metrology.units import (
     find_pollutant,
     unit_factors,
 )
-from agent.station.analog import AnalogScale, read_analog
-from agent.station.emission_config import Stack, read_stack, stack_factors, stack_pollutant
-from agent.station.screening import Screening, read_screening
 from drivers.instrument import InputInfo, Instrument
 from drivers.registry import known_models
 from userfiles.errors import unknown

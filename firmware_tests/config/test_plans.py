@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from agent.calibration.ready import TESTS
+from agent.config.ready import TESTS
 from firmware_tests.stations import make_station
 from userfiles.errors import InputError
 

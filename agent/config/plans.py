@@ -4,14 +4,14 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from agent.calibration.limits import read_limits
-from agent.calibration.plan_steps import StepDefaults, read_by_channel, read_names, read_step
-from agent.calibration.ready import LINEARITY_PERCENTS, ROLES, TESTS, Step, linearity_steps, ready_steps
+from agent.config.channel import ChannelConfig
+from agent.config.limits import read_limits
+from agent.config.plan_steps import StepDefaults, read_by_channel, read_names, read_step
+from agent.config.ready import LINEARITY_PERCENTS, ROLES, TESTS, Step, linearity_steps, ready_steps
 from agent.metrology.catalogue import GAS_OF_POLLUTANT
 from agent.metrology.standards import Standard
 from agent.metrology.terms import SETTING
 from agent.names import check_name
-from agent.station.channel_config import ChannelConfig
 from agent.times import DAY_S, HOUR_S
 from drivers.instrument import Instrument
 from userfiles.settings import Table

@@ -6,10 +6,10 @@ import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
+from agent.config.station import read_station
 from agent.metrology.catalogue import analyser_gas, model_names
 from agent.metrology.standards import USUAL_SPAN_GAS
 from agent.metrology.units import POLLUTANTS
-from agent.station.config import read_station
 from drivers.profiles import find_profile
 from drivers.registry import known_models
 from userfiles.errors import InputError

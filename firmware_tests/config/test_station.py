@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from agent.station.basis import build_basis
-from agent.station.config import load_station
+from agent.config.basis import build_basis
+from agent.config.station import load_station
 from firmware_tests.stations import THREE_PATHS, make_station
 from userfiles.errors import InputError
 

@@ -5,6 +5,9 @@ from dataclasses import asdict
 from fractions import Fraction
 from typing import Any
 
+from agent.config.channel import ChannelConfig
+from agent.config.emission import stack_settings
+from agent.config.station import StationConfig
 from agent.core import codes
 from agent.core.basis import BASIS_VERSION, Basis
 from agent.core.exact import NANO
@@ -13,9 +16,6 @@ from agent.metrology.acquisition import logger_term
 from agent.metrology.gas_budget import NO_FIGURES, Figures, as_difference, converter_efficiency, gas_terms
 from agent.metrology.particulates import monitor_terms
 from agent.metrology.units import UG_M3_PER_MASS_UNIT, exact
-from agent.station.channel_config import ChannelConfig
-from agent.station.config import StationConfig
-from agent.station.emission_config import stack_settings
 from agent.store.bases import seal
 
 

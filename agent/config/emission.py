@@ -12,7 +12,7 @@ from agent.metrology.units import PPB_PER_MOLE_UNIT, Pollutant, exact, unit_fact
 from userfiles.settings import Table
 
 if TYPE_CHECKING:
-    from agent.station.channel_config import ChannelConfig
+    from agent.config.channel import ChannelConfig
 
 # Molar mass over 22.414 l/mol (273 K, 101.3 kPa); NOx counts as NO2.
 # TOC has none: its ppm may be of carbon, methane or propane.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from agent.calibration.ready import ADJUST, ROLES, Step
+from agent.config.ready import ADJUST, ROLES, Step
 from agent.core.plateau import MIN_STABLE_SAMPLES
 from agent.times import DAY_S
 from userfiles.errors import unknown

@@ -4,22 +4,22 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
-from agent.bundle.config import BoardConfig, read_board
-from agent.calibration.plans import Plan, read_plans
-from agent.core.rounding import RULES
-from agent.metrology.site import read_site
-from agent.metrology.standards import Standard, read_standard
-from agent.metrology.units import POLLUTANTS, exact
-from agent.names import check_name, check_station_id
-from agent.outputs.config import Outputs, read_outputs
-from agent.station.channel_config import (
+from agent.config.board import BoardConfig, read_board
+from agent.config.channel import (
     ChannelConfig,
     StationWide,
     read_channel,
     read_pollutant,
     with_companion,
 )
-from agent.station.emission_config import check_stack
+from agent.config.emission import check_stack
+from agent.config.outputs import Outputs, read_outputs
+from agent.config.plans import Plan, read_plans
+from agent.core.rounding import RULES
+from agent.metrology.site import read_site
+from agent.metrology.standards import Standard, read_standard
+from agent.metrology.units import POLLUTANTS, exact
+from agent.names import check_name, check_station_id
 from agent.store.retention import Retention
 from agent.times import HOUR_S
 from agent.uplink.config import UplinkConfig, read_uplink

@@ -1,0 +1,1 @@
+"""The station file: reading it, and compiling it into the bases and plans that the core works from."""
