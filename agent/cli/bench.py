@@ -22,10 +22,10 @@ from agent.cli.bench_verdict import Verdict
 from agent.cli.output import add_config, add_json, print_json, print_table
 from agent.config.station import StationConfig, load_station, read_station
 from agent.core.record import Record
+from agent.snapshot import read_snapshot
 from agent.station.clock import FastClock
 from agent.station.daemon import Daemon
 from agent.store.database import Store
-from agent.store.snapshot import read_snapshot
 from agent.times import HOUR_S
 from simulator.air import SyntheticAir
 from simulator.bench import Bench, CannotSimulate

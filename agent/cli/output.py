@@ -73,7 +73,8 @@ def command_line(*words: object) -> str:
     import shlex
     import shutil
 
-    program = "aqstation" if shutil.which("aqstation") else sys.argv[0]
+    is_off_path = Path(sys.argv[0]).stem == "aqstation" and not shutil.which("aqstation")
+    program = sys.argv[0] if is_off_path else "aqstation"
     return shlex.join(
         [program, *(word.as_posix() if isinstance(word, Path) else str(word) for word in words)]
     )

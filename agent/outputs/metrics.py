@@ -7,10 +7,10 @@ from typing import Any
 from agent.core import codes
 from agent.core.exact import to_float
 from agent.files import write_atomically
+from agent.snapshot import read_snapshot
 from agent.store.alarms import active_alarms
 from agent.store.database import Store
 from agent.store.retention import used_bytes
-from agent.store.snapshot import read_snapshot
 
 Series = Iterable[tuple[dict[str, str], Any]]
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})

@@ -16,6 +16,7 @@ from agent.core.basis import Basis, Sample
 from agent.core.record import Record
 from agent.core.screening import Screen
 from agent.core.sequence import MAX_VALVE_FAILURES
+from agent.snapshot import is_watched, write_snapshot
 from agent.station.calibrator import Calibrator
 from agent.station.clock import Clock
 from agent.station.folder_lock import lock_folder
@@ -27,7 +28,6 @@ from agent.station.recordings import Recordings
 from agent.station.side_threads import SideThreads
 from agent.station.timekeeping import Timekeeper
 from agent.store.database import Store
-from agent.store.snapshot import is_watched, write_snapshot
 from agent.times import DAY_S, HOUR_S
 from drivers.links.trace import Trace
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from agent.config.station import StationConfig
 from agent.errors import OperationError
+from agent.snapshot import read_snapshot
 from agent.station.folder_lock import is_locked
 from agent.store.database import Store
 from agent.store.documents import Document
-from agent.store.snapshot import read_snapshot
 
 LOOK_EVERY_S = 0.1
 # The daemon looks for requests at each tick.

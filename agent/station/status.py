@@ -7,11 +7,11 @@ from agent.config.station import StationConfig
 from agent.core.budget import expand
 from agent.core.exact import NANO, to_float
 from agent.core.record import Record
+from agent.snapshot import SNAPSHOT_NAME, read_snapshot, watch
 from agent.station.folder_lock import is_locked
 from agent.station.maintenance import under_maintenance
 from agent.store.alarms import active_alarms
 from agent.store.database import STORE_NAME, Store
-from agent.store.snapshot import SNAPSHOT_NAME, read_snapshot, watch
 from agent.times import format_time
 
 
