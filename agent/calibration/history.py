@@ -1,6 +1,7 @@
 """Stored calibrations without their samples, cheap enough to read a year of them often."""
 
 import json
+import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,10 @@ from agent.calibration.findings import read_channel
 from agent.metrology.catalogue import Figure
 from agent.metrology.terms import OWN_TEST
 from agent.store.database import Store
+from agent.store.documents import SHAPE_ERRORS
 from agent.times import EARLIEST_S, LATEST_S, format_time
+
+log = logging.getLogger(__name__)
 
 MAX_CACHED = 20_000
 ZERO, SPAN = "zero", "span_percent"
@@ -67,7 +71,12 @@ def results(store: Store, station_id: str, from_s: int = EARLIEST_S, to_s: int =
            WHERE station = ? AND kind = 'calibration' AND time_s BETWEEN ? AND ? ORDER BY time_s, id""",
         (station_id, from_s, to_s),
     ).fetchall()
-    every = [_cache.get(digest) or _read(store, row_id, digest, time_s) for row_id, digest, time_s in rows]
+    every = []
+    for row_id, digest, time_s in rows:
+        try:
+            every.append(_cache.get(digest) or _read(store, row_id, digest, time_s))
+        except SHAPE_ERRORS as error:
+            log.warning("run %s cannot be read, and does not count: %r", digest, error)
     return [result for result in every if result.counts]
 
 

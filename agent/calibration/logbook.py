@@ -1,26 +1,34 @@
 """A stored document as one line of the logbook."""
 
-from agent.calibration.paper import verdict
+from agent.calibration.paper import UNREADABLE, verdict
 from agent.pages.language import ENGLISH, Language
-from agent.store.documents import Document
+from agent.store.documents import SHAPE_ERRORS, Document
 from agent.times import format_time
 
 
 def logbook_entry(document: Document, language: Language = ENGLISH) -> dict[str, str]:
+    try:
+        text = _text(document, language)
+    except SHAPE_ERRORS:
+        text = language.say(UNREADABLE)
+    return {
+        "time": format_time(document.time_s),
+        "station": document.station,
+        "kind": document.kind,
+        "id": document.digest,
+        "operator": str(document.body.get("operator") or ""),
+        "origin": str(document.body.get("origin", "")),
+        "text": text,
+    }
+
+
+def _text(document: Document, language: Language) -> str:
     body, say = document.body, language.say
-    text = body.get("text", "")
+    text: str = body.get("text", "")
     if document.kind == "calibration":
         text = f"{body['sequence']} ({say(body['test'])}): {say(verdict(body))} {body['failure']}"
     elif document.kind == "transfer":
         text = say("titration accepted") if body["accepted"] else say("titration not accepted")
     elif document.kind == "alarm":
         text = f"{body['key']} {say('raised') if body['raised'] else say('cleared')} {text}"
-    return {
-        "time": format_time(document.time_s),
-        "station": document.station,
-        "kind": document.kind,
-        "id": document.digest,
-        "operator": body.get("operator") or "",
-        "origin": body.get("origin", ""),
-        "text": text.strip(),
-    }
+    return text.strip()

@@ -8,9 +8,10 @@ from agent.pages import charts
 from agent.pages.language import ENGLISH, Language
 from agent.pages.render import render
 from agent.store.database import Store
-from agent.store.documents import Document
+from agent.store.documents import SHAPE_ERRORS, Document
 from agent.times import format_time
 
+UNREADABLE = "cannot be read"
 _PACKAGE = "agent.calibration"
 
 
@@ -32,12 +33,15 @@ def run_report(document: Document, language: Language = ENGLISH) -> str:
 
 
 def verdict(body: dict[str, Any]) -> str:
-    if body["failure"]:
-        return "incomplete"
-    evaluation = evaluation_of(body)
-    if evaluation["passed"]:
-        return "passed"
-    return "failed" if any(each["passed"] is False for each in evaluation["criteria"]) else "not sound"
+    try:
+        if body["failure"]:
+            return "incomplete"
+        evaluation = evaluation_of(body)
+        if evaluation["passed"]:
+            return "passed"
+        return "failed" if any(each["passed"] is False for each in evaluation["criteria"]) else "not sound"
+    except SHAPE_ERRORS:
+        return UNREADABLE
 
 
 def control_chart(store: Store, station_id: str, channel: str, language: Language = ENGLISH) -> str:

@@ -149,7 +149,13 @@ class _Follower:
         arguments = self._arguments
         try:
             client.request(
-                self._store, self._station, action, arguments.sequence, operator=arguments.operator, **details
+                self._store,
+                self._station,
+                action,
+                arguments.sequence,
+                operator=arguments.operator,
+                run_id=self._run_id,
+                **details,
             )
         except OperationError as error:
             print(error, file=sys.stderr)  # The run has moved on; its result says how.

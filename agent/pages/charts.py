@@ -67,6 +67,7 @@ def time_series(
     warned: Sequence[Stretch] = (),
     width: int = WIDTH,
     decimal_mark: str = ".",
+    from_zero: bool = True,
 ) -> Svg:
     """`limits` are (value, label) and `markers` (time, value, label). `warned` is a second kind of shade.
 
@@ -74,7 +75,12 @@ def time_series(
     """
     right = width - RIGHT_MARGIN
     x = _Scale([point[0] for point in points], LEFT, right, margin=0)
-    levels = [0, *_ends(points), *(limit[0] for limit in limits), *(mark[1] for mark in markers)]
+    levels = [
+        *([0] if from_zero else []),
+        *_ends(points),
+        *(limit[0] for limit in limits),
+        *(mark[1] for mark in markers),
+    ]
     y = _Scale(levels, BOTTOM, TOP)
     parts = []
     for style, stretches in (("shade", shaded), ("warned", warned)):
@@ -83,6 +89,10 @@ def time_series(
             if last >= first:
                 place = f'x="{first}" y="{TOP}" width="{max(last - first, 1):g}" height="{BOTTOM - TOP}"'
                 parts.append(f'<rect class="{style}" {place}><title>{escape(name)}</title></rect>')
+                # A phone has no hover: the label is written where it fits, or else a code's letter.
+                words = (name, name.partition(" ")[0])
+                fitting = next((each for each in words if _PX_PER_CHARACTER * len(each) <= last - first), "")
+                parts.append(_text((first + last) / 2, TOP + 12, fitting, "middle") if fitting else "")
     parts += [_axes(x, y, label, decimal_mark), _trace(points, x, y)]
     for value, name in limits:
         parts += [
@@ -97,9 +107,12 @@ def time_series(
     return _svg(parts, label, f'viewBox="0 0 {width} {HEIGHT}" {axis}')
 
 
-def sparkline(points: Sequence[Point], label: str) -> Svg:
+def sparkline(points: Sequence[Point], label: str, from_zero: bool = True) -> Svg:
     """The same trace, small and without axes."""
-    x, y = _Scale([point[0] for point in points], 1, 259, margin=0), _Scale([0, *_ends(points)], 47, 1)
+    x, y = (
+        _Scale([point[0] for point in points], 1, 259, margin=0),
+        _Scale([*([0] if from_zero else []), *_ends(points)], 47, 1),
+    )
     return _svg([_line("grid", 0, y(0), 260, y(0)), _trace(points, x, y)], label, 'viewBox="0 0 260 48"')
 
 

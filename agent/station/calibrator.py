@@ -215,10 +215,15 @@ class Calibrator:
                 raise OperationError(f"the running daemon has no sequence {name!r}; reload or restart it")
             context = _context(f"request-{number}", "command", operator, request.get("note", ""))
             return self._prepare_start(self.station.sequences[name], context)
-        run = next((each.run for each in self._active if each.run.plan["name"] == name), None)
-        if run is None:
+        active = next((each for each in self._active if each.run.plan["name"] == name), None)
+        if active is None:
             raise OperationError(f"sequence {name!r} is not running")
+        run = active.run
+        if request.get("run_id") not in (None, active.context["run_id"]):
+            raise OperationError(f"that run is over, and {name!r} has been started again")
         if request["action"] == "abort":
+            if run.failure or run.is_over():
+                raise OperationError(f"sequence {name!r} has already ended")
             return partial(run.abort, f"aborted by {operator or 'the operator'}")
         # A second click, or a second technician, must not answer the next prompt unseen.
         if run.prompt() is None or request.get("prompt") not in (None, [run.index + 1, run.state]):

@@ -12,6 +12,7 @@ from agent.calibration.loop import current_basis, doubted
 from agent.calibration.monitor_checks import NEWEST_KEY
 from agent.calibration.revision import judge
 from agent.config.station import StationConfig
+from agent.core import codes
 from agent.core.basis import Basis, Sample
 from agent.core.record import Record
 from agent.core.screening import Screen
@@ -174,7 +175,17 @@ class Daemon:
                 self._screen.check(self._calibrator.mark(sample))
                 if taken := self._pacer.take(sample, stamp, as_read):
                     self._timekeeper.add(taken)
-                self._last_samples[sample.basis.channel] = sample
+                self._last_samples[sample.basis.channel] = self._as_live(sample, stamp)
+
+    def _as_live(self, sample: Sample, stamp: str) -> Sample:
+        """What is shown as the present value must not look better than its record will."""
+        basis = sample.basis
+        if stamp and self._pacer.is_stale(sample, stamp):
+            return basis.sample(sample.time_s, None, code=codes.FAULT, cause="the monitor's record is old")
+        if "marked" in basis.settings and sample.code in codes.USABLE:
+            marked = basis.settings["marked"]
+            return Sample(basis, sample.time_s, sample.value_nano, marked, sample.reading, "failed check")
+        return sample
 
     def _close_periods(self, tick_s: int) -> None:
         records = [] if self._timekeeper.problem else self._recording.close_until(tick_s)

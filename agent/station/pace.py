@@ -58,6 +58,15 @@ class Pacer:
                 _, sample.code, sample.cause = trouble
         return sample
 
+    def is_stale(self, polled: Sample, stamp: str) -> bool:
+        """After `take`: whether a stamped record is older than the monitor's pace allows."""
+        if not (stamp and lag_s(polled.basis)):
+            return False
+        memory, slot_s = self._memories[polled.basis.channel], polled.basis.sample_s
+        # Within a quarter of a slot's start, the record on either side of it will do.
+        near_s = (polled.time_s - slot_s // 4, polled.time_s + slot_s // 4)
+        return not any(_is_fresh(memory, at_s - at_s % slot_s, slot_s) for at_s in near_s)
+
 
 def _remember(memory: _Memory, polled: Sample, stamp: str, start_s: int) -> None:
     # A stamped record's own flags describe the slot before, and come with its value.

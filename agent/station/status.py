@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from agent.config.station import StationConfig
+from agent.core.basis import Basis
 from agent.core.budget import expand
 from agent.core.exact import NANO, to_float
 from agent.core.record import Record
@@ -15,7 +16,7 @@ from agent.store.database import STORE_NAME, Store
 from agent.times import format_time
 
 
-def station_status(station: StationConfig) -> dict[str, Any]:
+def station_status(station: StationConfig, now_s: int | None = None) -> dict[str, Any]:
     """Ready for JSON. A stopped daemon's links are "unknown", whatever they were when it stopped."""
     running = is_locked(station.data_dir)
     snapshot = read_snapshot(station.data_dir)
@@ -49,12 +50,12 @@ def station_status(station: StationConfig) -> dict[str, Any]:
             status["alarms"] = describe_alarms(store, station.id)
             status["maintenance"] = {
                 name: {"until": format_time(each.until_s), "operator": each.operator, "note": each.note}
-                for name, each in under_maintenance(store, int(time.time())).items()
+                for name, each in under_maintenance(store, now_s or int(time.time())).items()
             }
             status["backlog_since"] = _optional_time(oldest_s)
             for entry in status["channels"]:
                 entry["record"] = describe_record(store.records.newest(station.id, entry["channel"]))
-                entry["sample"] = _describe_sample(store, snapshot.get("samples", {}).get(entry["channel"]))
+                entry["sample"] = _describe_sample(store, snapshot.get("samples", {}), entry["channel"])
     return status
 
 
@@ -75,21 +76,32 @@ def describe_record(record: Record | None) -> dict[str, Any] | None:
     }
 
 
-def _describe_sample(store: Store, fields: list[Any] | None) -> dict[str, Any] | None:
+def _describe_sample(store: Store, samples: dict[str, list[Any]], channel: str) -> dict[str, Any] | None:
+    fields = samples.get(channel)
     basis = store.bases.find(fields[0]) if fields else None
     if fields is None or basis is None:
         return None
     _, time_s, value_nano, code, cause = fields
     value = None if value_nano is None else value_nano / NANO
-    uncertainties = {} if value is None else basis.uncertainties(value)
+    uncertainties = {} if value is None else _live_uncertainties(basis, value, samples)
     return {
         "time": format_time(time_s),
         "value": value,
         "unit": basis.unit,
+        "fmul": basis.fmul,
         "code": code,
         "cause": cause,
         "U": to_float(*expand(uncertainties.values())) if uncertainties else None,
     }
+
+
+def _live_uncertainties(basis: Basis, value: float, samples: dict[str, list[Any]]) -> dict[str, float]:
+    """NO2's depend on the NO beside it. A stack's sample is not referred to oxygen, so has no such terms."""
+    if "emission" in basis.settings:
+        every = basis.uncertainties(value)
+        return {term["name"]: every[term["name"]] for term in basis.terms if not term.get("of_oxygen")}
+    beside = samples.get(basis.companion["channel"]) if basis.companion else None
+    return basis.uncertainties(value, None if beside is None or beside[2] is None else beside[2] / NANO)
 
 
 def _uplink(station: StationConfig, snapshot: dict[str, Any], running: bool) -> dict[str, Any] | None:

@@ -10,6 +10,8 @@ from agent.store.bases import basis_text, digest_of
 from agent.times import EARLIEST_S, LATEST_S
 
 DOCUMENT_VERSION = 1
+# What reading a body of another shape raises. A post keeps a newer station's documents as they come.
+SHAPE_ERRORS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
 
 
 @dataclass(frozen=True)

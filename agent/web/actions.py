@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from agent.config.station import StationConfig
 from agent.names import is_name
 from agent.station import sequence_client
-from agent.station.maintenance import MAX_MAINTENANCE_S, set_maintenance
+from agent.station.maintenance import MAX_MAINTENANCE_S, set_maintenance, under_maintenance
 from agent.store.alarms import log_event
 from agent.times import HOUR_S
 from agent.web.access import Refusal
@@ -48,17 +48,19 @@ def act(visit: Visit, name: str, origin: str) -> str:
 def _sequence(action: _Action, name: str) -> None:
     visit, sequence = action.visit, action.visit.field("sequence")
     details: dict[str, object] = {"operator": action.operator, "note": action.note}
+    if name != "start":
+        details["run_id"] = visit.field("run")
     if name == "answer":
         # The prompt that was on the screen, so that a late click cannot confirm the next one.
         step = visit.field("step")
         details["prompt"] = [int(step) if step.isdecimal() and len(step) < 5 else 0, visit.field("state")]
     sequence_client.request(visit.store, action.station, name, sequence, lambda: visit.now_s, **details)
-    action.log(f"{_DONE[name]} sequence {sequence}")
+    action.log(f"{_DONE[name]} sequence {sequence}" + (f". {action.note}" if action.note else ""))
 
 
 def _maintenance(action: _Action, name: str) -> None:
     visit, seconds = action.visit, 0
-    channels = list(dict.fromkeys(visit.fields.get("channel", [])))
+    channels = list(dict.fromkeys(visit.fields.get("channel" if name == "maintenance-on" else "held", [])))
     if not channels or not action.station.channels.keys() >= set(channels):
         raise Refusal(400, "Choose at least one channel.")
     if name == "maintenance-on":
@@ -68,6 +70,9 @@ def _maintenance(action: _Action, name: str) -> None:
             seconds = 0
         if not 0 < seconds <= MAX_MAINTENANCE_S:
             raise Refusal(400, "Maintenance lasts more than 0 hours, and at most 31 days.")
+        held = under_maintenance(visit.store, visit.now_s + seconds)
+        if held.keys() & channels:
+            raise Refusal(409, "A chosen channel is already under a longer maintenance. End that one first.")
     set_maintenance(
         visit.store,
         action.station.id,

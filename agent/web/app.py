@@ -23,6 +23,7 @@ from agent.store.database import STORE_NAME, Store
 from agent.times import format_time
 from agent.web import actions, calibration, channel
 from agent.web.access import Gate, Refusal
+from agent.web.logbook import logbook_page
 from agent.web.overview import overview
 from agent.web.visit import NOT_FOUND, Config, Visit
 from userfiles.errors import InputError
@@ -44,7 +45,7 @@ _PAGES = {
     "/": overview,
     "/channel": channel.channel_page,
     "/calibration": calibration.calibration_page,
-    "/logbook": calibration.logbook_page,
+    "/logbook": logbook_page,
 }
 _REPORTS = {"/run": calibration.run_report, "/control-chart": calibration.control_chart}
 _ASSETS = {

@@ -96,11 +96,22 @@ def channel_page(visit: Visit) -> tuple[str, dict[str, Any]]:
         "earlier": format_time(max(window.from_s, span_s)),
         "later": None if is_latest else format_time(min(window.to_s + span_s, LATEST_S)),
         "beside": beside,
+        "changed": _last_unlike(visit, window, window.basis),
         "chosen": chosen
         and (
             _mean(means, chosen.end_s, window.basis) if means else _record(visit, window.name, chosen.end_s)
         ),
     }
+
+
+def _last_unlike(visit: Visit, window: _Window, basis: Basis) -> str | None:
+    """The end of the last record in the window that cannot share the axis, being of another quantity."""
+    records, place = visit.store.records, (visit.station, window.name)
+    if all(each.measures_like(basis) for each in records.bases_used([place], window.from_s, window.to_s)):
+        return None
+    values = records.values(*place, window.from_s, window.to_s)
+    ends_s = [end_s for end_s, basis_id, *_ in values if not records.basis(basis_id).measures_like(basis)]
+    return format_time(max(ends_s)) if ends_s else None
 
 
 def _chosen_index(periods: list[series.Period], at_s: int | None) -> int | None:
@@ -136,7 +147,7 @@ def _charts(
     limits: list[dict[str, Any]],
     chosen: series.Period | None,
 ) -> dict[str, charts.Svg]:
-    language, made = visit.language, series.series(periods, window.from_s, window.to_s)
+    language, made = visit.language, series.series(periods, window.from_s, window.to_s, basis.is_direction)
     highest = max(
         (each.value + (each.expanded or 0) for each in periods if each.value is not None), default=0
     )
@@ -162,6 +173,7 @@ def _charts(
             warned=[each for each in coded if each[2][0] in codes.USABLE],
             width=width,
             decimal_mark=language.decimal_mark,
+            from_zero=series.starts_at_zero(basis),
         )
         for name, width in (("wide", charts.WIDTH), ("narrow", PHONE_WIDTH))
     }

@@ -42,13 +42,14 @@ def _network(visit: Visit, post: PostConfig) -> list[dict[str, Any]]:
 
 
 def _station(visit: Visit, station: StationConfig) -> dict[str, Any]:
-    status, cards = station_status(station), []
+    status, cards = station_status(station, visit.now_s), []
     oldest_s = visit.now_s - _LIVE_FOR_SAMPLES * station.sample_seconds - _LIVE_MARGIN_S
     for entry in status["channels"]:
         channel, sample = station.channels[entry["channel"]], entry["sample"]
         if sample and status["running"] and parse_time(sample["time"], "") >= oldest_s:
-            places = max(0, -channel.fmul)
+            places = max(0, -sample["fmul"])
             sample["text"] = None if sample["value"] is None else f"{sample['value']:z.{places}f}"
+            sample["mean_minutes"] = channel.update_seconds / 60
             sample["is_not_referred"] = bool(channel.stack and channel.stack.oxygen_channel)
         else:
             sample = None
@@ -63,8 +64,12 @@ def _card(visit: Visit, name: str) -> dict[str, Any]:
         return {"name": name, "record": None, "chart": None}
     periods = series.of_records(records.latest(visit.station, name, from_s, visit.now_s), newest.basis)
     # A station that has only just started would otherwise be a dot in a corner.
-    points = series.series(periods, periods[0].start_s if periods else from_s, visit.now_s).points
-    chart = charts.sparkline(points, visit.language.say("Up to the last 24 hours"))
+    points = series.series(
+        periods, periods[0].start_s if periods else from_s, visit.now_s, newest.basis.is_direction
+    ).points
+    chart = charts.sparkline(
+        points, visit.language.say("Up to the last 24 hours"), series.starts_at_zero(newest.basis)
+    )
     return {"name": name, "record": shown_record(newest), "chart": chart}
 
 

@@ -31,6 +31,11 @@ class Series:
     coded: list[tuple[int, int, str]] = field(default_factory=list)
 
 
+def starts_at_zero(basis: Basis) -> bool:
+    """A pressure's changes would vanish on an axis from zero."""
+    return basis.pollutant is not None or basis.is_direction
+
+
 def of_records(records: Iterable[Record], like: Basis) -> list[Period]:
     """Values in an earlier unit cannot share the axis, and are left out."""
     return [
@@ -55,11 +60,15 @@ def _period(start_s: int, source: Record | Mean) -> Period:
     return Period(start_s, source.end_s, value, to_float(*expanded) if expanded else None, source.code)
 
 
-def series(periods: list[Period], from_s: int, to_s: int) -> Series:
+def series(periods: list[Period], from_s: int, to_s: int, is_direction: bool = False) -> Series:
     """Each value stands at the middle of its period. Time with no record at all is a gap in the line."""
     made, last_s = Series([(from_s, None, None)]), from_s
     for start_s, end_s, value, expanded, code in periods:
-        if start_s > last_s:
+        before = made.points[-1][1]
+        crosses_north = (
+            is_direction and before is not None and value is not None and abs(value - before) > 180
+        )
+        if start_s > last_s or crosses_north:
             made.points.append((start_s, None, None))
         made.points.append((max(from_s, (start_s + end_s) / 2), value, expanded))
         if made.coded and made.coded[-1][1:] == (start_s, code):

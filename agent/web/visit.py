@@ -69,4 +69,8 @@ class Visit:
     def link(self, path: str, /, **query: object) -> str:
         """To a page of the same station."""
         query = {"station": None if self.own else self.field("station")} | query
-        return f"{path}?{urlencode({key: value for key, value in query.items() if value})}".rstrip("?")
+        return (
+            f"{path}?{urlencode({key: value for key, value in query.items() if value}, doseq=True)}".rstrip(
+                "?"
+            )
+        )

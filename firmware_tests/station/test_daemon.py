@@ -6,6 +6,7 @@ import pytest
 from agent.errors import OperationError
 from agent.station.clock import FastClock
 from agent.station.daemon import Daemon
+from agent.station.status import station_status
 from agent.store.database import Store
 from firmware_tests.stations import START_S, describe, make_station, simulated, stored
 from userfiles.errors import InputError
@@ -123,3 +124,16 @@ def test_a_change_of_rhythm_loses_and_repeats_nothing(tmp_path, before, after, s
         with simulated(tmp_path, description, clock) as (station, _, _), Daemon(station, clock) as daemon:
             daemon.run(START_S + until_s)
     assert [(record.end_s - START_S, record.n) for record in stored(station.data_dir, "NO")] == expected
+
+
+def test_the_live_u_of_no2_counts_the_no_beside_it(tmp_path, aqstation):
+    with simulated(tmp_path, describe(channels={"NO2": {"instrument": "nox"}})) as (station, bench, clock):
+        bench.analyser("NO").gain = 200
+        with Daemon(station, clock) as daemon:
+            daemon.run(START_S + 60)
+    live = {each["channel"]: each["sample"] for each in station_status(station)["channels"]}
+    asked = ("budget", station.path, "NO2", "--at", live["NO2"]["value"], "--json")
+    beside, assumed = (
+        json.loads(aqstation(*asked, *more).stdout)["U"] for more in (("--no", live["NO"]["value"]), ())
+    )
+    assert live["NO2"]["U"] == beside > assumed

@@ -4,6 +4,8 @@ import pytest
 
 from agent.station.daemon import Daemon
 from agent.station.maintenance import set_maintenance
+from agent.station.status import station_status
+from agent.store.alarms import active_alarms
 from agent.store.database import Store
 from drivers.codecs.ak import _less_reference
 from drivers.codecs.reading import Reading
@@ -23,6 +25,11 @@ DUST = {
 
 def hours(station, name):
     return [record for record in stored(station.data_dir, name) if record.end_s > START_S]
+
+
+def live(daemon, at_s):
+    daemon.run(at_s)
+    return station_status(daemon.station)["channels"][0]["sample"]
 
 
 def test_a_beta_gauge_and_an_fdms_reach_the_post_with_daily_means(tmp_path, aqstation):
@@ -56,7 +63,10 @@ def test_maintenance_codes_the_hour_it_fell_in_and_a_stopped_gauge_is_absent(tmp
             daemon.run(START_S + 3 * HOUR_S + 1800)
             last = Bam1020._record
             monkeypatch.setattr(Bam1020, "_record", lambda bam: "01/19/26 03:00" + last(bam)[14:])
+            assert live(daemon, START_S + 4 * HOUR_S + 600)["code"] == "A"
+            assert live(daemon, START_S + 4 * HOUR_S + 1800)["cause"] == "the monitor's record is old"
             daemon.run(START_S + 5 * HOUR_S)
+            assert [alarm.key for alarm in active_alarms(store, station.id)] == ["channel:PM10"]
         with Daemon(station, clock) as daemon:
             daemon.run(START_S + 6 * HOUR_S)
     assert "".join(record.code for record in hours(station, "PM10")) == "AMANN"

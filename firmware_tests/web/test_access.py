@@ -116,3 +116,15 @@ def test_a_post_offers_no_action(tmp_path):
             fetch(f"{url}/{path}?station=FR04143").text for path in ("calibration", "logbook")
         )
         assert fetch(url + "/note?station=FR04143", {"operator": "AB", "note": "x"}).status == 403
+
+
+def test_a_hold_is_not_shortened_by_another_and_ends_alone(station):
+    with page_of(station) as url:
+        form = {"token": token_of(url), "operator": "AB"}
+        assert fetch(url + "/maintenance-on", form | {"channel": "NO", "hours": 700}).status == 303
+        assert fetch(url + "/maintenance-on", form | {"channel": ["NO", "O3"], "hours": 2}).status == 409
+        assert fetch(url + "/maintenance-on", form | {"channel": ["SO2", "O3"], "hours": 2}).status == 303
+        assert "/maintenance-off?held=SO2&amp;held=O3" in fetch(url + "/calibration").text
+        assert fetch(url + "/maintenance-off?held=O3&held=SO2", form | {"channel": "NO"}).status == 303
+    with Store(station.parent / "data") as store:
+        assert list(under_maintenance(store, 0)) == ["NO"]

@@ -18,7 +18,7 @@ from firmware_tests.stations import (
     wait_for,
     wait_for_delivery,
 )
-from firmware_tests.web.visitor import page_of
+from firmware_tests.web.visitor import fetch, page_of, token_of
 
 STATION = """
 [station]
@@ -105,6 +105,7 @@ def test_a_sequence_is_started_answered_and_reported_from_the_page(tmp_path, pag
         page.get_by_role("button", name="Start").click()
         expect(page.locator(".run")).to_contain_text("Open the cylinder.")
         assert bench.analyser("NO").gas_path == "span"
+        old_answer = page.get_by_role("button", name="Done, go on").get_attribute("formaction")
         page.get_by_role("button", name="Done, go on").click()
         expect(page.locator("#past")).to_contain_text("passed")
         page.locator("#past table a").click()
@@ -117,14 +118,21 @@ def test_a_sequence_is_started_answered_and_reported_from_the_page(tmp_path, pag
         page.goto(url + "/calibration")
         page.get_by_role("button", name="Start").click()
         expect(page.locator(".run")).to_contain_text("Open the cylinder.")
-        page.get_by_role("button", name="Abort").click()
+        form, abort = {"token": token_of(url), "operator": "CD"}, page.get_by_role("button", name="Abort")
+        assert "that run is over" in fetch(url + old_answer, form).text
+        old_abort = abort.get_attribute("formaction")
+        page.get_by_label("Hours").fill("0")
+        page.get_by_label("Note").fill("cylinder is leaking")
+        abort.click()
         expect(page.locator("#past")).to_contain_text("incomplete")
+        assert fetch(url + old_abort, form).status == 409
         assert bench.analyser("NO").gas_path == "sample"
         page.locator("#past nav a").click()
         expect(page.locator("h1")).to_have_text("Control chart: FR04143, NO")
     with Store(station.data_dir) as store:
         events = [each.body for each in store.documents.between(station.id, "event") if "origin" in each.body]
     assert [each["text"].split()[0] for each in events] == ["Started", "Answered", "Started", "Aborted"]
+    assert events[-1]["text"].endswith("cylinder is leaking")
     assert {(each["operator"], each["origin"]) for each in events} == {("AB", "the page, at 127.0.0.1")}
 
 

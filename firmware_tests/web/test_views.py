@@ -1,14 +1,18 @@
+import html
 import json
 import re
 
 import pytest
 
+from agent.station.clock import FastClock
 from agent.station.daemon import Daemon
+from agent.store.database import Store
 from agent.web.series import Period, series
 from firmware_tests.report.stored import YEAR_START_S, stored_station
 from firmware_tests.stations import (
     START_S,
     describe,
+    merged,
     ozone_bank,
     running_post,
     simulated,
@@ -27,8 +31,8 @@ PAGES = (
 )
 
 
-def words(html):
-    return " ".join(re.sub(r"<[^>]*>", " ", html).split())
+def words(page):
+    return " ".join(re.sub(r"<[^>]*>", " ", page).split())
 
 
 def test_a_station_that_never_ran_has_every_page_and_no_store(tmp_path):
@@ -120,3 +124,32 @@ def test_a_post_shows_its_network_and_the_same_channel(tmp_path):
         there, here = (words(fetch(url + "/channel?channel=O3&station=FR04143").text) for url in (post, own))
         assert re.search(r"→ 06:00.*How it came", there)[0] == re.search(r"→ 06:00.*How it came", here)[0]
         assert fetch(post + "/channel?channel=O3").status == fetch(post + "/?station=other").status == 404
+
+
+def test_a_wind_that_crosses_north_is_not_drawn_through_south():
+    periods = [Period(10 * at, 10 * at + 10, angle, None, "A") for at, angle in enumerate((350, 355, 5))]
+    assert [value for _, value, _ in series(periods, 0, 30, True).points] == [None, 350, 355, None, 5, None]
+
+
+def test_a_document_of_another_shape_spoils_no_page(tmp_path, aqstation):
+    with running_post(tmp_path), Store(tmp_path / "post-data") as store, store.transaction():
+        store.documents.add("FR04143", "transfer", START_S, {})
+        run = store.documents.add("FR04143", "calibration", START_S, {"channels": {}, "plateaus": []})
+    with page_of(tmp_path / "post.toml") as url:
+        for path, status in (("logbook?", 200), ("calibration?", 200), (f"run?id={run.digest}&", 422)):
+            answer = fetch(f"{url}/{path}station=FR04143")
+            assert answer.status == status and re.search("cannot (be )?read", answer.text)
+    assert aqstation("history", tmp_path / "post.toml").stdout.count("cannot be read") == 2
+
+
+def test_values_in_an_earlier_unit_are_pointed_to(tmp_path):
+    clock = FastClock(START_S)
+    for unit in ("ug/m3", "ppb"):
+        description = merged(ozone_bank(sample_seconds=300), {"channels": {"O3": {"unit": unit}}})
+        with simulated(tmp_path, description, clock) as (station, _, _), Daemon(station, clock) as daemon:
+            daemon.run(clock.now_s() + 3600)
+    with page_of(station.path) as url:
+        link = re.search(
+            r'href="([^"]*)">Values until 2026-01-19 01:15', fetch(url + "/channel?channel=O3").text
+        )[1]
+        assert re.search(r"00:45 → 01:00 .*? µg/m³", words(fetch(url + html.unescape(link)).text))
