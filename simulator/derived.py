@@ -6,6 +6,7 @@ from typing import Any
 
 import tomli_w
 
+from simulator.ports import locate, may_link
 from userfiles.errors import InputError
 
 _HEADER = b"# Written by `aqstation simulate`, which overwrites it. Its values are simulated.\n"
@@ -37,3 +38,14 @@ def write_derived(original: Path, station: dict[str, Any], ports: dict[str, str]
         cause = f"cannot be written ({error.strerror}); copy the station file to a folder of your own"
         raise InputError(path, "", cause) from None
     return path
+
+
+def with_stable_links(station: dict[str, Any], original: Path) -> dict[str, Any]:
+    """Each device becomes a link beside the file, which a running daemon finds again after our restart."""
+    links: dict[str, str] = {}
+    moved = {}
+    for name, settings in station["instruments"].items():
+        place = locate(settings["port"], original.parent)
+        if not (may_link(place) or place.startswith("tcp://") or settings["protocol"] == "iio"):
+            moved[name] = links.setdefault(place, f"{original.stem}.simulated-{len(links) + 1}.tty")
+    return with_ports(station, moved)

@@ -102,7 +102,7 @@ def locate(configured: str, folder: Path) -> str:
 def remove_stale_link(place: str) -> None:
     """Removes the link that a killed simulator left: one to a pseudo-terminal that no longer exists."""
     with suppress(OSError):
-        if _may_link(place) and _PSEUDO_TERMINAL.fullmatch(os.readlink(place)) and not os.path.exists(place):
+        if may_link(place) and _PSEUDO_TERMINAL.fullmatch(os.readlink(place)) and not os.path.exists(place):
             os.unlink(place)
 
 
@@ -113,14 +113,14 @@ def open_port(place: str) -> Port:
     if not HAS_PSEUDO_TERMINALS:
         return _substitute_listener()
     terminal = Terminal()
-    if _may_link(place):
+    if may_link(place):
         with suppress(OSError):
             os.symlink(terminal.path, place)  # Fails if anything at all is there.
             return Port(place, False, terminal=terminal)
     return Port(terminal.path, True, terminal=terminal)
 
 
-def _may_link(place: str) -> bool:
+def may_link(place: str) -> bool:
     if _NOT_A_PATH.match(place):
         return False
     folders = (os.path.dirname(place), os.path.realpath(os.path.dirname(place)))

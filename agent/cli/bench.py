@@ -121,7 +121,11 @@ def _play(
     for name in station.channels.keys() - judged.keys():
         print(f"{name} has a pace of its own, and is not judged", file=sys.stderr)
     if not judged:
-        raise InputError(station.path, "channels", "none can be judged")
+        raise InputError(
+            station.path,
+            "channels",
+            "none can be judged, as each has a pace of its own; try simulate and run",
+        )
     player = ScenarioPlayer(scenario, bench, _START_S)
     judge = Judge(replace(station, channels=judged), scenario, bench, _START_S)
     period_s, step_s = station.period_seconds, station.sample_seconds

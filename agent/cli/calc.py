@@ -1,5 +1,7 @@
 """Works out one calculation from a file, with no station running.
 
+`aqstation examples` gives a commented input of most kinds, in config/calc.
+
 example: aqstation calc transfer config/calc/transfer.toml --json
 """
 

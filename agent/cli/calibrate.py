@@ -18,7 +18,15 @@ from typing import Any
 from agent.calibration.evaluation import evaluation_of
 from agent.calibration.paper import run_report
 from agent.cli.calibration_output import print_evaluation
-from agent.cli.output import add_config, add_html, add_json, add_operator, print_json, write_page
+from agent.cli.output import (
+    add_config,
+    add_html,
+    add_json,
+    add_operator,
+    command_line,
+    print_json,
+    write_page,
+)
 from agent.config.station import StationConfig, load_station
 from agent.core import sequence
 from agent.errors import OperationError
@@ -55,6 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
             store, station, action, name, operator=arguments.operator, note=arguments.note
         )
         if action != "start":
+            print(f"{name}: {'aborted' if arguments.abort else 'answered'}.", file=sys.stderr)
             return 0
         document = _Follower(store, station, run_id, arguments).follow()
     evaluation = evaluation_of(document.body)
@@ -110,12 +119,14 @@ class _Follower:
         previous = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
         try:
             return self._await_result(may_prompt=True)
-        except (KeyboardInterrupt, EOFError):
+        except (KeyboardInterrupt, EOFError) as error:
             self._send("abort")
-            print("\nAborting.", file=sys.stderr)
+            cause = ": there is no keyboard to answer the prompt" if isinstance(error, EOFError) else ""
+            print(f"\nAborting{cause}.", file=sys.stderr)
             document = self._await_result(may_prompt=False)
             if self._station.sequences[self._arguments.sequence]["return_prompt"]:
-                print("Data stay coded until you confirm sample air with --answer.", file=sys.stderr)
+                answer = command_line("calibrate", self._station.path, self._arguments.sequence, "--answer")
+                print(f"Data stay coded until you confirm sample air: {answer}", file=sys.stderr)
             return document
         finally:
             for number, handler in previous.items():

@@ -9,6 +9,7 @@ from agent.cli.output import add_config, print_table
 from agent.cli.sources import load_config
 from agent.config.basis import build_basis
 from agent.config.station import StationConfig
+from agent.metrology.terms import EN_CRITERION
 from agent.uplink.config import read_token
 
 
@@ -39,3 +40,9 @@ def _check_station(station: StationConfig) -> None:
         f"a record every {station.period_seconds} s, {station.rounding} rounding."
     )
     print_table(("channel", "instrument", "model", "unit", "fmul", "budget terms"), rows)
+    for channel in station.channels.values():
+        if channel.gas and channel.gas.figures["linearity_percent"].source == EN_CRITERION:
+            print(
+                f"note: {channel.name} has no type-approval figures, so its U rests on the EN criteria "
+                "and is large. Give the analyser's own under `figures`."
+            )

@@ -25,6 +25,7 @@ from agent.times import EARLIEST_S, LATEST_S, parse_time
 from userfiles.errors import InputError, unknown
 
 Config = StationConfig | PostConfig
+_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".sqlite", ".toml", ".token")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,6 +77,17 @@ def _check_options(arguments: argparse.Namespace, config: Config) -> None:
         store_files = [config.data_dir / (STORE_NAME + suffix) for suffix in ("", "-wal", "-shm")]
         if arguments.output.resolve() in [path.resolve() for path in (config.path, *store_files)]:
             raise InputError(arguments.output, "--output", "would overwrite the configuration or the store")
+        if arguments.output.suffix.lower() in _OTHER_FORMATS or _is_a_store(arguments.output):
+            cause = "names a workbook, a store or a setting; an export is text, so end it in .csv or .jsonl"
+            raise InputError(arguments.output, "--output", cause)
+
+
+def _is_a_store(path: Path) -> bool:
+    """Such as a backup, whatever it was named."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(16) == b"SQLite format 3\0"
 
 
 def _select(arguments: argparse.Namespace, config: Config, stored: list[tuple[str, str]]) -> rows.Selection:

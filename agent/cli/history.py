@@ -88,7 +88,9 @@ def _show_channel(store: Store, stations: list[str], arguments: argparse.Namespa
     if not checked:
         names = [name for station, name in store.channels.listed() if station in stations]
         cause = (
-            f"{channel} has no check yet" if channel in names else unknown("stored channel", channel, names)
+            f"{channel} has no zero or span check; other runs are listed without --channel"
+            if channel in names or not names
+            else unknown("stored channel", channel, names)
         )
         raise InputError(arguments.config, "--channel", cause)
     if len(checked) > 1:

@@ -37,6 +37,7 @@ COMMANDS = {
     },
     "Test on the bench": {
         "demo": "run a simulated station and post on a fast clock",
+        "examples": "copy out the example stations, scenarios and calc inputs",
         "simulate": "serve a station's instruments at wire level",
         "bench": "judge the daemon, or another logger, against the simulator",
         "replay": "feed a logged CSV into the store",

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("action", nargs="?", choices=("on", "off"))
     add("--channel", action="append", default=[], metavar="C", help="may be repeated; default: all")
     add("--instrument", action="append", default=[], metavar="I", help="every channel of this instrument")
-    add("--hours", type=float, default=2, metavar="H", help="until it expires (default: 2)")
+    add("--hours", type=float, metavar="H", help="until it expires (default: 2)")
     add_operator(parser)
     add_json(parser)
 
@@ -30,11 +30,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     station, now_s = load_station(arguments.config), int(time.time())
     channels = _chosen(station, arguments)
-    if not 1 <= arguments.hours * HOUR_S <= MAX_MAINTENANCE_S:
+    if arguments.action is None and (arguments.hours is not None or arguments.note):
+        raise InputError("", "", "say `on` or `off`; nothing was changed")
+    hours = 2 if arguments.hours is None else arguments.hours
+    if not 1 <= hours * HOUR_S <= MAX_MAINTENANCE_S:
         raise InputError("", "--hours", f"must be above 0 and at most {MAX_MAINTENANCE_S // HOUR_S}")
     with open_store(station) as store:
         if arguments.action:
-            seconds = round(arguments.hours * HOUR_S) if arguments.action == "on" else 0
+            seconds = round(hours * HOUR_S) if arguments.action == "on" else 0
             set_maintenance(store, station.id, channels, now_s, seconds, arguments.operator, arguments.note)
         entries = under_maintenance(store, now_s)
     columns = ("channel", "until", "operator", "note")

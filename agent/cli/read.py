@@ -8,13 +8,23 @@ example: aqstation read station.toml --json
 import argparse
 import time
 
-from agent.cli.output import add_config, add_json, code_in_words, plus_minus, print_json, print_table
+from agent.cli.output import (
+    add_config,
+    add_json,
+    code_in_words,
+    command_line,
+    plus_minus,
+    print_json,
+    print_table,
+)
 from agent.cli.tracing import add_trace, open_trace
 from agent.config.basis import build_basis
 from agent.config.station import load_station
 from agent.core import codes
 from agent.core.exact import NANO
 from agent.core.screening import Screen
+from agent.errors import OperationError
+from agent.station.folder_lock import is_locked
 from agent.station.polling import Pollers
 
 # Every exchange has its own deadline; this only bounds their sum.
@@ -29,6 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     station = load_station(arguments.config)
+    if is_locked(station.data_dir):
+        raise OperationError(
+            f"the daemon is using these instruments; see {command_line('status', station.path)}"
+        )
     bases = {name: build_basis(station, channel) for name, channel in station.channels.items()}
     now_s = int(time.time())
     samples = {name: basis.sample(now_s, None, cause="no answer") for name, basis in bases.items()}

@@ -13,6 +13,7 @@ from agent.cli.output import add_config
 from agent.config.station import load_station
 from agent.errors import OperationError
 from agent.station.folder_lock import is_locked
+from agent.station.sequence_client import running
 from agent.station.service import RELOAD_ANSWER, RELOAD_REQUEST
 
 _WAIT_S = 40
@@ -23,11 +24,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    data_dir = load_station(arguments.config).data_dir
+    station = load_station(arguments.config)
+    data_dir = station.data_dir
     if not is_locked(data_dir):
         raise OperationError(f"{data_dir}: no daemon is running on this folder")
     (data_dir / RELOAD_ANSWER).unlink(missing_ok=True)
     (data_dir / RELOAD_REQUEST).touch()
+    if runs := running(station):
+        names = ", ".join(each["sequence"] for each in runs)
+        raise OperationError(f"not reloaded yet: it is queued until {names} has ended and recovered")
     deadline_s = time.monotonic() + _WAIT_S
     while time.monotonic() < deadline_s:
         try:
@@ -39,6 +44,4 @@ def run(arguments: argparse.Namespace) -> int:
             raise OperationError(f"the daemon keeps its old settings: {problem}")
         print("Reloaded.")
         return 0
-    raise OperationError(
-        "not reloaded yet; the daemon does it once its sequence, clock or disk trouble is over"
-    )
+    raise OperationError("not reloaded yet; the daemon does it once the trouble that `status` shows is over")

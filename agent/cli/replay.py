@@ -76,6 +76,13 @@ def run(arguments: argparse.Namespace) -> int:
     )
     for source in sources:
         print(_describe(source, replay.summaries[source.channel.name]))
+    for source in sources:
+        if source.is_unit_assumed and source.unit != source.channel.unit:
+            name = source.channel.name
+            print(
+                f"Assumed: {name} is in {source.unit}, as the analyser gives it. "
+                f"The file names no unit; if it is another, replay with --unit {name}=UNIT."
+            )
     if missing := [name for name in station.channels if name not in replay.summaries]:
         print(f"No column found for: {', '.join(missing)} (see --column).")
     if replay.unended_rows:
@@ -87,7 +94,8 @@ def run(arguments: argparse.Namespace) -> int:
     if replay.leftover_s is not None:
         print(
             f"Warning: the sample at {format_time(replay.leftover_s)} seems left by a replay with "
-            "the other --stamp. It still counts in its period's record."
+            "the other --stamp. It still counts in its period's record. To remove it, replay again with a "
+            f"row of -9999 one step {'after the last' if stamp == 'end' else 'before the first'}."
         )
     return 0
 

@@ -25,7 +25,7 @@ from agent.config.station import StationConfig, load_station
 from simulator.air import CsvAir, SyntheticAir
 from simulator.bench import Bench, CannotSimulate
 from simulator.channels import Channel, factor, station_channels
-from simulator.derived import with_ports, write_derived
+from simulator.derived import with_ports, with_stable_links, write_derived
 from simulator.playback import play_back
 from simulator.ports import free_port, locate
 from simulator.scenario import Scenario, load_scenario
@@ -98,7 +98,9 @@ def _simulate(arguments: argparse.Namespace, config: StationConfig, station: dic
     scenario = load_scenario(arguments.scenario, station) if arguments.scenario else Scenario()
     background = _played_air(arguments, channels) or SyntheticAir(arguments.seed)
     devices = by_name("--serve", arguments.serve, config.instruments, "instrument")
-    served = with_ports(station, _bridged_ports(station, folder, devices))
+    served = with_stable_links(
+        with_ports(station, _bridged_ports(station, folder, devices)), arguments.config
+    )
     start_s = time.time()
     air = ScenarioAir(scenario, start_s, background)
     with ExitStack() as stack:
@@ -113,7 +115,7 @@ def _simulate(arguments: argparse.Namespace, config: StationConfig, station: dic
         if arguments.truth:
             truth = TruthFile(arguments.truth, bench, list(channels), config.period_seconds, start_s)
             chores.append(truth.advance)
-        _announce(arguments.config, station, bench.ports, bool(bench.substituted or devices))
+        _announce(arguments.config, station, bench.ports, bool(bench.substituted) or served != station)
         _wait(arguments.seconds, chores)
 
 

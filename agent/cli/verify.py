@@ -7,7 +7,6 @@ example: aqstation verify station.toml PM10 k0 --expected 13396 --measured 13510
 """
 
 import argparse
-import math
 import time
 
 from agent.calibration.loop import record_result, withdraw_last_check
@@ -58,12 +57,12 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     if expected is None or measured is None:
         raise InputError("", "--expected, --measured", "are both required")
-    if not (
-        0 < expected < 1e12
-        and math.isfinite(measured)
-        and 1 / _PLAUSIBLE_RATIO < measured / expected < _PLAUSIBLE_RATIO
-    ):
-        cause = f"{expected:g} and {measured:g} must be positive and in the same unit"
+    # A pump can fail outright; a constant or a foil cannot be that far off.
+    lowest = 0 if arguments.check == "flow" else expected / _PLAUSIBLE_RATIO
+    if not (0 < expected < 1e12 and lowest <= measured < expected * _PLAUSIBLE_RATIO):
+        cause = (
+            f"{expected:g} and {measured:g} are not within a factor of {_PLAUSIBLE_RATIO}; check their units"
+        )
         raise InputError("", "--expected, --measured", cause)
     body = check_document(channel, arguments.check, expected, measured, int(time.time()))
     with open_store(station) as store, store.transaction():

@@ -26,7 +26,7 @@ _REMEDIES = {
         name: f"measure the sensitivity and set `figures.{name}`, or narrow the range in `[site]`"
         for name in ("pressure", "gas_temperature", "ambient_temperature", "voltage")
     },
-    "water": _INTERFERENTS,
+    "water": "test the effect of water vapour; set `figures.H2O`",
     "interferents": _INTERFERENTS,
     "drift_zero": _DRIFT,
     "drift_span": _DRIFT,

@@ -280,7 +280,8 @@ class Calibrator:
         for active in self._active:
             run, place = active.run, (self.store, self.station.id, f"gas path:{active.run.plan['name']}")
             if run.prompt() and run.failure:
-                raise_alarm(*place, self._time_s, f"{run.plan['name']}: data stay coded. {run.prompt()}")
+                text = f"{run.plan['name']}: data stay coded. {run.prompt()}"
+                raise_alarm(*place, self._time_s, f"{text} Confirm on the page, or with calibrate --answer.")
             elif run.state in (sequence.RECOVERING, sequence.DONE):
                 clear_alarm(*place, self._time_s)
 

@@ -208,6 +208,7 @@ class Daemon:
             if has_stored or self._bases_state(time_s) != self._bases_made_for:
                 self._bases = self._current_bases(time_s)
                 self._recording.change_bases(list(self._bases.values()), time_s)
+                self._commit()  # `status` looks up a live sample's basis in the store.
 
     def _bases_state(self, time_s: int) -> object:
         """`verify` stores its checks from another process."""

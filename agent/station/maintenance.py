@@ -33,9 +33,12 @@ def set_maintenance(
     note: str,
     **details: str,
 ) -> None:
-    """Zero seconds ends it. Either way it goes into the logbook."""
+    """Zero seconds ends it. Either way, what changes goes into the logbook."""
     with store.transaction():
         entries = under_maintenance(store, now_s)
+        channels = [name for name in channels if seconds or name in entries]
+        if not channels:
+            return
         entries |= dict.fromkeys(channels, Maintenance(now_s + seconds, operator, note))
         kept = {channel: asdict(entry) for channel, entry in entries.items() if entry.until_s > now_s}
         store.set_meta(_KEY, json.dumps(kept))

@@ -25,6 +25,7 @@ class Source:
     channel: ChannelConfig
     column: str
     unit: str
+    is_unit_assumed: bool
     code_column: str | None
 
 
@@ -50,9 +51,15 @@ def find_sources(
             kind: label_columns(table, kind, name, column, others) for kind in ("channel", "unit", "code")
         }
         _check_channel(name, column, described["channel"], table)
-        unit = _unit(channel, column, units.get(name), described["unit"], table)
+        unit, is_assumed = _unit(channel, column, units.get(name), described["unit"], table)
         sources.append(
-            Source(channel, column, unit, None if ignore_codes else code_column(table, described["code"]))
+            Source(
+                channel,
+                column,
+                unit,
+                is_assumed,
+                None if ignore_codes else code_column(table, described["code"]),
+            )
         )
     if not sources:
         raise table.error(
@@ -105,8 +112,8 @@ def _units_in(text: str) -> list[str]:
 
 def _unit(
     channel: ChannelConfig, column: str, given: str | None, unit_columns: list[str], table: CsvTable
-) -> str:
-    """The unit given, else the one that the header or a unit column states, else the channel's input unit."""
+) -> tuple[str, bool]:
+    """The unit given, else that of the header or a unit column, else (and then true) the input unit."""
     option = f"--unit {channel.name}={'|'.join(channel.factors)}"
     written = [(label, line) for name in unit_columns for label, line in labels(table, name, column).items()]
     in_rows = {(_units_in(label) or [label])[0]: line for label, line in written}
@@ -129,7 +136,7 @@ def _unit(
     elif not claims and (doubt := _doubt(unit, [column.replace(channel.name, ""), *table.titles])):
         cause = f"{doubt[:80]!r} seems to state a unit other than {unit}; give {option}"
     else:
-        return unit
+        return unit, not (claims or remark)
     raise table.error(table.header_line, f"column {column!r}: {cause}")
 
 

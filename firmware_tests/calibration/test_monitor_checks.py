@@ -53,6 +53,7 @@ def test_a_failed_check_reaches_back_and_forward_until_one_passes(tmp_path, aqst
         ("metone-bam1020", "foil", 105, 0),
         ("metone-bam1020", "foil", 105.1, 1),
         ("metone-bam1020", "flow", 94.9, 1),
+        ("metone-bam1020", "flow", 0, 1),
         ("metone-bam1020", "k0", 100, 2),
         ("thermo-teom1405f", "k0", 102.6, 1),
         ("thermo-teom1405f", "k0", 0.1, 2),

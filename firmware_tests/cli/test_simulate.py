@@ -39,6 +39,7 @@ def test_a_substitute_port_gives_a_station_file_cut_off_from_store_and_post(aqst
     derived = tomllib.loads(path.read_text())
     assert done.returncode == 0 and f"aqstation run {path}" in done.stdout
     assert derived["instruments"]["ozone"]["port"] in done.stdout
+    assert derived["instruments"]["ozone"]["port"] == str(tmp_path / "station.simulated-1.tty")
     assert derived["station"]["data_dir"] == "station.simulated-data" and "uplink" not in derived
 
 

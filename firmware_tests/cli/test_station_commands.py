@@ -7,8 +7,18 @@ import pytest
 
 from agent.cli.main import COMMANDS
 from agent.station.clock import SystemClock
+from agent.station.daemon import Daemon
 from firmware_tests.core.portable_checks import FMUL_TABLE
-from firmware_tests.stations import START_S, describe, make_station, simulated, stored, wait_for
+from firmware_tests.stations import (
+    START_S,
+    describe,
+    logbook,
+    make_station,
+    simulated,
+    stored,
+    wait_for,
+    write_station,
+)
 
 
 @pytest.mark.parametrize("row", FMUL_TABLE)
@@ -66,3 +76,46 @@ def test_run_records_in_real_time_and_stops_on_sigterm(tmp_path):
             assert daemon.wait(30) == 0
         finally:
             daemon.kill()
+
+
+def test_an_export_replaces_neither_a_backup_nor_a_workbook(aqstation, tmp_path):
+    path = write_station(tmp_path, describe())
+    aqstation("maintenance", path, "on")
+    assert aqstation("backup", path, tmp_path / "copy").returncode == 0
+    before = (tmp_path / "copy").read_bytes()
+    for name in ("copy", "no2.xlsx"):
+        assert aqstation("export", path, "--output", tmp_path / name).returncode == 2
+    assert (tmp_path / "copy").read_bytes() == before
+
+
+def test_maintenance_slips_change_and_log_nothing(aqstation, tmp_path):
+    path = write_station(tmp_path, describe())
+    assert aqstation("maintenance", path, "--hours", 2).returncode == 2
+    assert aqstation("maintenance", path, "off").returncode == 0
+    assert logbook(tmp_path / "data") == []
+
+
+def test_read_leaves_a_running_daemons_instruments_alone(aqstation, tmp_path):
+    with simulated(tmp_path) as (station, _, clock), Daemon(station, clock):
+        done = aqstation("read", station.path)
+    assert done.returncode == 1 and "the daemon is using these instruments" in done.stderr
+
+
+def test_check_says_when_u_rests_on_the_en_criteria(aqstation, tmp_path):
+    notes = [
+        "EN criteria"
+        in aqstation("check", write_station(tmp_path, describe(channels={"O3": {"model": model}}))).stdout
+        for model in ("thermo-49i", "teledyne-t400")
+    ]
+    assert notes == [False, True]
+
+
+def test_a_replay_in_the_wrong_unit_and_stamp_can_be_put_right_as_it_says(aqstation, tmp_path):
+    path, log = write_station(tmp_path, describe()), tmp_path / "log.csv"
+    log.write_text("time,O3\n" + "".join(f"2026-01-19T00:{minute}:00Z,80\n" for minute in (15, 30, 45)))
+    assert "Assumed: O3 is in ppb" in aqstation("replay", path, log).stdout
+    corrected = ("replay", path, log, "--unit", "O3=ug/m3", "--stamp", "end")
+    assert "row of -9999 one step after the last" in aqstation(*corrected).stdout
+    log.write_text(log.read_text() + "2026-01-19T01:00:00Z,-9999\n")
+    assert "Warning" not in aqstation(*corrected).stdout
+    assert [record.value() for record in stored(tmp_path / "data", "O3")] == [80, 80, 80, None]

@@ -42,6 +42,9 @@ def test_the_built_wheel_runs_the_demo_and_its_page_outside_the_checkout(tmp_pat
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(installed), *libraries])}
     options = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE, "text": True}
     assert "Passed" in subprocess.run([*program, "validate"], **options).stdout
+    assert subprocess.run([*program, "examples"], **options).returncode == 0
+    shipped = subprocess.check_output(["git", "ls-files", "config"], cwd=ROOT, text=True).split()
+    assert shipped and [name for name in shipped if not (tmp_path / name).is_file()] == []
     with subprocess.Popen([*program, "demo", "--hours", "0.5", "--web"], **options) as demo:
         try:
             printed = ""
