@@ -7,8 +7,10 @@ STUBS := .venv/micropython-stubs
 demo: .venv/installed
 	$(BIN)/aqstation demo
 
+# Many tests wait on a process or a clock, so there are more workers than a small machine has cores.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 3 --dist loadfile
+	$(BIN)/python -m compileall -q agent drivers simulator userfiles
+	$(BIN)/pytest -n 4 --dist loadfile
 
 lint: .venv/installed-dev $(STUBS)
 	$(BIN)/ruff check .
