@@ -25,12 +25,15 @@ class Adjuster:
     def __init__(self, store: Store, adjustment: Adjustment) -> None:
         self._store, self._adjustment, self._deriver = store, adjustment, Deriver(store, adjustment)
         self._unheard: list[str] = []
+        # Rows up to here are dealt with. The stored mark stands still while the sources are silent.
+        self._looked_id = 0
         self._key = f"adjusted:{adjustment.station}:{adjustment.name}"
 
     def update(self, now_s: float, stop: threading.Event | None = None) -> None:
         """Safe to interrupt: what was done is found unchanged the next time."""
         store, noted = self._store, self._store.get_meta(self._key, "[0, 0, []]")
         seen_id, done_s, noted_sources = json.loads(noted)
+        seen_id = max(seen_id, self._looked_id)
         sources = [list(source) for source in self._adjustment.sources]
         with store.snapshot():
             newest_id = store.records.newest_id()
@@ -60,6 +63,7 @@ class Adjuster:
         if due or changed_s or sources != noted_sources:
             with store.transaction():
                 store.set_meta(self._key, json.dumps([newest_id, max(done_s, ready_s), sources]))
+        self._looked_id = newest_id
 
     def _issue(self, ends_s: set[int]) -> None:
         with self._store.snapshot():

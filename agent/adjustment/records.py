@@ -15,8 +15,7 @@ from agent.export.periods import month_of, month_start_s
 from agent.metrology import adjusted_teom as adjusted
 from agent.metrology.particulates import OVER_A_DAY
 from agent.metrology.terms import Term, rounding_term
-from agent.metrology.time_means import COVERAGE, Mean
-from agent.metrology.units import UG_M3_PER_MASS_UNIT
+from agent.metrology.time_means import Mean
 from agent.store.bases import seal
 from agent.store.database import Store
 from agent.times import HOUR_S, QUARTER_S
@@ -90,10 +89,7 @@ class Deriver:
                 seen |= {window.code for pair in found if pair for window in pair}
         if not differences:
             return self._without_value(mean, codes.ABSENT, "no reference has enough FDMS and TEOM hours")
-        random = [COVERAGE, *(name for name, over in mean.layout if "day" in over)]
-        site = adjusted.Hour(
-            *(each * UG_M3_PER_MASS_UNIT[mean.unit] for each in adjusted.hour_of(value, mean.u, random))
-        )
+        site = adjusted.hour_of(value, mean.u, mean.layout, mean.unit)
         result, terms = adjusted.adjust(site, list(differences.values()))
         listed = ", ".join(f"{each.value:.3f} at {station}" for station, each in differences.items())
         origin = f"{adjustment.teom} {site.value:g} plus the mean smoothed FDMS − TEOM difference ({listed})"

@@ -53,6 +53,4 @@ def windows(
 @lru_cache(maxsize=4096)
 def _hour(basis: Basis, steps: int) -> Hour:
     value = to_float(steps, basis.fmul)
-    random = [name for name, over in layout_of(basis.terms) if "day" in over]
-    hour = hour_of(value, basis.uncertainties(value), random)
-    return Hour(*(figure * UG_M3_PER_MASS_UNIT[basis.unit] for figure in hour))
+    return hour_of(value, basis.uncertainties(value), layout_of(basis.terms), basis.unit)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from agent.calibration.findings import read_channel
+from agent.config.channel import ChannelConfig
 from agent.metrology.catalogue import Figure
 from agent.metrology.terms import OWN_TEST
 from agent.store.database import Store
@@ -37,6 +38,10 @@ class Result:
     @property
     def reference(self) -> str:
         return f"run {self.digest} of {format_time(self.time_s)}"
+
+    def tested(self, channel: ChannelConfig) -> bool:
+        """A result counts only for the pollutant and the model that the channel had then."""
+        return self.models.get(channel.name) == (channel.pollutant_name, channel.model)
 
     def figure(self, value: float) -> Figure:
         return Figure(value, OWN_TEST, self.reference)

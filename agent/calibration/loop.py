@@ -111,7 +111,7 @@ def _act_on_check(store: Store, stored: Document, channel: ChannelConfig, runs: 
 
 def _act_on_monitor_check(store: Store, stored: Document, channel: ChannelConfig) -> None:
     store.set_meta(monitor_checks.NEWEST_KEY, stored.digest)
-    outcomes = monitor_checks.outcomes(store, stored.station, channel, stored.body["test"])
+    outcomes = monitor_checks.outcomes(store, stored.station, channel)[stored.body["test"]]
     if not (latest := outcomes[-1]).passed:
         stretch = _monitor_stretches(outcomes)[-1]
         _revise(store, stored, channel, stretch.mark, stretch.after_s, latest.code, latest.describe())
@@ -127,7 +127,7 @@ def withdraw_last_check(
     note: str,
 ) -> str:
     """For a mistyped check: takes back what it did, and says so in the logbook. Call it in a transaction."""
-    outcomes = monitor_checks.outcomes(store, station.id, channel, check)
+    outcomes = monitor_checks.outcomes(store, station.id, channel)[check]
     if not outcomes:
         raise OperationError(f"{channel.name} has no {check} check to withdraw")
     last = outcomes.pop()
@@ -154,7 +154,7 @@ def withdraw_last_check(
 def doubted(store: Store, station: StationConfig, channel: ChannelConfig) -> list[Stretch]:
     """The times that this channel's failed checks cover, for records that are made after the check."""
     if channel.monitor:
-        every = (monitor_checks.outcomes(store, station.id, channel, check) for check in CHECKS)
+        every = monitor_checks.outcomes(store, station.id, channel).values()
         return [stretch for outcomes in every for stretch in _monitor_stretches(outcomes)]
     stretches = []
     for part, runs in _runs(results(store, station.id), station, channel).items() if channel.gas else ():

@@ -23,7 +23,7 @@ def check_document(
     channel: ChannelConfig, check: str, expected: float, measured: float, now_s: int
 ) -> dict[str, Any]:
     about = {
-        "pollutant": channel.pollutant.name if channel.pollutant else None,
+        "pollutant": channel.pollutant_name,
         "model": channel.model,
         "unit": "as entered",
         "per_test_unit": 1,
@@ -76,19 +76,18 @@ class Outcome:
         return f"{_NAMES[self.check]} off by {self.percent:+.3g} %, limit {self.limit_percent:g}"
 
 
-def outcomes(store: Store, station_id: str, channel: ChannelConfig, check: str) -> list[Outcome]:
-    """Of this monitor, oldest first, without those that were withdrawn."""
+def outcomes(store: Store, station_id: str, channel: ChannelConfig) -> dict[str, list[Outcome]]:
+    """This monitor's, by check and oldest first, without those that were withdrawn."""
     withdrawn = store.get_meta(WITHDRAWN_KEY, "")
-    history = [result for result in results(store, station_id) if result.digest not in withdrawn]
-    identity = (channel.pollutant.name if channel.pollutant else None, channel.model)
-    found = []
-    for result in history:
+    found: dict[str, list[Outcome]] = {check: [] for check in CHECKS}
+    for result in results(store, station_id):
+        if result.digest in withdrawn or not result.tested(channel):
+            continue
         figures = result.figures.get(channel.name, {})
-        if result.models.get(channel.name) == identity and f"{check}_percent" in figures:
-            percent, limit, passed = (
-                figures[f"{check}_{key}"] for key in ("percent", "limit_percent", "passed")
-            )
-            found.append(Outcome(check, result, percent, limit, bool(passed)))
+        for check in CHECKS:
+            if f"{check}_percent" in figures:
+                percent, limit = figures[f"{check}_percent"], figures[f"{check}_limit_percent"]
+                found[check].append(Outcome(check, result, percent, limit, bool(figures[f"{check}_passed"])))
     return found
 
 

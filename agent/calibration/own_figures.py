@@ -22,7 +22,7 @@ def deviations(
     """For each run that says something of this channel's zero or span, oldest first, all that it says."""
     sources = [channel, *(_span_sources(station, channel) if part == SPAN else ())]
     runs = (
-        [found for each in sources if _tested(result, each) and (found := deviation(result, each.name, part))]
+        [found for each in sources if result.tested(each) and (found := deviation(result, each.name, part))]
         for result in history
     )
     return [run for run in runs if run]
@@ -34,17 +34,12 @@ def own_figures(
     figures = {
         key: result.figure(value)
         for result in history
-        if _tested(result, channel) and _is_possible(result.figures.get(channel.name, {}))
+        if result.tested(channel) and _is_possible(result.figures.get(channel.name, {}))
         for key, value in result.figures.get(channel.name, {}).items()
         if key in gas.figures
     }
     runs = {part: deviations(history, station, channel, part) for part in (ZERO, SPAN)}
     return figures | _observed_drift(runs, gas, now_s) | _span_gas(runs[SPAN])
-
-
-def _tested(result: Result, channel: ChannelConfig) -> bool:
-    pollutant = channel.pollutant.name if channel.pollutant else None
-    return result.models.get(channel.name) == (pollutant, channel.model)
 
 
 def _is_possible(figures: dict[str, float]) -> bool:

@@ -103,10 +103,12 @@ def revise(
     """Reissues the usable records of this analyser that the check changes. Returns how many."""
     count = 0
     bases: dict[str, Basis] = {}
-    pollutant = channel.pollutant.name if channel.pollutant else None
     for standing in list(store.records.latest(station_id, channel.name, after_s, until_s)):
         old = standing.basis
-        is_same_analyser = (old.pollutant, old.settings.get("model")) == (pollutant, channel.model)
+        is_same_analyser = (old.pollutant, old.settings.get("model")) == (
+            channel.pollutant_name,
+            channel.model,
+        )
         if standing.code not in codes.USABLE or not is_same_analyser:
             continue
         if old.digest not in bases:

@@ -36,7 +36,7 @@ def build_basis(
         {
             "version": BASIS_VERSION,
             "channel": channel.name,
-            "pollutant": channel.pollutant.name if channel.pollutant else None,
+            "pollutant": channel.pollutant_name,
             "model": channel.model,
             "unit": channel.unit,
             "fmul": channel.fmul,

@@ -87,6 +87,10 @@ class ChannelConfig:
     monitor: Monitor | None = None
 
     @property
+    def pollutant_name(self) -> str | None:
+        return self.pollutant.name if self.pollutant else None
+
+    @property
     def unit_per_test_unit(self) -> Fraction:
         """The factor from the unit of calibration figures, such as nmol/mol, to the channel's."""
         return self.factors[self.pollutant.test_unit] if self.pollutant else Fraction(1)

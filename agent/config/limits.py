@@ -1,6 +1,7 @@
 """Acceptance limits. Concentrations are in nmol/mol, and µmol/mol for CO."""
 
 from agent.metrology.catalogue import GAS_OF_POLLUTANT
+from agent.metrology.particulates import GUIDE_LIMITS_PERCENT
 from userfiles.settings import Table
 
 _GASES = ("NO", "SO2", "O3", "CO")
@@ -21,8 +22,7 @@ _LIMITS: dict[str, tuple[tuple[float, ...], bool]] = {
 }
 
 
-# LCSQA uncertainty guide, part 5, §2.5.1, §2.5.5 and §5.5.1.
-_MONITOR_LIMITS = {"k0_percent": 2.5, "foil_percent": 5.0, "flow_percent": 5.0}
+_MONITOR_LIMITS = {f"{check}_percent": limit for check, limit in GUIDE_LIMITS_PERCENT.items()}
 
 
 def default_limits(pollutant: str) -> dict[str, float]:

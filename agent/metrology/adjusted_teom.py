@@ -12,7 +12,8 @@ from typing import NamedTuple
 from agent.core import budget
 from agent.metrology.particulates import OVER_A_DAY
 from agent.metrology.terms import DEFAULT, OWN_TEST, SETTING, Term, term, weakest
-from agent.metrology.time_means import enough
+from agent.metrology.time_means import COVERAGE, Layout, enough
+from agent.metrology.units import UG_M3_PER_MASS_UNIT
 
 # Eq. 42: the hourly differences that end at each of the last 16 quarter-hours.
 WINDOWS = 16
@@ -51,11 +52,13 @@ class Difference:
     level: Pair
 
 
-def hour_of(value: float, u: dict[str, float], random: Sequence[str]) -> Hour:
-    """`random` names the terms of `u` that average out in a day. K0 stands for all other systematic ones."""
+def hour_of(value: float, u: dict[str, float], layout: Layout, unit: str = "ug/m3") -> Hour:
+    """Terms that average out in a day are random. K0 stands for the rest, reproducibility apart."""
+    random = [COVERAGE, *(name for name, over in layout if "day" in over)]
     others = (each for name, each in u.items() if name not in random and name != "reproducibility")
     u_random = budget.quadrature(each for name, each in u.items() if name in random)
-    return Hour(value, u_random, budget.quadrature(others), u["reproducibility"])
+    figures = value, u_random, budget.quadrature(others), u["reproducibility"]
+    return Hour(*(figure * UG_M3_PER_MASS_UNIT[unit] for figure in figures))
 
 
 def smoothed(windows: Sequence[Pair | None], covariances: Covariances) -> Difference | None:

@@ -7,7 +7,6 @@ from agent.metrology.particulates import VOLATILE_WARNING
 from agent.metrology.terms import DEFAULT, EN_CRITERION
 
 _REPEATABILITY = "measure repeatability; set `figures.repeatability_zero` and `figures.repeatability_span`"
-_INTERFERENTS = "test the interferents; set each by its name under `figures`"
 _DRIFT = 'give the intervention thresholds: `drift = { method = "threshold", zero, span_percent }`'
 OUTSIDE_RULE = "U is outside the extrapolation rule: a reading is above three times its test concentration."
 _REMEDIES = {
@@ -27,7 +26,7 @@ _REMEDIES = {
         for name in ("pressure", "gas_temperature", "ambient_temperature", "voltage")
     },
     "water": "test the effect of water vapour; set `figures.H2O`",
-    "interferents": _INTERFERENTS,
+    "interferents": "test the interferents; set each by its name under `figures`",
     "drift_zero": _DRIFT,
     "drift_span": _DRIFT,
     "converter": "test the converter; set `converter.efficiency_percent` and `converter.u_percent`",

@@ -90,8 +90,8 @@ def _concentrations(table: Table, key: str) -> list[float]:
 def _series(table: Table, key: str, values: list[float], monitor: Monitor) -> list[adjusted.Hour]:
     """Variances that the file gives replace the budget's random terms."""
     terms = monitor_terms(monitor)
-    random = [each["name"] for each in terms if "day" in each["random_over"]]
-    hours = [adjusted.hour_of(value, budget.evaluate(terms, value), random) for value in values]
+    layout = layout_of(terms)
+    hours = [adjusted.hour_of(value, budget.evaluate(terms, value), layout) for value in values]
     variances = table.numbers(f"{key}_variance", None)
     if variances is None:
         return hours

@@ -51,6 +51,8 @@ CHECKS = {
     "foil": ("absorption", "k_mpe_percent"),
     "flow": ("flow", "flow_mpe_percent"),
 }
+# §2.5.1, §2.5.5 and §5.5.1.
+GUIDE_LIMITS_PERCENT = {check: (_MICROBALANCE | _DEFAULTS["beta"])[key] for check, (_, key) in CHECKS.items()}
 
 
 @dataclass(frozen=True)

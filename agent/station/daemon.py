@@ -70,6 +70,7 @@ class Daemon:
         self._last_tick_s = self._committed_at_s = self._published_at_s = self._tidied_at_s = -math.inf
         self._published: object = None
         self._is_locked_out = False
+        self._has_monitors = any(channel.monitor for channel in station.channels.values())
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -212,8 +213,7 @@ class Daemon:
 
     def _bases_state(self, time_s: int) -> object:
         """`verify` stores its checks from another process."""
-        has_monitors = any(channel.monitor for channel in self.station.channels.values())
-        return time_s // DAY_S, has_monitors and self._keeper.store.get_meta(NEWEST_KEY)
+        return time_s // DAY_S, self._has_monitors and self._keeper.store.get_meta(NEWEST_KEY)
 
     def _current_bases(self, time_s: int) -> dict[str, Basis]:
         store, channels = self._keeper.store, self.station.channels.items()

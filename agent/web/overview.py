@@ -8,7 +8,7 @@ from agent.core.record import Record
 from agent.pages import charts
 from agent.post.config import PostConfig
 from agent.post.status import network_status
-from agent.station.status import describe_alarms, station_status
+from agent.station.status import station_status
 from agent.times import DAY_S, parse_time
 from agent.web import series
 from agent.web.visit import Visit
@@ -23,13 +23,13 @@ def overview(visit: Visit) -> tuple[str, dict[str, Any]]:
     stations = _network(visit, visit.config)
     if not visit.station:
         return "network.html", {"stations": stations}
-    [seen] = [each for each in stations if each["station"] == visit.station]
+    [seen] = stations
     cards = [_card(visit, name) | {"sample": None} for name in visit.channels()]
     return "overview.html", {
         "status": None,
         "seen": seen,
         "cards": cards,
-        "alarms": describe_alarms(visit.store, visit.station),
+        "alarms": seen["alarms"],
     }
 
 
