@@ -54,6 +54,7 @@ class Instrument:
     pause_seconds: float = 0.0  # Silence on the line before each request.
     driver_settings: dict[str, Any] = field(default_factory=dict)
     inputs: dict[str, InputInfo] = field(default_factory=dict)
+    serial_number: str | None = None  # The station file's `serial`.
 
     @property
     def switches_gas(self) -> bool:

@@ -10,6 +10,7 @@ from drivers.codecs.requests import Driver
 from drivers.instrument import ChannelRequest, DriverSetup, Instrument, SerialSettings
 from drivers.ports import port_identity, read_port, tcp_endpoint
 from drivers.profiles import find_profile, profile_names
+from drivers.serial_numbers import read_serial_number
 from userfiles.settings import Table
 
 
@@ -76,6 +77,7 @@ def configure(name: str, table: Table, channels: list[ChannelRequest]) -> Instru
         pause_seconds=table.number("pause_seconds", pause_seconds, low=0, high=5),
         driver_settings=setup.settings,
         inputs=setup.inputs,
+        serial_number=read_serial_number(table),
     )
 
 

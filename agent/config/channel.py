@@ -24,6 +24,7 @@ from agent.metrology.units import (
 )
 from drivers.instrument import InputInfo, Instrument
 from drivers.registry import known_models
+from drivers.serial_numbers import read_serial_number
 from userfiles.errors import unknown
 from userfiles.settings import Table
 
@@ -85,6 +86,7 @@ class ChannelConfig:
     companion: Companion | None = None
     stack: Stack | None = None
     monitor: Monitor | None = None
+    serial: str | None = None  # The analyser's serial number: the channel's own, else its instrument's.
 
     @property
     def pollutant_name(self) -> str | None:
@@ -144,6 +146,7 @@ def read_channel(
         screening=read_screening(table, pollutant, is_coarse=bool(analog or info.step)),
         is_direction=is_direction,
         update_seconds=table.integer("update_seconds", info.update_seconds, low=0, high=3600),
+        serial=read_serial_number(table, instrument.serial_number if instrument else None),
     )
     if stack:
         return replace(channel, stack=stack)

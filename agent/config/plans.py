@@ -59,7 +59,9 @@ def _describe(channel: ChannelConfig, pollutant: str, table: Table) -> dict[str,
     unit = channel.input_unit or channel.unit
     return {
         "pollutant": pollutant,
+        "instrument": channel.instrument,
         "model": channel.model,
+        "serial": channel.serial,
         "unit": unit,
         "nano_per_unit": round(channel.factors[unit] * 10**9),
         "per_test_unit": float(channel.unit_per_test_unit / channel.factors[unit]),
