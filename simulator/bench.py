@@ -132,6 +132,13 @@ class Bench:
     def true_mean(self, channel: str, start_s: float, end_s: float) -> float | None:
         return self.air.mean(self._analysers[channel].channel, start_s, end_s)
 
+    def set_serial(self, instrument: str, serial: str) -> None:
+        """Makes an instrument report another serial number, as after a swap. ValueError if it has none."""
+        device = next(each[instrument] for each in self._devices_at.values() if instrument in each)
+        if not hasattr(device, "serial"):
+            raise ValueError(f"the protocol of {instrument!r} gives no serial number")
+        device.serial = serial
+
     def set_silent(self, instrument: str, is_silent: bool) -> None:
         """A silent instrument hears and answers nothing; its port stays open."""
         if is_silent:

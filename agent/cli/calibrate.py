@@ -1,6 +1,7 @@
 """Runs a zero/span sequence, through the daemon if one runs. Exit status 1 if it did not pass.
 
 Prompts are answered with Enter. Ctrl-C aborts, and returns the analyser to sample air.
+A running daemon first takes up a changed station file, or refuses and says why.
 
 example: aqstation calibrate station.toml nightly --operator AB --html report.html
 """

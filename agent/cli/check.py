@@ -1,14 +1,18 @@
 """Validates a station or post file. Touches no instrument and writes nothing.
 
+It warns of a standard that has expired or will within 30 days.
+
 example: aqstation check station.toml
 """
 
 import argparse
+import time
 
 from agent.cli.output import add_config, print_table
 from agent.cli.sources import load_config
 from agent.config.basis import build_basis
 from agent.config.station import StationConfig
+from agent.metrology.standards import expiry_warning
 from agent.metrology.terms import EN_CRITERION
 from agent.uplink.config import read_token
 
@@ -46,3 +50,6 @@ def _check_station(station: StationConfig) -> None:
                 f"note: {channel.name} has no type-approval figures, so its U rests on the EN criteria "
                 "and is large. Give the analyser's own under `figures`."
             )
+    for standard in station.standards.values():
+        if warning := expiry_warning(standard, time.time()):
+            print(f"warning: {warning}")

@@ -1,11 +1,12 @@
 """Polls every instrument once and prints the values, unrounded. Stores nothing.
 
-Exit status 1 if a channel gave no value.
+Exit status 1 if a channel gave no value. A serial number other than the station file's gives a warning.
 
 example: aqstation read station.toml --json
 """
 
 import argparse
+import sys
 import time
 
 from agent.cli.output import (
@@ -50,6 +51,9 @@ def run(arguments: argparse.Namespace) -> int:
         pollers.request(now_s)
         for poll in pollers.collect(_LONGEST_WAIT_S):
             samples |= {sample.basis.channel: Screen().check(sample) for sample in poll.samples(bases)}
+    for link in pollers.states().values():
+        if link.get("serial_mismatch"):
+            print(f"warning: {link['serial_mismatch']}", file=sys.stderr)
     values = {name: None if s.value_nano is None else s.value_nano / NANO for name, s in samples.items()}
     if arguments.json:
         print_json(

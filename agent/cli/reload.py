@@ -13,8 +13,8 @@ from agent.cli.output import add_config
 from agent.config.station import load_station
 from agent.errors import OperationError
 from agent.station.folder_lock import is_locked
+from agent.station.freshness import RELOAD_ANSWER, RELOAD_REQUEST
 from agent.station.sequence_client import running
-from agent.station.service import RELOAD_ANSWER, RELOAD_REQUEST
 
 _WAIT_S = 40
 

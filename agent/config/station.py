@@ -1,5 +1,7 @@
 """The station file. Loading it validates everything and touches no instrument."""
 
+import hashlib
+import json
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -47,6 +49,7 @@ class StationConfig:
     standards: dict[str, Standard]
     sequences: dict[str, Plan]
     noticed: list[Plan]
+    file_digest: str | None = None  # Of the settings in `path`; None if they did not come from there.
 
     def period_of(self, channel: ChannelConfig) -> int:
         """An hour for a channel whose own pace does not fit the station's period."""
@@ -60,10 +63,16 @@ class StationConfig:
 
 
 def load_station(path: Path) -> StationConfig:
-    return read_station(load_toml(path))
+    top = load_toml(path)
+    return read_station(top, content_digest(top))
 
 
-def read_station(top: Table) -> StationConfig:
+def content_digest(top: Table) -> str:
+    """Names what a file says, whatever its comments, layout, encoding and order of keys."""
+    return hashlib.sha256(json.dumps(top.data, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def read_station(top: Table, file_digest: str | None = None) -> StationConfig:
     if "post" in top.data:
         raise top.error("", "this is a post file; the command needs a station file")
     station = top.table("station", required=True)
@@ -107,6 +116,7 @@ def read_station(top: Table) -> StationConfig:
         standards=standards,
         sequences=sequences,
         noticed=noticed,
+        file_digest=file_digest,
     )
     top.finish()
     if not channels:

@@ -1,6 +1,6 @@
 """Certified standards, the `[standards.NAME]` tables. Values are in nmol/mol, and µmol/mol for CO."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Any
 
 from userfiles.settings import Table
@@ -10,6 +10,7 @@ Standard = dict[str, Any]
 USUAL_SPAN_GAS = {"NO": 800, "NO2": 800, "NOx": 800, "SO2": 200, "O3": 100, "CO": 15}
 # A value further than this factor from the usual one is nmol/mol taken for µmol/mol, or the reverse.
 PLAUSIBLE_FACTOR = 50
+EXPIRY_NOTICE_DAYS = 30
 
 
 def read_standard(name: str, table: Table) -> Standard:
@@ -31,6 +32,20 @@ def read_standard(name: str, table: Table) -> Standard:
         "certificate": table.text("certificate", ""),
         "expires": _read_expiry(table),
     }
+
+
+def expiry_warning(standard: Standard, time_s: float) -> str:
+    """What to say of a standard that has expired or soon will, else "". `expires` is its last UTC day."""
+    name, expires = standard["name"], standard["expires"]
+    if expires is None:
+        return ""
+    days_left = (date.fromisoformat(expires) - datetime.fromtimestamp(time_s, UTC).date()).days
+    if days_left > EXPIRY_NOTICE_DAYS:
+        return ""
+    advice = f"Replace it or have it certified again, then update [standards.{name}]."
+    if days_left >= 0:
+        return f"standard {name} will expire at the end of {expires} (UTC). {advice}"
+    return f"standard {name} has expired: its last day was {expires}, and no run with it can pass. {advice}"
 
 
 def _read_expanded_percent(table: Table, values: list[float]) -> float:

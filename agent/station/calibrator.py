@@ -8,6 +8,7 @@ import json
 import logging
 import sqlite3
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -19,10 +20,19 @@ from agent.core.basis import Sample
 from agent.core.schedule import due_day
 from agent.core.sequence import NoticedRun, Run
 from agent.errors import OperationError
+from agent.station.freshness import (
+    StaleSettings,
+    ask_for_reload,
+    changed_file,
+    check_same_file,
+    settings_used,
+)
 from agent.station.maintenance import Maintenance, under_maintenance
 from agent.station.polling import Job, Pollers
+from agent.station.standing_alarms import match_alarms, update_standard_alarms
 from agent.store.alarms import clear_alarm, log_event, raise_alarm
 from agent.store.database import Store
+from agent.times import DAY_S
 from drivers.codecs.valves import work_valve
 
 log = logging.getLogger(__name__)
@@ -68,6 +78,8 @@ class Calibrator:
         self._noted = store.get_meta(NOTES_KEY, "[]")
         self._active = [active for note in json.loads(self._noted) if (active := self._resume(note))]
         self._last_days: dict[str, int] = json.loads(store.get_meta("scheduled_days", "{}"))
+        self._awaits_reload = False
+        self._alarms_made_for: tuple[Store, int] | None = None
 
     @property
     def is_busy(self) -> bool:
@@ -83,6 +95,8 @@ class Calibrator:
             active.run.advance(now_s, time_s)
         try:
             self._maintenance = under_maintenance(self.store, time_s)
+            self._awaits_reload = False
+            self._review_alarms()
             self._serve_requests()
             self._start_scheduled()
         except sqlite3.Error as error:
@@ -194,6 +208,28 @@ class Calibrator:
         self._active.append(_Active(run, _context(f"panel-{self._time_s}", "front panel")))
         return self._active[-1]
 
+    def _review_alarms(self) -> None:
+        """Once a day and with each new store, since the settings last as long as this daemon."""
+        made_for = (self.store, self._time_s // DAY_S)
+        if made_for == self._alarms_made_for:
+            return
+        update_standard_alarms(self.store, self.station, self._time_s)
+        with suppress(StaleSettings):
+            if changed_file(self.station) is None:
+                match_alarms(self.store, self.station.id, "settings:", {}, self._time_s)
+        self._alarms_made_for = made_for
+
+    def _await_reload(self, changed: StationConfig, run_id: str) -> None:
+        """Asks for the changed file to be taken up before a run, or raises StaleSettings."""
+        if self._active:
+            busy_with = self._active[0].run.plan["name"]
+            raise StaleSettings(
+                f"the station file has changed, and the daemon cannot take it up until {busy_with!r} "
+                "has ended and recovered. Try again then"
+            )
+        ask_for_reload(self.store, self.station, changed, run_id, self._time_s)
+        self._awaits_reload = True
+
     def _serve_requests(self) -> None:
         for number, request in self.store.requests.waiting():
             with self.store.transaction():
@@ -201,18 +237,24 @@ class Calibrator:
                     effect, reply = self._prepare(number, request), ""
                 except OperationError as error:
                     effect, reply = None, str(error)
+                if self._awaits_reload:
+                    return  # Unanswered, so that the reloaded daemon finds it.
                 self.store.requests.set_reply(number, reply)
             if effect:
                 effect()
 
-    def _prepare(self, number: int, request: dict[str, Any]) -> Callable[[], None]:
+    def _prepare(self, number: int, request: dict[str, Any]) -> Callable[[], None] | None:
         """Does the request's writing, and returns what is to follow once that is on the disk."""
         if self._time_s > request["expires_s"]:
             raise OperationError("the request has expired")
-        name, operator = request["sequence"], request.get("operator", "")
+        name, operator = request.get("to_start", request["sequence"]), request.get("operator", "")
         if request["action"] == "start":
+            if changed := changed_file(self.station):
+                self._await_reload(changed, f"request-{number}")
+                return None
+            check_same_file(self.station, request.get("file"), request.get("file_digest"))
             if name not in self.station.sequences:
-                raise OperationError(f"the running daemon has no sequence {name!r}; reload or restart it")
+                raise OperationError(f"the station file has no sequence {name!r}")
             context = _context(f"request-{number}", "command", operator, request.get("note", ""))
             return self._prepare_start(self.station.sequences[name], context)
         active = next((each for each in self._active if each.run.plan["name"] == name), None)
@@ -242,6 +284,7 @@ class Calibrator:
         kept.append(_Active(Run(plan, self._now_s, self._time_s), context))
         notes = json.dumps([active.note() for active in kept])
         self.store.set_meta(NOTES_KEY, notes)
+        clear_alarm(self.store, self.station.id, f"settings:{plan['name']}", self._time_s)
 
         def start() -> None:
             self._active, self._noted = kept, notes
@@ -249,22 +292,48 @@ class Calibrator:
         return start
 
     def _start_scheduled(self) -> None:
+        due_days = {}
         for name, plan in self.station.sequences.items():
             day = due_day(plan["at_s"], plan["every_days"], self._time_s, self._last_days.get(name))
-            if day is None:
-                continue
+            if day is not None:
+                due_days[name] = day
+        # All are looked at before any starts, since a running sequence would hold up the reload.
+        obstacles: dict[str, OperationError] = {}
+        for name, day in due_days.items():
+            try:
+                self._check_scheduled(name, f"{name}-{day}")
+            except OperationError as error:
+                obstacles[name] = error
+        if not self._awaits_reload:
+            for name, day in due_days.items():
+                self._start_or_skip(name, day, obstacles.get(name))
+
+    def _check_scheduled(self, name: str, run_id: str) -> None:
+        """With nobody there, an edit is taken up only if it concerns this sequence."""
+        if self._maintenance.keys() & self.station.sequences[name]["channels"].keys():
+            raise OperationError("its channels are under maintenance")
+        changed = changed_file(self.station)
+        if changed and settings_used(changed, name) != settings_used(self.station, name):
             with self.store.transaction():
-                self.store.set_meta("scheduled_days", json.dumps(self._last_days | {name: day}))
-                try:
-                    if self._maintenance.keys() & plan["channels"].keys():
-                        raise OperationError("its channels are under maintenance")
-                    start = self._prepare_start(plan, _context(f"{name}-{day}", "schedule"))
-                except OperationError as error:
-                    start = None
-                    log_event(self.store, self.station.id, self._time_s, f"{name} was skipped: {error}")
-            self._last_days[name] = day
-            if start:
-                start()
+                self._await_reload(changed, run_id)
+
+    def _start_or_skip(self, name: str, day: int, obstacle: OperationError | None) -> None:
+        start = None
+        with self.store.transaction():
+            self.store.set_meta("scheduled_days", json.dumps(self._last_days | {name: day}))
+            try:
+                if obstacle:
+                    raise obstacle
+                context = _context(f"{name}-{day}", "schedule")
+                start = self._prepare_start(self.station.sequences[name], context)
+            except OperationError as error:
+                text = f"{name} was skipped: {error}"
+                log_event(self.store, self.station.id, self._time_s, text)
+                if isinstance(error, StaleSettings):
+                    raise_alarm(self.store, self.station.id, f"settings:{name}", self._time_s, text)
+        self._last_days[name] = day
+        if start:
+            start()
 
     def _take_report(self, active: _Active) -> None:
         if active.job and active.job.outcome is not None:

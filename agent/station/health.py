@@ -5,7 +5,7 @@ from typing import Any
 
 from agent.core import codes
 from agent.core.basis import Sample
-from agent.store.alarms import clear_alarm, log_event, raise_alarm
+from agent.store.alarms import active_alarms, clear_alarm, log_event, raise_alarm
 from agent.store.database import Store
 
 # A link or a channel must be bad for this long, so that one lost reply wakes nobody.
@@ -20,6 +20,9 @@ class Health:
         self._station_id = station_id
         self._bad_since_s: dict[str, float] = {}
         self._events: list[tuple[int, str]] = []
+        self._undecided: set[str] = set()
+        self._mismatches: dict[str, str] = {}
+        self._written_mismatches: dict[str, str] = {}
         self.conditions: dict[str, str] = {}
 
     def note(self, time_s: int, text: str) -> None:
@@ -46,17 +49,29 @@ class Health:
         lasting = {
             key: text for key, text in bad.items() if monotonic_s - self._bad_since_s[key] >= PATIENCE_S
         }
-        self.conditions = lasting | {key: text for key, text in at_once.items() if text}
+        serials = {
+            f"serial:{name}": link["serial_mismatch"]
+            for name, link in links.items()
+            if "serial_mismatch" in link
+        }
+        self._undecided = {key for key, text in serials.items() if text is None}
+        self._mismatches = {key: text for key, text in serials.items() if text}
+        self.conditions = lasting | self._mismatches | {key: text for key, text in at_once.items() if text}
 
     def write(self, store: Store, time_s: int) -> bool:
         """Returns whether there was anything new to store."""
         raised = set(json.loads(store.get_meta(_KEY, "[]")))
-        # After a restart, what is still bad stays raised while its patience runs again.
-        wanted = self.conditions.keys() | (raised & self._bad_since_s.keys())
-        if wanted == raised and not self._events:
+        # After a restart, what is still bad stays raised while its patience runs again,
+        # and a wrong serial number until the instrument has been asked.
+        wanted = self.conditions.keys() | (raised & (self._bad_since_s.keys() | self._undecided))
+        reworded = self._reworded(store)
+        if wanted == raised and not reworded and not self._events:
+            self._written_mismatches = self._mismatches
             return False
         with store.transaction():
-            for key in wanted - raised:
+            for key in reworded:
+                clear_alarm(store, self._station_id, key, time_s)
+            for key in (wanted - raised) | reworded:
                 raise_alarm(store, self._station_id, key, time_s, self.conditions[key])
             for key in raised - wanted:
                 clear_alarm(store, self._station_id, key, time_s)
@@ -64,7 +79,15 @@ class Health:
                 log_event(store, self._station_id, event_s, text)
             store.set_meta(_KEY, json.dumps(sorted(wanted)))
         self._events = []
+        self._written_mismatches = self._mismatches
         return True
+
+    def _reworded(self, store: Store) -> set[str]:
+        """The standing alarms that name other serial numbers than those now in question."""
+        if self._mismatches == self._written_mismatches:
+            return set()
+        alarms = active_alarms(store, self._station_id)
+        return {alarm.key for alarm in alarms if self._mismatches.get(alarm.key, alarm.text) != alarm.text}
 
 
 def skew_condition(skew_s: float | None) -> str:

@@ -50,7 +50,11 @@ class Job:
 
 class _Worker(threading.Thread):
     def __init__(
-        self, instruments: list[Instrument], polls: "queue.SimpleQueue[Poll | Job]", trace: Trace | None
+        self,
+        instruments: list[Instrument],
+        polls: "queue.SimpleQueue[Poll | Job]",
+        trace: Trace | None,
+        sample_s: int,
     ) -> None:
         super().__init__(name=f"poll {instruments[0].port}", daemon=True)
         self.names = [instrument.name for instrument in instruments]
@@ -58,6 +62,7 @@ class _Worker(threading.Thread):
         self.line = Line(instruments, trace)
         self.work: queue.SimpleQueue[int | Job | None] = queue.SimpleQueue()
         self._polls = polls
+        self._sample_s = sample_s
         self.working_since_s: float | None = None
 
     def run(self) -> None:
@@ -72,6 +77,7 @@ class _Worker(threading.Thread):
             else:
                 for name in self.polled:
                     self._polls.put(Poll(self, work, self.line.poll(name), name == self.polled[-1]))
+                self.line.check_serials(work, self.working_since_s + self._sample_s)
             self.working_since_s = None
         self.line.close()
 
@@ -92,7 +98,9 @@ class Pollers:
             for instrument in station.instruments.values()
             if instrument.inputs or instrument.relays
         ]
-        self._workers = [_Worker(group, self._polls, trace) for group in group_by_port(used)]
+        self._workers = [
+            _Worker(group, self._polls, trace, station.sample_seconds) for group in group_by_port(used)
+        ]
         self._busy: set[_Worker] = set()
         self._open_jobs = 0
 

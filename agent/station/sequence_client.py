@@ -12,9 +12,12 @@ from agent.store.database import Store
 from agent.store.documents import Document
 
 LOOK_EVERY_S = 0.1
-# The daemon looks for requests at each tick.
+# The daemon looks for requests at each tick, and a start may wait one more for a reload.
 _REPLY_MARGIN_S = 20
 _RECENT_DOCUMENTS = 20
+# A start of version 2 leaves `sequence` empty. A daemon too old to look at the station file first then
+# refuses it in these words, and does not run it on the settings that it has.
+_OLD_DAEMONS_REPLY = "the running daemon has no sequence ''"
 
 
 def request(
@@ -28,17 +31,33 @@ def request(
     """`action` is start, answer or abort. Returns the id that a started run has."""
     if not is_locked(station.data_dir):
         raise OperationError("the daemon is not running")
-    wait_s = 2 * station.sample_seconds + _REPLY_MARGIN_S
+    wait_s = 3 * station.sample_seconds + _REPLY_MARGIN_S
+    subject = _start_of(station, sequence) if action == "start" else {"sequence": sequence}
     with store.transaction():
-        number = store.requests.send(action, now_s() + wait_s, sequence=sequence, **details)
+        number = store.requests.send(action, now_s() + wait_s, **subject, **details)
     deadline_s = time.monotonic() + wait_s + 1
     while (reply := store.requests.reply(number)) is None:
         if time.monotonic() > deadline_s:
             raise OperationError(f"the daemon did not take the request within {wait_s} s")
         time.sleep(LOOK_EVERY_S)
+    if reply.startswith(_OLD_DAEMONS_REPLY) and sequence:
+        raise OperationError(
+            "the daemon is of an earlier release, which cannot tell whether the station file has changed: "
+            "restart it, then try again"
+        )
     if reply:
         raise OperationError(reply)
     return f"request-{number}"
+
+
+def _start_of(station: StationConfig, sequence: str) -> dict[str, Any]:
+    return {
+        "version": 2,
+        "sequence": "",
+        "to_start": sequence,
+        "file": str(station.path.resolve()),
+        "file_digest": station.file_digest,
+    }
 
 
 def running(station: StationConfig) -> list[dict[str, Any]]:

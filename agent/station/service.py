@@ -13,13 +13,12 @@ from agent.config.station import StationConfig, load_station
 from agent.errors import OperationError
 from agent.station.clock import Clock
 from agent.station.daemon import Daemon
+from agent.station.freshness import RELOAD_ANSWER, RELOAD_REQUEST
 from drivers.links.trace import Trace
 from userfiles.errors import InputError
 
 log = logging.getLogger(__name__)
 
-RELOAD_REQUEST = "reload.wanted"
-RELOAD_ANSWER = "reload.answer"
 FEED_EVERY_S = 10
 
 

@@ -80,6 +80,11 @@ class AkDriver(Driver):
                 reading.mark(code, cause)
         return readings
 
+    def read_serial(self) -> "Steps[str | None]":
+        text = yield from self._ask(self._settings["serial_source"]["prc"])
+        number = _whole_number(text)
+        return text if number is None else str(number)
+
     def _ask(self, prc: int) -> "Steps[str | None]":
         request = "\x02" + self._station + "AREG " + self._settings["ak_channel"] + " " + str(prc) + "\x03"
         frame = yield Exchange(request.encode(), until_end_of_text)

@@ -39,6 +39,7 @@ class Block:
         self.value = text[4:6].lstrip("+") + "." + text[6:9] + "E" + text[9:12]
         self.is_zero = text[5:9] == "0000"
         self.status = hex_value(text[13:15] + text[16:18])
+        self.serial = text[19:22]
 
 
 def _block_check(data: bytes) -> int:
@@ -146,6 +147,13 @@ class BayernHessenDriver(Driver):
             shown = [gas for gas in ("zero", "span") if found[0].status & masks[gas + "_mask"]]
             paths.update(shown or ["sample"])
         return " and ".join(sorted(paths))
+
+    def read_serial(self) -> "Steps[str | None]":
+        """None if the channels' blocks name several, as those of a logger with several analysers do."""
+        blocks = yield from self._read_blocks()
+        serials = {block.serial for each in self._channels.values() for block in _blocks_of(each, blocks)}
+        serials.discard("000")
+        return serials.pop() if len(serials) == 1 else None
 
     def _read_blocks(self) -> "Steps[list[Block]]":
         blocks = decode_reply((yield Exchange(self._request, reply_length, _REPLY_LIMIT)))

@@ -123,6 +123,7 @@ class ModbusDriver(CoilDriver):
     def __init__(self, settings: "dict[str, Any]") -> None:
         super().__init__(settings)
         self._channels = settings["channels"]
+        self._serial_source: Any = settings.get("serial_source")
         self._valves = settings.get("valves")
         registers = self._channels.values()
         most = settings["max_registers"]
@@ -158,6 +159,10 @@ class ModbusDriver(CoilDriver):
             refusal = yield write
             if refusal is not None:
                 raise PollError("coil " + str(write.address) + ": " + _exception_text(refusal))
+
+    def read_serial(self) -> "Steps[str | None]":
+        reply = yield ModbusRead(*_span(self._serial_source))
+        return None if isinstance(reply, int) else bytes(reply).split(b"\0")[0].decode()
 
     def _checked_valves(self) -> "Any":
         if not self._valves:

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Generator, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,6 +16,7 @@ from drivers.links.trace import Trace
 from drivers.links.wire import Wire
 from drivers.ports import tcp_endpoint
 from drivers.registry import PROTOCOLS, build_driver
+from drivers.serial_numbers import SerialWatch
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -42,6 +44,10 @@ class _Member:
         self.failures_in_a_row = 0
         self.polls_to_skip = 0
         self.rest_until = 0.0
+        self.poll_seconds = 0.0
+        self.serial_watch: SerialWatch | None = None
+        if instrument.serial_number and instrument.driver_settings.get("serial_source"):
+            self.serial_watch = SerialWatch(instrument.name, instrument.serial_number)
         # Replaced whole and never changed, so that another thread can read it.
         self.state: dict[str, Any] = {"state": "unknown", "error": "", "polls": 0, "failures": 0}
 
@@ -78,8 +84,36 @@ class Line:
             self._back_off(member, began)
             return member.lose_poll(cause)
         member.failures_in_a_row = 0
+        member.poll_seconds = time.monotonic() - began
         member.count("")
         return readings
+
+    def check_serials(self, time_s: float, free_until: float) -> None:
+        """Asks for the serial numbers that are due, if that can be over by `free_until` (monotonic)."""
+        for member in self._members.values():
+            watch = member.serial_watch
+            if watch is None or member.state["state"] != "up" or not watch.is_due(time_s):
+                continue
+            # A third each for the reply, for a late reply, and to spare.
+            timeout_seconds = min(member.instrument.timeout_seconds, (free_until - time.monotonic()) / 3)
+            if timeout_seconds >= min(member.instrument.timeout_seconds, member.poll_seconds):
+                watch.take_answer(self._ask_serial(member, timeout_seconds), time_s)
+
+    def _ask_serial(self, member: _Member, timeout_seconds: float) -> str | None:
+        """None if there is no answer, which does not count against the instrument."""
+        usual = member.instrument
+        member.instrument = replace(usual, timeout_seconds=timeout_seconds)
+        try:
+            return cast(str | None, self._converse(member, lambda driver: driver.read_serial()))
+        except Exception as error:
+            log.debug("%s gives no serial number: %r", usual.name, error)
+            if isinstance(error, OSError) or member.framing == "tcp":
+                self._wire.close()
+            if not (member.framing == "tcp" and tcp_endpoint(usual.port)):
+                self._wire.expect_stragglers(timeout_seconds)
+            return None
+        finally:
+            member.instrument = usual
 
     def act(self, name: str, action: Callable[[Any], Generator[Any, Any, T]]) -> T:
         """Runs one of the driver's generators, from the thread that polls. Raises PollError or OSError.
@@ -102,7 +136,10 @@ class Line:
 
     def state(self, name: str) -> dict[str, Any]:
         """The link's health; safe to call from any thread."""
-        return dict(self._members[name].state)
+        member = self._members[name]
+        if member.serial_watch:
+            return {**member.state, "serial_mismatch": member.serial_watch.mismatch}
+        return dict(member.state)
 
     def close(self) -> None:
         self._wire.close()
@@ -112,6 +149,8 @@ class Line:
             self._wire.connect(member.instrument)
         if member.failures_in_a_row or member.opening != self._wire.openings:
             member.driver.forget()
+            if member.serial_watch:
+                member.serial_watch.note_absence()
             member.opening = self._wire.openings
         steps = action(member.driver)
         reply = None

@@ -31,6 +31,9 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     }
     if settings["mode_prc"] is not None:
         settings["measuring_mode"] = table.integer("measuring_mode", low=0)
+    serial_prc = _prc(table, "serial_prc", _prc(profile, "serial_prc"))
+    if serial_prc is not None and table.has("serial"):
+        settings["serial_source"] = {"prc": serial_prc}
     inputs, update_s = {}, profile.integer("update_seconds", 0)
     for channel in channels:
         entry = channel_entry(channel, profile, table.text("model"))

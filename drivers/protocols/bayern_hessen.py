@@ -7,10 +7,12 @@ from drivers import profiles
 from drivers.codecs.bayern_hessen import MASKS, MAX_BLOCKS
 from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
 from drivers.protocols.gas_valves import states_no_adjustment
+from drivers.serial_numbers import comparable_serial, read_serial_number
 from userfiles.settings import Table, load_toml
 
 _MAPS_FILE = Path(profiles.__file__).parent / "status" / "bayern-hessen.toml"
 _MAX_ID = 999
+_SERIAL_FIELD_CHARACTERS = 3
 
 
 def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
@@ -38,6 +40,10 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     # A Grimm gives the letters of ST other meanings.
     has_valves = all(each is not maps["grimm"] for each in chosen.values())
     settings["switches_gas"] = address is not None and reads_back and has_valves and is_harmless
+    # No source says what an instrument makes of a serial number that is longer than the field.
+    serial = read_serial_number(table)
+    if serial and len(comparable_serial(serial)) <= _SERIAL_FIELD_CHARACTERS:
+        settings["serial_source"] = "blocks"
     _refuse_shared_blocks(channels, settings["channels"])
     return DriverSetup(address, settings, {each.name: InputInfo(None) for each in channels})
 

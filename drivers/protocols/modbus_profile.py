@@ -25,11 +25,8 @@ class ModelMap:
         self.address = tcp_address if instrument.text("protocol") == "modbus-tcp" else 1
         self.status = self._status_rules(profile.table("status"))
         self.valves = read_valves(instrument, profile, self.status)
-        self._unit_text = None
-        if profile.has("unit_text"):
-            place = profile.table("unit_text")
-            count = place.integer("count", low=1, high=16)
-            self._unit_text = {"table": self._table, "address": self._wire(place, count), "count": count}
+        self._unit_text = self._text_registers("unit_text")
+        self.serial_text = self._text_registers("serial_text")
         refuse_unknown_keys(profile)
 
     def locate(self, channel: ChannelRequest) -> tuple[dict[str, Any], InputInfo]:
@@ -48,6 +45,13 @@ class ModelMap:
             layout["unit_text"] = self._unit_text
             unit = "ppb"  # For settings such as the resolution; each reading carries its own.
         return layout, InputInfo(unit, step=None if kind.startswith("float") else "1")
+
+    def _text_registers(self, key: str) -> dict[str, Any] | None:
+        if not self._profile.has(key):
+            return None
+        place = self._profile.table(key)
+        count = place.integer("count", low=1, high=16)
+        return {"table": self._table, "address": self._wire(place, count), "count": count}
 
     def _wire(self, entry: Table, count: int) -> int:
         return entry.integer("address", low=self._first, high=_LAST_ADDRESS + 1 - count) - self._first

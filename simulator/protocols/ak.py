@@ -13,13 +13,14 @@ class _Model(NamedTuple):
     diagnostics: dict[int, float]
     status_prc: int | None
     flow_alarm: int
+    serial_prc: int | None = None
 
 
 _1400 = {7: 3.6, 9: 412.5, 12: 251.3, 13: 0.03, 26: 50, 35: 38, 39: 3, 40: 13.67, 130: 14.2, 131: 0.99}
 _SIDE_A = {225: 3, 237: 30, 242: 38, 257: 251.3, 258: 0.03, 272: -6.5, 287: 4, 289: 17.5, 290: -2.5}
 _SHARED = {47: 30, 58: 30, 61: 14.2, 63: 71, 66: 0.99, 89: 13.67}
 _SIDE_B = {309: 1.67, 326: 21, 375: 9.5, 376: -1.5, 386: 27, 387: -4}
-_TEOM_1400 = _Model({"PM10": 8, "PM2.5": 8, "PM1": 8}, _1400, 41, 4)
+_TEOM_1400 = _Model({"PM10": 8, "PM2.5": 8, "PM1": 8}, _1400, 41, 4, serial_prc=63)
 _MODELS = {
     "thermo-teom1400": _TEOM_1400,
     "thermo-teom1400-fdms": _TEOM_1400,
@@ -36,6 +37,7 @@ class Teom:
             raise ValueError(f"AK is simulated for {', '.join(_MODELS)}, not for {name!r}")
         self._model = _MODELS[name]
         self._settings = parts.settings
+        self.serial = parts.serial
         self._cabinet = Cabinet()
         self._diagnostics = dict(self._model.diagnostics)
         self.analysers = {}
@@ -79,6 +81,8 @@ class Teom:
             return format(word, "X" if self._settings.get("status_is_hex") else "d")
         if prc == self._settings.get("mode_prc"):
             return str(self._settings["measuring_mode"] + self._cabinet.service)
+        if prc == self._settings.get("serial_prc", self._model.serial_prc):
+            return "".join(self.serial.split()) or None
         if prc in self._bases:
             analyser, reference = self._bases[prc]
             mass = analyser.reading()

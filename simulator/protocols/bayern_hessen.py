@@ -32,6 +32,7 @@ def _checked(text: bytes) -> bytes:
 class BayernHessenInstrument:
     def __init__(self, parts: Parts) -> None:
         self._settings = settings = parts.settings
+        self.serial = parts.serial
         self._cabinet = Cabinet()
         self.analysers = {each.name: parts.make_analyser(each, self._cabinet) for each in parts.channels}
         wanted = [(each.channel.settings, each) for each in self.analysers.values()]
@@ -75,7 +76,8 @@ class BayernHessenInstrument:
             return f"{block_id:03d} {_EMPTY} 000 000000 "
         maker = self._maker(analyser)
         operating, error = divmod(self._status(analyser, maker), 256)
-        tail = "0000000000" if maker == "thermo" else "001 000000"
+        field = "".join(self.serial.split()).encode("ascii", "replace").decode()[-3:]
+        tail = f"{field:0>3}0000000" if maker == "thermo" else f"{field or '1':0>3} 000000"
         return f"{block_id:03d} {spell(value)} {operating:02X} {error:02X} {tail} "
 
     def _maker(self, analyser: Analyser) -> str:

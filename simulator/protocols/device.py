@@ -26,6 +26,11 @@ class Parts:
     channels: list[Channel]
     make_analyser: Callable[[Channel, Cabinet], Analyser]
 
+    @property
+    def serial(self) -> str:
+        """The serial number that the station file states, or ""."""
+        return str(self.settings.get("serial", "")).strip()
+
     def separate_analysers(self) -> dict[str, Analyser]:
         """For an input module or a PLC, where each channel comes from another analyser."""
         return {channel.name: self.make_analyser(channel, Cabinet()) for channel in self.channels}

@@ -89,6 +89,7 @@ class _Server:
         is_tcp = parts.settings["protocol"] == "modbus-tcp"
         self._address = parts.settings.get("address", model.tcp_address if model and is_tcp else 1)
         self.relays = Relays(parts.settings)
+        self.serial = parts.serial
         self._cabinet = cabinet = Cabinet()
         self._valves = dict(zip(model.valves, ("zero", "span"))) if model else {}
         self._adjusting = model.adjusting if model else ()
@@ -133,6 +134,8 @@ class _Server:
             text = plain_unit(analyser.channel.input_unit).encode().ljust(6, b"\0")
             for index, word in enumerate(struct.unpack(">3H", text[:6])):
                 add(model.unit_address + index, partial(float, word), "uint16")
+        for index, address in enumerate(model.serial_registers):
+            add(address, partial(self._serial_word, index), "uint16")
         stated = [{**parts.settings, **each.settings} for each in parts.channels]
         if stated and all("register" in each and "status" in each for each in stated):
             return
@@ -141,6 +144,10 @@ class _Server:
             if means == "healthy":
                 state |= {"means": "fault", "when": False}
             self._statuses.append(_Status(state, [analyser]))
+
+    def _serial_word(self, index: int) -> float:
+        characters = self.serial.encode()[2 * index : 2 * index + 2]
+        return int.from_bytes(characters.ljust(2, b"\0"), "big")
 
     def _serve(self, pdu: bytes) -> bytes:
         function = pdu[0]

@@ -16,6 +16,7 @@ class ModelMap(NamedTuple):
     unit_address: int = 0
     valves: tuple[int, ...] = ()  # The coils of zero and span.
     adjusting: tuple[int, ...] = ()
+    serial_registers: range = range(0)
 
 
 def _teledyne(
@@ -119,5 +120,6 @@ MAPS = {
         1469,
         tcp_address=255,
         unit_address=7555,
+        serial_registers=range(515, 522),
     ),
 }

@@ -1,0 +1,30 @@
+"""Alarms whose text may change while they stand, such as those of standards near their expiry."""
+
+from agent.config.station import StationConfig
+from agent.metrology.standards import expiry_warning
+from agent.store.alarms import active_alarms, clear_alarm, raise_alarm
+from agent.store.database import Store
+
+
+def match_alarms(store: Store, station: str, prefix: str, wanted: dict[str, str], time_s: int) -> None:
+    """Makes the alarms whose keys start with `prefix` exactly `wanted`, which gives their texts by key."""
+    active = {alarm.key: alarm.text for alarm in active_alarms(store, station)}
+    outdated = [key for key, text in active.items() if key.startswith(prefix) and wanted.get(key) != text]
+    if not outdated and wanted.keys() <= active.keys():
+        return
+    with store.transaction():
+        for key in outdated:
+            clear_alarm(store, station, key, time_s)
+        for key, text in wanted.items():
+            raise_alarm(store, station, key, time_s, text)
+
+
+def update_standard_alarms(store: Store, station: StationConfig, time_s: int) -> None:
+    """Raises `standard:NAME` for each standard in use that has expired or soon will, and clears the rest."""
+    used = [channel.gas.standard for channel in station.channels.values() if channel.gas]
+    used += [plan["standard"] for plan in station.sequences.values()]
+    wanted = {}
+    for standard in used:
+        if standard and (warning := expiry_warning(standard, time_s)):
+            wanted[f"standard:{standard['name']}"] = warning
+    match_alarms(store, station.id, "standard:", wanted, time_s)
