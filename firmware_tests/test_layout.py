@@ -6,12 +6,14 @@ from graphlib import TopologicalSorter
 
 import pytest
 
+from agent.compat.table import MOVED
 from firmware_tests.conftest import ROOT
 
 OURS = ("agent", "drivers", "simulator", "userfiles")
 # The most specific entry decides what a package may import of ours.
 ALLOWED = {
     "agent.cli": OURS,
+    "agent.compat": OURS,
     "agent.board": ("agent.board", "agent.core", "drivers.codecs"),
     "agent.core": ("agent.core",),
     "agent.metrology": ("agent.core", "agent.metrology", "agent.times", "userfiles"),
@@ -27,6 +29,9 @@ MODULES = {
     for package in OURS
     for path in sorted((ROOT / package).rglob("*.py"))
 }
+
+# Each top-level package starts the forwarding of released names with this one import.
+HOOKS = {(f"{package}.__init__", "agent.compat") for package in OURS}
 
 
 def within(module, packages):
@@ -46,10 +51,20 @@ def test_imports_flow_one_way():
     for module, path in MODULES.items():
         package = next(package for package in ALLOWED if within(module, [package]))
         for imported in filter(lambda name: within(name, OURS), imports(path)):
+            if (module, imported) in HOOKS:
+                continue
             assert within(imported, ALLOWED[package]), f"{module} imports {imported}"
-            assert package == "agent.cli" or not within(imported, ["agent.cli"]), (
+            assert package in ("agent.cli", "agent.compat") or not within(imported, ["agent.cli"]), (
                 f"{module} imports a command"
             )
+
+
+def test_nothing_of_ours_uses_the_compatibility_package_or_an_old_name():
+    forbidden = ["agent.compat", *(key.replace(":", ".") for key in MOVED)]
+    for module, path in MODULES.items():
+        if not within(module, ["agent.compat"]):
+            used = [name for name in imports(path) if within(name, forbidden) and (module, name) not in HOOKS]
+            assert not used, f"{module} imports {used}"
 
 
 @pytest.mark.parametrize("package", ["agent.board", "agent.core", "drivers.codecs"])
@@ -61,7 +76,7 @@ def test_portable_packages_import_under_micropython(package, micropython):
 def test_no_two_packages_of_the_agent_depend_on_each_other():
     needs = defaultdict(set)
     for module, path in MODULES.items():
-        if module.startswith("agent."):
+        if module.startswith("agent.") and not within(module, ["agent.__init__", "agent.compat"]):
             package = module.split(".")[1]
             needs[package] |= {name.split(".")[1] for name in imports(path) if within(name, ["agent"])} - {
                 package
