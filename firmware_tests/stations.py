@@ -138,14 +138,18 @@ def ozone_bank(n_channels=1, port="tcp://127.0.0.1:5020", **station):
 
 
 def every_row(data_dir):
-    """Each stored record, revisions and any duplicates included, in a form that two stores can compare."""
+    """Each issued record, revisions and any duplicates included, in a form that two stores can compare."""
     with Store(data_dir) as store:
         found = store.records.by_time(store.channels.listed(), 0, 2**40, all_revisions=True)
         return [
-            (r.basis.digest, r.end_s, r.revision, r.seq, r.steps, r.code, r.n, r.expanded) for _, r in found
+            (r.basis.digest, r.end_s, r.revision, r.seq, r.steps, r.code, r.n, r.expanded)
+            for _, r in found
+            if not r.post_revision
         ]
 
 
 def logbook(data_dir, kind="event", station_id="FR04143"):
+    """What the station wrote."""
     with Store(data_dir) as store:
-        return [document.body["text"] for document in store.documents.between(station_id, kind)]
+        bodies = [document.body for document in store.documents.between(station_id, kind)]
+    return [body["text"] for body in bodies if body.get("made_at") != "post"]

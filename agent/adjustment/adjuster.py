@@ -9,6 +9,7 @@ from pathlib import Path
 from agent.adjustment.config import Adjustment
 from agent.adjustment.records import REACH_S, Deriver
 from agent.core.record import Record
+from agent.evidence.at_post import PostReviser
 from agent.store.database import Store
 from agent.times import DAY_S, HOUR_S
 
@@ -24,6 +25,7 @@ STRETCH_S = 7 * DAY_S
 class Adjuster:
     def __init__(self, store: Store, adjustment: Adjustment) -> None:
         self._store, self._adjustment, self._deriver = store, adjustment, Deriver(store, adjustment)
+        self._reviser = PostReviser()
         self._unheard: list[str] = []
         # Rows up to here are dealt with. The stored mark stands still while the sources are silent.
         self._looked_id = 0
@@ -72,10 +74,13 @@ class Adjuster:
             for record in records:
                 if record.end_s in ends_s:
                     self._revise(record)
+            # The adjusted channel can be decided on like any other.
+            self._reviser.follow(self._store, self._adjustment.station, records)
 
     def _revise(self, record: Record) -> None:
         station, name = self._adjustment.station, self._adjustment.name
-        standing = self._store.records.at(station, name, record.end_s)
+        revisions = self._store.records.revisions(station, name, record.end_s - 1, record.end_s)
+        standing = next((each for each in reversed(list(revisions)) if not each.post_revision), None)
         if standing and standing.basis.settings.get("particulate") != "adjusted":
             raise ValueError(
                 f"station {station} measures a channel named {name}; give the adjusted one another"

@@ -2,14 +2,16 @@
 
 import json
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from agent.calibration.findings import read_channel
 from agent.config.channel import ChannelConfig
 from agent.metrology.catalogue import Figure
+from agent.metrology.particulates import CHECKS
 from agent.metrology.terms import OWN_TEST
 from agent.store.database import Store
+from agent.store.decisions import read_withdrawals
 from agent.store.documents import SHAPE_ERRORS
 from agent.times import EARLIEST_S, LATEST_S, format_time
 
@@ -19,11 +21,17 @@ MAX_CACHED = 20_000
 ZERO, SPAN = "zero", "span_percent"
 _LIMIT_KEYS = {ZERO: "zero_limit", SPAN: "span_limit_percent"}
 DEFAULT_INVALIDATE_FACTOR = 3
+# A value typed exactly at its limit must not fail on binary rounding.
+_DIGITS = 9
+_LARGEST_FIGURE = 1e12
 
 
 @dataclass(frozen=True, slots=True)
 class Result:
-    """`span_levels` holds each channel's span gas, in nmol/mol (CO µmol/mol)."""
+    """A run. `span_levels` holds each channel's span gas, in nmol/mol (CO µmol/mol).
+
+    `number` orders the entries of one second. It is 0 on a board's run, and on one of format 1.
+    """
 
     digest: str
     time_s: int
@@ -34,6 +42,14 @@ class Result:
     checks: dict[str, dict[str, Any]]
     standard: dict[str, Any] | None
     span_levels: dict[str, float]
+    instruments: dict[str, str | None] = field(default_factory=dict)
+    serials: dict[str, str | None] = field(default_factory=dict)
+    sequence: str = ""
+    test: str = ""
+    passed: bool = False
+    operator: str = ""
+    number: int = 0
+    is_from_board: bool = False
 
     @property
     def reference(self) -> str:
@@ -62,7 +78,7 @@ class Deviation:
 
     def invalidates(self, value: float) -> bool:
         factor = self.result.invalidate_factors[self.channel]
-        return self.limit is not None and abs(value) > factor * self.limit
+        return self.limit is not None and round(abs(value) - factor * self.limit, _DIGITS) > 0
 
 
 # Documents never change, so what was read of one holds for every store.
@@ -70,7 +86,13 @@ _cache: dict[str, Result] = {}
 
 
 def results(store: Store, station_id: str, from_s: int = EARLIEST_S, to_s: int = LATEST_S) -> list[Result]:
-    """Those that count, oldest first: sound, complete, and not merely noticed at the front panel."""
+    """Those that count, oldest first: sound, complete, not withdrawn, and not noticed at a front panel."""
+    withdrawn = read_withdrawals(store, station_id)
+    return [run for run in sound_runs(store, station_id, from_s, to_s) if run.digest not in withdrawn]
+
+
+def sound_runs(store: Store, station_id: str, from_s: int = EARLIEST_S, to_s: int = LATEST_S) -> list[Result]:
+    """What `results` gives, and those that were withdrawn."""
     rows = store.connection.execute(
         """SELECT id, digest, time_s FROM documents
            WHERE station = ? AND kind = 'calibration' AND time_s BETWEEN ? AND ? ORDER BY time_s, id""",
@@ -82,7 +104,7 @@ def results(store: Store, station_id: str, from_s: int = EARLIEST_S, to_s: int =
             every.append(_cache.get(digest) or _read(store, row_id, digest, time_s))
         except SHAPE_ERRORS as error:
             log.warning("run %s cannot be read, and does not count: %r", digest, error)
-    return [result for result in every if result.counts]
+    return sorted((run for run in every if run.counts), key=lambda run: (run.time_s, run.number))
 
 
 def doubt(document: dict[str, Any], evaluation: dict[str, Any]) -> str:
@@ -101,7 +123,9 @@ def doubt(document: dict[str, Any], evaluation: dict[str, Any]) -> str:
 
 
 def deviation(result: Result, channel: str, part: str) -> Deviation | None:
-    """`part` is ZERO or SPAN."""
+    """`part` is ZERO, SPAN, or one of a particulate monitor's CHECKS."""
+    if part in CHECKS:
+        return _monitor_deviation(result, channel, part)
     check = result.checks.get(channel)
     if check is None:
         return None
@@ -116,6 +140,32 @@ def deviation(result: Result, channel: str, part: str) -> Deviation | None:
 
     verdicts = fails(found, check["passed"]), fails(left, check["left_passed"])
     return Deviation(result, channel, found, left, limit, check["adjusted"], *verdicts)
+
+
+def _monitor_deviation(result: Result, channel: str, check: str) -> Deviation | None:
+    figures = result.figures.get(channel, {})
+    if f"{check}_percent" not in figures:
+        return None
+    percent = figures[f"{check}_percent"]
+    fails = not figures[f"{check}_passed"]
+    return Deviation(
+        result, channel, percent, percent, figures[f"{check}_limit_percent"], False, fails, fails
+    )
+
+
+def _check_numbers(result: Result) -> None:
+    """Raises one of SHAPE_ERRORS now, rather than when a record is judged: a post keeps what it is sent."""
+    numbers = [*result.invalidate_factors.values(), *result.span_levels.values()]
+    if result.standard:
+        numbers.append(result.standard["U_percent"])
+        len(result.standard["name"])
+    for channel in result.models:
+        numbers += result.figures.get(channel, {}).values()
+        for part in (ZERO, SPAN, *CHECKS):
+            if found := deviation(result, channel, part):
+                numbers += [each for each in (found.found, found.left, found.limit) if each is not None]
+    if not all(abs(each) < _LARGEST_FIGURE for each in numbers):
+        raise ValueError("a figure is out of range")
 
 
 def _read(store: Store, row_id: int, digest: str, time_s: int) -> Result:
@@ -146,7 +196,16 @@ def _read(store: Store, row_id: int, digest: str, time_s: int) -> Result:
             for name, level in plateau["expected"].items()
             if level and name in channels
         },
+        instruments={name: about.get("instrument") for name, about in channels.items()},
+        serials={name: about.get("serial") and str(about["serial"]) for name, about in channels.items()},
+        sequence=str(body["sequence"]),
+        test=str(body["test"]),
+        passed=bool(evaluation["passed"]),
+        operator=str(body.get("operator") or ""),
+        number=int(body.get("number", 0)),
+        is_from_board="evaluation" not in body,
     )
+    _check_numbers(result)
     # A full cache keeps what it has: reading in order would evict each entry just before its next use.
     if len(_cache) < MAX_CACHED:
         _cache[digest] = result

@@ -8,6 +8,7 @@ from agent.pages import charts
 from agent.pages.language import ENGLISH, Language
 from agent.pages.render import render
 from agent.store.database import Store
+from agent.store.decisions import Decision
 from agent.store.documents import SHAPE_ERRORS, Document
 from agent.times import format_time
 
@@ -15,7 +16,7 @@ UNREADABLE = "cannot be read"
 _PACKAGE = "agent.calibration"
 
 
-def run_report(document: Document, language: Language = ENGLISH) -> str:
+def run_report(document: Document, language: Language = ENGLISH, withdrawal: Decision | None = None) -> str:
     body = document.body
     evaluation = evaluation_of(body)
     return render(
@@ -24,6 +25,7 @@ def run_report(document: Document, language: Language = ENGLISH) -> str:
         language,
         title=language.say("Calibration report: {name}", name=body["sequence"]),
         document=document,
+        withdrawal=withdrawal,
         run=body,
         evaluation=evaluation,
         verdict=verdict(body),
@@ -45,7 +47,7 @@ def verdict(body: dict[str, Any]) -> str:
 
 
 def control_chart(store: Store, station_id: str, channel: str, language: Language = ENGLISH) -> str:
-    checks = channel_history(store, station_id, channel)
+    checks = channel_history(store, station_id, channel, with_withdrawn=True)
     trends, unit = trend(checks), zero_unit(store, station_id, channel, checks)
     zeros = [(check, check.zero, check.left_zero, check.zero_limit) for check in checks]
     spans = [
@@ -111,9 +113,18 @@ def _deviation_chart(
         (check.time_s, value, f"{format_time(check.time_s)} {language.say(state)}: {language.number(value)}")
         for check, found, left, _ in rows
         for state, value in (("as found", found), ("as left", left if check.adjusted else None))
-        if value is not None
+        if value is not None and not check.withdrawn
     ]
-    if not markers:
+    struck = [
+        (
+            check.time_s,
+            found,
+            f"{format_time(check.time_s)} {language.say('withdrawn')}: {language.number(found)}",
+        )
+        for check, found, *_ in rows
+        if check.withdrawn and found is not None
+    ]
+    if not markers and not struck:
         return None
     first_s, last_s, limit = rows[0][0].time_s, rows[-1][0].time_s, rows[-1][3]
     points: list[charts.Point] = [(first_s, None, None)]
@@ -133,8 +144,9 @@ def _deviation_chart(
         shaded=[
             (check.time_s, check.time_s + (last_s - first_s) / 150, language.say("adjusted"))
             for check, *_ in rows
-            if check.adjusted
+            if check.adjusted and not check.withdrawn
         ],
         markers=markers,
+        struck=struck,
         decimal_mark=language.decimal_mark,
     )

@@ -4,8 +4,9 @@ import math
 import statistics
 from dataclasses import dataclass
 
-from agent.calibration.history import results
+from agent.calibration.history import sound_runs
 from agent.store.database import Store
+from agent.store.decisions import read_swaps, read_withdrawals
 from agent.times import DAY_S, LATEST_S
 
 MIN_CHECKS = 3
@@ -27,6 +28,7 @@ class Check:
     digest: str
     left_zero: float | None = None
     left_span_percent: float | None = None
+    withdrawn: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,23 +49,40 @@ class Trend:
         return self.start_value + self.slope_per_day * (time_s - self.start_s) / DAY_S
 
 
-def channel_history(store: Store, station_id: str, channel: str) -> list[Check]:
-    """Oldest first, for the model that was checked last."""
-    runs = [result for result in results(store, station_id) if channel in result.checks]
+def channel_history(store: Store, station_id: str, channel: str, with_withdrawn: bool = False) -> list[Check]:
+    """Oldest first, for the analyser that is in place."""
+    withdrawn = read_withdrawals(store, station_id)
+    swaps = [each for each in read_swaps(store, station_id) if channel in each.channels]
+    since = max(
+        ((each.time_s, each.number) for each in swaps if each.digest not in withdrawn), default=(0, 0)
+    )
+    runs = [
+        run
+        for run in sound_runs(store, station_id)
+        if channel in run.checks
+        and (run.time_s, run.number) > since
+        and (with_withdrawn or run.digest not in withdrawn)
+    ]
+    last_serial = runs[-1].serials[channel] if runs else None
     judged = ("zero", "span_percent", "passed", "adjusted", "zero_limit", "span_limit_percent")
     return [
         Check(
             time_s=run.time_s,
             digest=run.digest,
+            withdrawn=run.digest in withdrawn,
             **{key: run.checks[channel][key] for key in (*judged, "left_zero", "left_span_percent")},
         )
         for run in runs
-        if run.models[channel] == runs[-1].models[channel]
+        # No swap is written for a board, nor was in format 1.
+        if run.number
+        or (run.models[channel], run.serials[channel] or last_serial)
+        == (runs[-1].models[channel], last_serial)
     ]
 
 
 def trend(checks: list[Check]) -> dict[str, Trend | None]:
     """Since the last adjustment, whose as-left values are the first points. None with under three checks."""
+    checks = [check for check in checks if not check.withdrawn]
     start = max((index for index, check in enumerate(checks) if check.adjusted), default=0)
     since = checks[start:]
     zeros = [(c.time_s, c.left_zero if c.adjusted else c.zero, c.zero_limit) for c in since]

@@ -9,7 +9,6 @@ import argparse
 import time
 from typing import Any
 
-from agent.calibration.loop import current_basis
 from agent.cli.budget_table import print_budget
 from agent.cli.output import add_config, add_json, plus_minus, print_json
 from agent.config.station import StationConfig, load_station
@@ -17,6 +16,7 @@ from agent.core import stack
 from agent.core.basis import MAX_VALUE_NANO, Basis
 from agent.core.budget import COVERAGE_FACTOR, expand, quadrature
 from agent.core.exact import NANO, to_float
+from agent.evidence.at_station import basis_in_force
 from agent.metrology.budget_notes import OUTSIDE_RULE, advice, term_rows
 from agent.store.database import STORE_NAME, Store
 from userfiles.errors import InputError
@@ -54,9 +54,9 @@ def run(arguments: argparse.Namespace) -> int:
 def _basis_in_force(station: StationConfig, name: str) -> Basis:
     channel, now_s = station.channel(name), int(time.time())
     if not (station.data_dir / STORE_NAME).exists():
-        return current_basis(None, station, channel, now_s)
+        return basis_in_force(None, station, channel, now_s)
     with Store(station.data_dir, create=False) as store:
-        return current_basis(store, station, channel, now_s)
+        return basis_in_force(store, station, channel, now_s)
 
 
 def _concentration(option: str, text: str) -> float:

@@ -31,6 +31,7 @@ from agent.cli.output import (
 from agent.config.station import StationConfig, load_station
 from agent.core import sequence
 from agent.errors import OperationError
+from agent.evidence.reviser import Reviser
 from agent.station import sequence_client as client
 from agent.station.clock import SystemClock
 from agent.station.daemon import Daemon
@@ -67,6 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
             print(f"{name}: {'aborted' if arguments.abort else 'answered'}.", file=sys.stderr)
             return 0
         document = _Follower(store, station, run_id, arguments).follow()
+        Reviser().finish(store)
     evaluation = evaluation_of(document.body)
     if arguments.json:
         print_json({**evaluation, "failure": document.body["failure"], "id": document.digest})

@@ -11,6 +11,11 @@ _NUMBERS = ("expected", "measured", "deviation", "deviation_percent", "s")
 
 def print_evaluation(document: dict[str, Any]) -> None:
     evaluation = evaluation_of(document)
+    serials = {name: about["serial"] for name, about in document["channels"].items() if about.get("serial")}
+    if serials:
+        print(
+            "Serial numbers: " + ", ".join(f"{name} {serial}" for name, serial in serials.items()), end="\n\n"
+        )
     if evaluation["steps"]:
         header = ("step", "channel", "expected", "measured", "deviation", "%", "s", "n", "unit")
         print_table(header, map(_step_row, evaluation["steps"]))

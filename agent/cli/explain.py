@@ -100,9 +100,14 @@ def _print(found: dict[str, Any], record: Record, list_samples: bool) -> None:
         print(f"Check:      {_CHECKS[found['reproduced']]}")
     if len(found["revisions"]) > 1:
         for revision in found["revisions"]:
-            print(f"Revision {revision['revision']}: {_outcome(revision, unit)}")
+            at_post = ", revised at the post" if revision["post_revision"] else ""
+            print(f"Revision {revision['revision']}{at_post}: {_outcome(revision, unit)}")
+    if found["revised_because"]:
+        print(f"Measured:   {_outcome(found['measured'], unit)}")
     for cause in found["revised_because"]:
-        print(f"Revised:    {cause['time']}, {cause['text']}")
+        by = f" by {cause['operator']}" if cause["operator"] else ""
+        entry = f"{'run' if cause['run'] else 'entry'} {cause['id']}{by}"
+        print(f"Revised:    {cause['time']}, {entry}: {cause['text']}")
     if found["u"]:
         print()
         print_budget(record.basis, found["u"])
@@ -114,7 +119,8 @@ def _print(found: dict[str, Any], record: Record, list_samples: bool) -> None:
 
 def _print_acquisition(found: dict[str, Any]) -> None:
     origin = "replayed from a file" if found["replayed"] else "acquired live"
-    print(f"Analyser {found['model'] or 'not stated'}; {origin}; settings {found['basis']}.\n")
+    serial = f", serial {found['serial']}" if found["serial"] else ""
+    print(f"Analyser {found['model'] or 'not stated'}{serial}; {origin}; settings {found['basis']}.\n")
     print(f"Samples:    {found['n']} usable of {found['n_expected']}; {found['min_usable_percent']} % needed")
     for exclusion in found["exclusions"]:
         print(f"Left out:   {exclusion['count']} × {code_in_words(exclusion['code'], exclusion['cause'])}")

@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=["csv", "jsonl"], default="csv", help="default: csv")
     add("--french", action="store_true", help="CSV with semicolons, decimal commas and French dates")
     add("--all-revisions", action="store_true", help="superseded records too")
+    add("--as-measured", action="store_true", help="the records before any check or decision changed them")
     add("--output", type=Path, metavar="FILE", help="default: standard output")
 
 
@@ -73,6 +74,10 @@ def _check_options(arguments: argparse.Namespace, config: Config) -> None:
         raise InputError("", "--all-revisions", "samples have no revisions")
     if arguments.period in PERIODS and arguments.all_revisions:
         raise InputError("", "--all-revisions", "means are made from the standing revisions only")
+    if arguments.as_measured and (arguments.period or arguments.all_revisions):
+        raise InputError(
+            "", "--as-measured", "gives one record a period, so it takes no --period or --all-revisions"
+        )
     if arguments.output:
         store_files = [config.data_dir / (STORE_NAME + suffix) for suffix in ("", "-wal", "-shm")]
         if arguments.output.resolve() in [path.resolve() for path in (config.path, *store_files)]:
@@ -127,6 +132,8 @@ def _sheet(
         return rows.mean_sheet(store, selection, arguments.period)
     if arguments.period == "sample" and isinstance(config, StationConfig):
         return rows.sample_sheet(store, config.id, selection)
+    if arguments.as_measured:
+        return rows.measured_sheet(store, selection)
     return rows.record_sheet(store, selection, arguments.all_revisions)
 
 

@@ -1,4 +1,4 @@
-"""Lists calibration runs, alarms and logbook events, or shows one run, or one channel's drift.
+"""Lists runs, decisions, swaps, alarms and logbook events, or shows one run, or one channel's drift.
 
 example: aqstation history station.toml --channel O3 --html chart.html
 """
@@ -9,7 +9,7 @@ from dataclasses import asdict
 from agent.calibration import paper
 from agent.calibration.evaluation import evaluation_of
 from agent.calibration.logbook import logbook_entry
-from agent.calibration.trend import channel_history, trend
+from agent.calibration.trend import Check, channel_history, trend
 from agent.cli.calibration_output import print_evaluation
 from agent.cli.output import add_config, add_html, add_json, print_json, print_table, write_page
 from agent.cli.sources import load_config
@@ -17,6 +17,7 @@ from agent.pages.language import ENGLISH
 from agent.post.config import PostConfig
 from agent.store.alarms import active_alarms
 from agent.store.database import Store
+from agent.store.decisions import read_withdrawals
 from agent.times import format_time
 from userfiles.errors import InputError, unknown
 
@@ -50,7 +51,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _show_log(store: Store, stations: list[str], arguments: argparse.Namespace) -> None:
-    entries = [logbook_entry(each) for station in stations for each in store.documents.between(station, None)]
+    entries = []
+    for station in stations:
+        withdrawn = read_withdrawals(store, station)
+        entries += [
+            logbook_entry(each, withdrawn=withdrawn) for each in store.documents.between(station, None)
+        ]
     alarms = [
         {"station": station, "key": alarm.key, "since": format_time(alarm.since_s), "text": alarm.text}
         for station in stations
@@ -71,19 +77,24 @@ def _show_run(store: Store, stations: list[str], arguments: argparse.Namespace) 
         cause = f"{arguments.run!r} is not the start of exactly one calibration run's id"
         raise InputError(arguments.config, "--run", cause)
     document = found[0]
+    withdrawal = read_withdrawals(store, document.station).get(document.digest)
     if arguments.html:
-        write_page(arguments.html, paper.run_report(document))
+        write_page(arguments.html, paper.run_report(document, withdrawal=withdrawal))
     if arguments.json:
-        context = {"id": document.digest, "station": document.station}
+        context = {"id": document.digest, "station": document.station, "withdrawn": withdrawal is not None}
         print_json(document.body | context | {"evaluation": evaluation_of(document.body)})
     else:
         print_evaluation(document.body)
+        if withdrawal:
+            print(f"Withdrawn on {format_time(withdrawal.time_s)}: {withdrawal.reason}")
 
 
 def _show_channel(store: Store, stations: list[str], arguments: argparse.Namespace) -> None:
     channel = arguments.channel
     checked = {
-        station: checks for station in stations if (checks := channel_history(store, station, channel))
+        station: checks
+        for station in stations
+        if (checks := channel_history(store, station, channel, with_withdrawn=True))
     }
     if not checked:
         names = [name for station, name in store.channels.listed() if station in stations]
@@ -111,7 +122,7 @@ def _show_channel(store: Store, stations: list[str], arguments: argparse.Namespa
                 format_time(check.time_s),
                 ENGLISH.number(check.zero),
                 ENGLISH.number(check.span_percent),
-                ("passed" if check.passed else "failed") + (", then adjusted" if check.adjusted else ""),
+                _as_found(check),
                 check.digest,
             )
             for check in checks
@@ -119,3 +130,8 @@ def _show_channel(store: Store, stations: list[str], arguments: argparse.Namespa
     )
     print(f"\nZero: {paper.trend_in_words(trends['zero'], unit)}")
     print(f"Span: {paper.trend_in_words(trends['span'], '%')}")
+
+
+def _as_found(check: Check) -> str:
+    verdict = ("passed" if check.passed else "failed") + (", then adjusted" if check.adjusted else "")
+    return f"withdrawn ({verdict})" if check.withdrawn else verdict

@@ -35,6 +35,11 @@ COMMANDS = {
         "board": "prepare the same agent for a MicroPython logger",
         "post": "receive the stations' records at the central post",
     },
+    "Validate data": {
+        "invalidate": "give code I to a range, with a reason",
+        "restore": "lift the P or I that failed checks gave to a range",
+        "withdraw": "take back a run, a swap or a decision",
+    },
     "Test on the bench": {
         "demo": "run a simulated station and post on a fast clock",
         "examples": "copy out the example stations, scenarios and calc inputs",
@@ -49,7 +54,7 @@ COMMANDS = {
         "maintenance": "code channels M while you work on them",
         "verify": "log a particulate monitor's K0, foil or flow check",
         "transfer": "titrate a gas standard step by step",
-        "history": "list runs and alarms; show a report or a control chart",
+        "history": "list runs, decisions and alarms; show a report or a control chart",
         "budget": "show a channel's uncertainty budget at one value",
         "calc": "work out a calculation from a file: see calc --help",
     },

@@ -41,9 +41,13 @@ def plus_minus(value: float | None, expanded: float | None) -> str:
     return f"{value:.6g}" + ("" if expanded is None else f" ± {expanded:g}")
 
 
-def add_operator(parser: argparse.ArgumentParser) -> None:
+def add_signature(parser: argparse.ArgumentParser) -> None:
     login = os.environ.get("USER") or os.environ.get("USERNAME") or ""
     parser.add_argument("--operator", default=login, metavar="NAME", help="for the log; default: your login")
+
+
+def add_operator(parser: argparse.ArgumentParser) -> None:
+    add_signature(parser)
     parser.add_argument("--note", default="", metavar="TEXT", help="for the log")
 
 

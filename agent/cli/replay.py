@@ -12,11 +12,10 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from agent.calibration.loop import doubted
 from agent.cli.progress import progress_bar
 from agent.config.basis import build_basis
 from agent.config.station import load_station
-from agent.station.replay import ChannelSummary, Replay
+from agent.station.replay import ChannelSummary, Replayer
 from agent.station.replay_columns import Source, find_sources
 from agent.station.replay_rhythm import check_rhythm
 from agent.station.storage import open_store
@@ -68,8 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
         rhythm, stamp = check_rhythm(series, periods_s[0]), _stamp(series, arguments.stamp)
         bases = [build_basis(station, source.channel, rhythm.step_s, source.unit) for source in sources]
         with open_store(station) as store, progress_bar("replaying", table.size_bytes, "B") as advance:
-            stretches = {source.channel.name: doubted(store, station, source.channel) for source in sources}
-            replay = Replay(store, station.id, bases, codes_at, int(time.time()), stretches)
+            replay = Replayer(store, station.id, bases, codes_at, int(time.time()))
             replay.run(series, rhythm, stamp, lambda: advance(series.bytes_read))
     print(
         f"Step {rhythm.step_s} s, stamps taken as {stamp}s, in {arguments.timezone or 'UTC'} unless they say."

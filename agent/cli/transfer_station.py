@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from agent.config.station import StationConfig
+from agent.evidence.reviser import Reviser
 from agent.metrology.units import exact
 from agent.station.maintenance import set_maintenance, under_maintenance
 from agent.station.status import station_status
@@ -53,3 +54,5 @@ def store_result(station: StationConfig, result: dict[str, Any]) -> None:
         stored = store.documents.between(station.id, "transfer", from_s=time_s - 1, to_s=time_s + 1)
         if result not in [document.body for document in stored]:
             store.documents.add(station.id, "transfer", time_s, result)
+    with open_store(station) as store:
+        Reviser().finish(store)  # The standard's drift may have changed.

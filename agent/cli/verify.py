@@ -1,6 +1,6 @@
 """Logs a check of a particulate monitor: K0, the beta foil or the flow. Exit status 1 if it fails.
 
-A failed check raises an alarm and revises the values since the last good one. After an adjustment,
+A failed check raises an alarm and revises the values since the check before. After an adjustment,
 verify again. Put the channel under maintenance while you work.
 
 example: aqstation verify station.toml PM10 k0 --expected 13396 --measured 13510 --operator AB
@@ -9,7 +9,6 @@ example: aqstation verify station.toml PM10 k0 --expected 13396 --measured 13510
 import argparse
 import time
 
-from agent.calibration.loop import record_result, withdraw_last_check
 from agent.calibration.monitor_checks import check_document
 from agent.calibration.paper import run_report
 from agent.cli.calibration_output import print_evaluation
@@ -22,6 +21,9 @@ from agent.cli.output import (
     write_page,
 )
 from agent.config.station import load_station
+from agent.evidence.at_station import note_swaps, record_run
+from agent.evidence.deciding import Desk
+from agent.evidence.reviser import Reviser
 from agent.metrology.particulates import CHECKS
 from agent.station.storage import open_store
 from userfiles.errors import InputError
@@ -51,9 +53,12 @@ def run(arguments: argparse.Namespace) -> int:
         cause = f"its checks are {', '.join(checks)}" if checks else "is not a TEOM, an FDMS or a beta gauge"
         raise InputError(station.path, f"channels.{channel.name}", cause)
     if arguments.withdraw:
-        with open_store(station) as store, store.transaction():
-            signed = int(time.time()), arguments.operator, arguments.note
-            print(withdraw_last_check(store, station, channel, arguments.check, *signed))
+        with open_store(station) as store:
+            desk = Desk(store, station.id, station, time.time)
+            last = desk.last_check(channel.name, arguments.check)
+            reason = arguments.note.strip() or "the check was mistyped"
+            outcome = desk.enter(desk.withdrawal(last.digest), arguments.operator, reason)
+        print(f"{last.sequence} check withdrawn ({last.reference}); {outcome.count} records revised")
         return 0
     if expected is None or measured is None:
         raise InputError("", "--expected, --measured", "are both required")
@@ -65,17 +70,21 @@ def run(arguments: argparse.Namespace) -> int:
         )
         raise InputError("", "--expected, --measured", cause)
     body = check_document(channel, arguments.check, expected, measured, int(time.time()))
-    with open_store(station) as store, store.transaction():
-        document = record_result(
-            store, station, body | {"operator": arguments.operator, "note": arguments.note}
-        )
+    with open_store(station) as store:
+        with store.transaction():
+            # The check is of the monitor that the station file names, even if no daemon has run with it yet.
+            note_swaps(store, station, body["end_s"])
+            document = record_run(
+                store, station, body | {"operator": arguments.operator, "note": arguments.note}
+            )
+        Reviser(time.time).finish(store)
     evaluation = document.body["evaluation"]
     if arguments.json:
         print_json({**evaluation, "id": document.digest})
     else:
         print_evaluation(document.body)
         if not evaluation["passed"]:
-            print("Values since the last good check are revised. If you mistyped, repeat with --withdraw.")
+            print("Values since the check before are revised. If you mistyped, repeat with --withdraw.")
     if arguments.html:
         write_page(arguments.html, run_report(document))
     return 0 if evaluation["passed"] else 1

@@ -7,4 +7,14 @@
 A key is spelt as it was released. A target is one of today's names, or an adapter in this package.
 """
 
-MOVED: dict[str, str] = {}
+MOVED: dict[str, str] = {
+    "agent.calibration.loop": "agent.compat.marking",
+    "agent.calibration.monitor_checks:NEWEST_KEY": "agent.compat.marking:NEWEST_KEY",
+    "agent.calibration.monitor_checks:Outcome": "agent.compat.marking:Outcome",
+    "agent.calibration.monitor_checks:WITHDRAWN_KEY": "agent.compat.marking:WITHDRAWN_KEY",
+    "agent.calibration.monitor_checks:marked": "agent.compat.marking:marked_by_monitor_check",
+    "agent.calibration.monitor_checks:outcomes": "agent.compat.marking:outcomes",
+    "agent.calibration.own_figures": "agent.compat.marking",
+    "agent.calibration.revision": "agent.compat.revision",
+    "agent.station.replay:Replay": "agent.compat.marking:Replay",
+}

@@ -50,6 +50,8 @@ def build_basis(
             "sentinels_nano": _sentinels_nano(channel, from_wire),
             "limits": _limits(channel, from_wire),
             "terms": _terms(channel, own),
+            "analyser": {"instrument": channel.instrument, "serial": channel.serial},
+            **({"recipe": channel.gas.recipe.as_settings()} if channel.gas else {}),
             **_companion(channel, own),
             **_stack(station, channel),
             **_particulate(channel),

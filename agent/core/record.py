@@ -10,6 +10,7 @@ class Record:
 
     The budget is evaluated at the rounded value, so the record and its basis are enough to give every term.
     Where the budget depends on another channel, as NO2's does on NO, `companion` holds that channel's steps.
+    `post_revision` is 0 on what a station issued, and counts the post's own revisions of the period.
     """
 
     __slots__ = (
@@ -24,6 +25,7 @@ class Record:
         "revision",
         "replayed",
         "companion",
+        "post_revision",
         "mean",
     )
 
@@ -52,6 +54,7 @@ class Record:
         self.revision = revision
         self.replayed = replayed
         self.companion = companion
+        self.post_revision = 0
         # The exact mean; only a new record of a stack channel has it.
         self.mean: tuple[int, int] | None = None
 

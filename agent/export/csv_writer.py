@@ -22,7 +22,7 @@ def write_csv(sheet: Sheet, output: TextIO, french: bool = False) -> int:
     writer.writerow(map(as_inert_text, [*names, *(f"u_{term}" for term in sheet.terms)]))
     count = 0
     for row in sheet.rows:
-        cells = [row[name] for name in sheet.columns]
+        cells = [row.get(name) for name in sheet.columns]
         if isinstance(u := row.get("u"), dict):
             cells += [u.get(term) for term in sheet.terms]
         writer.writerow([_format(cell, french) for cell in cells])

@@ -2,28 +2,32 @@
 
 import pickle
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from decimal import ROUND_DOWN, ROUND_HALF_UP, ROUND_UP, Context, Decimal
+from itertools import groupby
 
 from agent.core import budget
 from agent.core.basis import Sample
 from agent.core.exact import format_decimal, format_nano
 from agent.core.record import Record
+from agent.evidence.measured import as_measured, first_measured, is_changed
 from agent.export.means import ChannelMeans
 from agent.metrology.time_means import COVERAGE, Mean
 from agent.store.database import Store
 from agent.times import EARLIEST_S, LATEST_S
 
-Cell = str | int | bool | Decimal | datetime | dict[str, Decimal] | None
+Cell = str | int | bool | Decimal | datetime | Mapping[str, Decimal | str | None] | None
 Row = dict[str, Cell]
 
 RECORD_COLUMNS = (
     *("station", "channel", "end", "value", "unit", "code"),
     *("n", "n_expected", "U", "seq", "revision", "replayed", "period_seconds"),
 )
+# A further column where a post has revised any of the records itself.
+POST_REVISION = "post_revision"
 MEAN_COLUMNS = (
     *("station", "channel", "start", "end", "value", "unit", "code"),
     *("n", "n_expected", "U", "u_random", "u_systematic", "coverage"),
@@ -55,9 +59,27 @@ class Sheet:
 def record_sheet(store: Store, selection: Selection, all_revisions: bool = False) -> Sheet:
     """Call and read it inside `store.snapshot()`, or a record might arrive with a term that has no column."""
     scope = selection.channels, selection.from_s, selection.to_s
-    terms = {term["name"] for basis in store.records.bases_used(*scope) for term in basis.terms}
     rows = (record_row(station, record) for station, record in store.records.by_time(*scope, all_revisions))
-    return Sheet(RECORD_COLUMNS, sorted(terms), rows)
+    more = (POST_REVISION,) if store.records.has_post_revisions(*scope) else ()
+    return Sheet(RECORD_COLUMNS + more, _term_names(store, selection), rows)
+
+
+def measured_sheet(store: Store, selection: Selection) -> Sheet:
+    """Like `record_sheet`, but with each period's record as it was before any evidence."""
+    revisions = store.records.by_time(
+        selection.channels, selection.from_s, selection.to_s, all_revisions=True
+    )
+    periods = groupby(revisions, lambda pair: (pair[0], pair[1].basis.channel, pair[1].end_s))
+    rows = (
+        record_row(station, first_measured([record for _, record in pairs if not record.post_revision]))
+        for (station, _, _), pairs in periods
+    )
+    return Sheet(RECORD_COLUMNS, _term_names(store, selection), rows)
+
+
+def _term_names(store: Store, selection: Selection) -> list[str]:
+    bases = store.records.bases_used(selection.channels, selection.from_s, selection.to_s)
+    return sorted({term["name"] for basis in bases for term in basis.terms})
 
 
 def mean_sheet(store: Store, selection: Selection, period: str) -> Sheet:
@@ -95,16 +117,35 @@ def _sample_rows(store: Store, station: str, selection: Selection) -> Iterator[R
 
 
 def record_row(station: str, record: Record) -> Row:
+    row = _record_cells(station, record)
+    if record.post_revision:
+        row[POST_REVISION] = record.post_revision
+    if is_changed(record):
+        measured = as_measured(record)
+        if (measured.steps, measured.code, measured.expanded) != (record.steps, record.code, record.expanded):
+            row["measured"] = {"value": _value(measured), "code": measured.code, "U": _expanded(measured)}
+    return row
+
+
+def _value(record: Record) -> Decimal | None:
+    return None if record.steps is None else Decimal(format_decimal(record.steps, record.basis.fmul))
+
+
+def _expanded(record: Record) -> Decimal | None:
+    return None if record.expanded is None else Decimal(format_decimal(*record.expanded))
+
+
+def _record_cells(station: str, record: Record) -> Row:
     return {
         "station": station,
         "channel": record.basis.channel,
         "end": moment(record.end_s),
-        "value": None if record.steps is None else Decimal(format_decimal(record.steps, record.basis.fmul)),
+        "value": _value(record),
         "unit": record.basis.unit,
         "code": record.code,
         "n": record.n,
         "n_expected": record.n_expected,
-        "U": None if record.expanded is None else Decimal(format_decimal(*record.expanded)),
+        "U": _expanded(record),
         "u": shown_uncertainties(record.uncertainties()),
         "seq": record.seq,
         "revision": record.revision,

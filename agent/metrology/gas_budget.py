@@ -9,7 +9,7 @@ from types import MappingProxyType
 
 from agent.metrology.catalogue import Figure, Interferent
 from agent.metrology.drift import HISTORY_KEYS, choose_drifts
-from agent.metrology.gas_settings import TESTED_PERCENT_OF_RANGE, GasSettings
+from agent.metrology.gas_settings import TESTED_PERCENT_OF_RANGE, GasSettings, Recipe
 from agent.metrology.site import WATER, Influence
 from agent.metrology.terms import OWN_TEST, SQRT3, Line, Term, quantisation, term, weakest
 
@@ -17,6 +17,12 @@ Figures = Mapping[str, Figure]
 NO_FIGURES: Figures = MappingProxyType({})
 # Random errors strike the NOx and the NO reading separately; all others are common to both.
 _UNSHARED = ("repeatability", "acquisition")
+_ORDER = (
+    *("sampling_line", "sampling_filter", "zero_gas", "span_gas", "zero_reading", "span_reading"),
+    *("repeatability", "linearity", "averaging", "reproducibility"),
+    *("pressure", "gas_temperature", "ambient_temperature", "voltage", "water", "interferents"),
+    *("drift_zero", "drift_span", "converter"),
+)
 _PERCENT_TERMS = {
     "sampling_line": ("line_loss_percent", SQRT3),
     "sampling_filter": ("filter_loss_percent", SQRT3),
@@ -29,19 +35,36 @@ _PERCENT_TERMS = {
 def gas_terms(settings: GasSettings, own: Figures = NO_FIGURES) -> list[Term]:
     """`own` replaces figures by key with the results of the station's own checks."""
     figures = _merged(settings, own)
-    terms = [
-        _percent_term("sampling_line", figures),
-        _percent_term("sampling_filter", figures),
-        *_calibration_terms(settings, figures),
-        *(_percent_term(name, figures) for name in ("linearity", "averaging", "reproducibility")),
+    recipe = settings.recipe
+    of_the_model = [
+        _percent_term("averaging", figures),
         *(_physical_term(name, settings, figures[name]) for name in settings.site.physical),
         *_interferent_terms(settings),
-        *_drift_terms(settings, figures),
     ]
-    terms = [_with_constants_scaled(each, settings.unit_per_test_unit) for each in terms]
-    if settings.pollutant == "NO2":
-        return [*map(as_difference, terms), _converter_term(figures)]
-    return terms
+    terms = [*_recipe_terms(recipe, figures), *_for_the_channel(of_the_model, recipe)]
+    return sorted(terms, key=lambda each: _ORDER.index(each["name"]))
+
+
+def recipe_terms(recipe: Recipe, own: Figures) -> list[Term]:
+    """The terms that the station's own runs can change, with the figures of `own`."""
+    return _recipe_terms(recipe, {**recipe.figures, **own})
+
+
+def _recipe_terms(recipe: Recipe, figures: Figures) -> list[Term]:
+    percents = ("sampling_line", "sampling_filter", "linearity", "reproducibility")
+    terms = [
+        *(_percent_term(name, figures) for name in percents),
+        *_calibration_terms(recipe, figures),
+        *_drift_terms(recipe, figures),
+    ]
+    converter = [_converter_term(figures)] if recipe.pollutant == "NO2" else []
+    return _for_the_channel(terms, recipe) + converter
+
+
+def _for_the_channel(terms: list[Term], recipe: Recipe) -> list[Term]:
+    """Terms of one reading, as terms of the channel's value and in its unit."""
+    scaled = [_with_constants_scaled(each, recipe.unit_per_test_unit) for each in terms]
+    return list(map(as_difference, scaled)) if recipe.pollutant == "NO2" else scaled
 
 
 def converter_efficiency(settings: GasSettings, own: Figures = NO_FIGURES) -> float:
@@ -87,7 +110,7 @@ def _percent_term(name: str, figures: Figures) -> Term:
     return term(name, [(0, figure.value / 100 / divisor)], figure.source, _cite(figure, "%"))
 
 
-def _calibration_terms(settings: GasSettings, figures: Figures) -> list[Term]:
+def _calibration_terms(settings: Recipe, figures: Figures) -> list[Term]:
     """A two-point adjustment weighs the zero by 1 − C/Cs and the span by C/Cs (calibration chain, §6.4)."""
     unit, span = settings.test_unit, figures["span_gas_concentration"].value
     zero_gas = figures["zero_gas_tolerance"]
@@ -157,7 +180,7 @@ def _interferent_term(name: str, group: dict[str, Interferent], settings: GasSet
     return term(name, lines, source, note, "worst-sign") | {"default_range": has_default_range}
 
 
-def _drift_terms(settings: GasSettings, figures: Figures) -> list[Term]:
+def _drift_terms(settings: Recipe, figures: Figures) -> list[Term]:
     (zero, zero_why), (span, span_why) = choose_drifts(settings.drift, figures)
     zero_note = f"{zero_why} {_cite(zero, settings.test_unit)}"
     return [

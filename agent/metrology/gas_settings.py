@@ -1,6 +1,7 @@
 """A gas channel's budget keys. Concentrations are in nmol/mol, and µmol/mol for CO."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from agent.metrology.catalogue import TESTED_SHARE_OF_RANGE, Analyser, Figure
 from agent.metrology.site import Site
@@ -10,6 +11,11 @@ from userfiles.settings import Table
 
 DRIFT_METHODS = ("auto", "threshold", "type-approval", "observed")
 TESTED_PERCENT_OF_RANGE = 100 * TESTED_SHARE_OF_RANGE
+# How the keys of a recipe's figures start.
+_RECIPE_FIGURES = (
+    *("line_loss", "filter_loss", "zero_gas", "span_gas", "repeatability"),
+    *("linearity_percent", "reproducibility", "drift", "converter"),
+)
 
 
 @dataclass(frozen=True)
@@ -18,6 +24,42 @@ class Drift:
     threshold: tuple[float, float] | None
     min_checks: int
     tested_percent: float
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What is needed to make again the terms that a station's own runs can change. A basis carries it."""
+
+    pollutant: str
+    figures: dict[str, Figure]
+    drift: Drift
+    resolution: float
+    unit_per_test_unit: float
+    standard: str | None
+
+    @property
+    def test_unit(self) -> str:
+        return "µmol/mol" if self.pollutant == "CO" else "nmol/mol"
+
+    def as_settings(self) -> dict[str, Any]:
+        figures = {
+            key: [each.value, each.source, " ".join(each.reference.split()), " ".join(each.doubt.split())]
+            for key, each in self.figures.items()
+        }
+        return asdict(self) | {"figures": figures}
+
+    @classmethod
+    def from_settings(cls, settings: dict[str, Any]) -> "Recipe":
+        drift = settings["drift"]
+        threshold = drift["threshold"] and (drift["threshold"][0], drift["threshold"][1])
+        return cls(
+            settings["pollutant"],
+            {key: Figure(*fields) for key, fields in settings["figures"].items()},
+            Drift(drift["method"], threshold, drift["min_checks"], drift["tested_percent"]),
+            settings["resolution"],
+            settings["unit_per_test_unit"],
+            settings["standard"],
+        )
 
 
 @dataclass(frozen=True)
@@ -36,7 +78,13 @@ class GasSettings:
 
     @property
     def test_unit(self) -> str:
-        return "µmol/mol" if self.pollutant == "CO" else "nmol/mol"
+        return self.recipe.test_unit
+
+    @property
+    def recipe(self) -> Recipe:
+        figures = {key: each for key, each in self.figures.items() if key.startswith(_RECIPE_FIGURES)}
+        standard = self.standard["name"] if self.standard else None
+        return Recipe(self.pollutant, figures, self.drift, self.resolution, self.unit_per_test_unit, standard)
 
 
 def read_gas_settings(

@@ -68,9 +68,11 @@ def time_series(
     width: int = WIDTH,
     decimal_mark: str = ".",
     from_zero: bool = True,
+    struck: Sequence[tuple[float, float, str]] = (),
 ) -> Svg:
     """`limits` are (value, label) and `markers` (time, value, label). `warned` is a second kind of shade.
 
+    `struck` are markers drawn as crosses. They do not stretch the axis: one beyond it stays at its edge.
     Each pixel column keeps its lowest and highest value, so thinning loses no peak.
     """
     right = width - RIGHT_MARGIN
@@ -102,6 +104,9 @@ def time_series(
     for time_s, value, name in markers:
         place = f'cx="{x(time_s)}" cy="{y(value)}" r="3.5"'
         parts.append(f'<circle class="mark" {place}><title>{escape(name)}</title></circle>')
+    for time_s, value, name in struck:
+        cross = f"M{x(time_s) - 4:g} {min(max(y(value), TOP), BOTTOM) - 4:g}l8 8m0 -8l-8 8"
+        parts.append(f'<path class="struck" d="{cross}"><title>{escape(name)}</title></path>')
     # A script can tell from these which time was clicked.
     axis = f'data-axis="{LEFT} {right} {x.low:.0f} {x.high:.0f}"'
     return _svg(parts, label, f'viewBox="0 0 {width} {HEIGHT}" {axis}')

@@ -10,9 +10,14 @@ from agent.core.basis import BASIS_VERSION, Basis
 from agent.core.exact import NANO, to_float
 from agent.core.record import Record
 from agent.core.rounding import FMUL_RANGE, RULES
+from agent.evidence.measured import measured_basis
+from agent.metrology.catalogue import GAS_OF_POLLUTANT
+from agent.metrology.gas_budget import recipe_terms
+from agent.metrology.gas_settings import Recipe
 from agent.metrology.particulates import METHODS
 from agent.names import is_name
 from agent.store.bases import basis_from_text, basis_text
+from agent.store.documents import SHAPE_ERRORS
 from agent.times import DAY_S, HOUR_S
 from agent.uplink.cbor import WireError
 from agent.uplink.wire import MAX_BASIS_BYTES
@@ -108,10 +113,30 @@ _BASIS: dict[str, Check] = {
     "limits": _list_of(_tuple_of(_integer(), _integer(), _one_of(*codes.MEANINGS), _is_text)),
     "terms": _are_terms,
 }
+_ANALYSER: dict[str, Check] = dict.fromkeys(("instrument", "serial"), _COMPANION["channel"])
+_MEASURED: dict[str, Check] = {
+    "code": _one_of(*codes.USABLE),
+    "terms": _are_terms,
+    "recoded_by": _list_of(_is_text),
+}
+
+
+def _is_recipe(settings: Any) -> bool:
+    try:
+        recipe = Recipe.from_settings(settings)
+        is_whole = recipe.pollutant in GAS_OF_POLLUTANT and _integer(1)(recipe.drift.min_checks)
+        return is_whole and _are_terms(recipe_terms(recipe, {}))
+    except SHAPE_ERRORS:
+        return False
+
+
 _OPTIONAL: dict[str, Check] = {
     "particulate": _one_of(*METHODS),
     "not_evaluated": _list_of(_is_text, most=MAX_TERMS),
     "origin": _is_text,
+    "analyser": lambda value: type(value) is dict and not _wrong_key(value, _ANALYSER),
+    "recipe": _is_recipe,
+    "measured": lambda value: type(value) is dict and not _wrong_key(value, _MEASURED),
 }
 
 
@@ -161,6 +186,8 @@ def checked_basis(digest: str, text: str) -> Basis:
     basis = basis_from_text(text)
     if basis.digest != digest:
         raise WireError("the basis does not match its digest")
+    if (measured := measured_basis(basis)) is not basis:
+        checked_basis(measured.digest, basis_text(measured.settings))
     return basis
 
 

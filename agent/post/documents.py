@@ -17,6 +17,8 @@ _FIELDS: dict[str, dict[str, type]] = {
     "event": {"text": str},
     "calibration": {"channels": dict, "plateaus": list},
     "transfer": {},
+    "decision": {"action": str, "reason": str, "made_at": str},
+    "swap": {"channels": list},
 }
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
@@ -43,6 +45,8 @@ def checked_document(text: str) -> tuple[str, int]:
     for key, expected in _FIELDS[kind].items():
         if type(body.get(key)) is not expected:
             raise WireError(f"the {kind}'s {key} is missing or of the wrong type")
+    if kind == "decision" and body["made_at"] != "station":
+        raise WireError("a station may send only decisions of its own")
     return kind, time_s
 
 

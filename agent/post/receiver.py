@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass
 
 from agent.core.basis import Basis
 from agent.core.record import Record
+from agent.evidence.at_post import PostReviser
 from agent.post.checks import check_record, checked_basis
 from agent.post.documents import checked_document
 from agent.store.database import Store
@@ -43,6 +44,7 @@ class Receiver:
         self._store = store
         self._now_s = now_s
         self._lock = threading.Lock()
+        self._reviser = PostReviser(now_s)
 
     def handle(self, station: str, message: bytes) -> bytes:
         """`station` is who the transport proved the sender to be. Raises WireError or sqlite3.Error."""
@@ -78,6 +80,7 @@ class Receiver:
         contact = Contact(int(self._now_s()), batch.clock_s, max(0, batch.backlog - len(records)))
         self._store.set_meta(f"contact:{batch.station}", json.dumps(asdict(contact)))
         unfit = self._keep_documents(batch)
+        self._reviser.follow(self._store, batch.station, records)
         kept = len(batch.documents) - len(unfit) if batch.documents else None
         return wire.Answer(batch.nonce, contact.time_s, len(records), sorted(need), refused, kept, unfit)
 

@@ -4,9 +4,11 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import Self
 
 from agent.adjustment.adjuster import keep_adjusting
+from agent.evidence.at_post import keep_revising
 from agent.post.app import Tokens, build_app
 from agent.post.config import PostConfig
 from agent.post.receiver import Receiver
@@ -52,13 +54,17 @@ class PostServer:
                 stack.callback(self.subscriber.stop)
             app, place = build_app(receiver, self._tokens), f"{config.path}: post.listen"
             self._address = stack.enter_context(serving(app, self._address, WORKERS, MAX_BATCH_BYTES, place))
+            stop = threading.Event()
+            jobs = {"revisions": partial(keep_revising, config.data_dir, self._now_s, stop)}
             if config.adjustments:
-                stop = threading.Event()
-                work = (config.data_dir, config.adjustments, self._now_s, stop)
-                thread = threading.Thread(target=keep_adjusting, args=work, name="adjuster", daemon=True)
+                jobs["adjuster"] = partial(
+                    keep_adjusting, config.data_dir, config.adjustments, self._now_s, stop
+                )
+            for name, job in jobs.items():
+                thread = threading.Thread(target=job, name=name, daemon=True)
                 thread.start()
                 stack.callback(thread.join, STOP_WAIT_S)
-                stack.callback(stop.set)
+            stack.callback(stop.set)
             self._running = stack.pop_all()
         return self
 

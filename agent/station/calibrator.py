@@ -13,13 +13,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from agent.calibration.loop import record_result
 from agent.config.station import StationConfig
 from agent.core import codes, sequence
 from agent.core.basis import Sample
 from agent.core.schedule import due_day
 from agent.core.sequence import NoticedRun, Run
 from agent.errors import OperationError
+from agent.evidence.at_station import record_run
 from agent.station.freshness import (
     StaleSettings,
     ask_for_reload,
@@ -341,7 +341,7 @@ class Calibrator:
             active.job = None
 
     def _log(self, active: _Active) -> None:
-        document = record_result(self.store, self.station, active.run.result() | active.context)
+        document = record_run(self.store, self.station, active.run.result() | active.context)
         verdict = active.run.failure or ("passed" if document.body["evaluation"]["passed"] else "not passed")
         log.info("sequence %s: %s", active.run.plan["name"], verdict)
 

@@ -8,12 +8,9 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Self
 
-from agent.calibration.loop import current_basis, doubted
-from agent.calibration.monitor_checks import NEWEST_KEY
-from agent.calibration.revision import judge
 from agent.config.station import StationConfig
 from agent.core import codes
-from agent.core.basis import Basis, Sample
+from agent.core.basis import Sample
 from agent.core.record import Record
 from agent.core.screening import Screen
 from agent.core.sequence import MAX_VALVE_FAILURES
@@ -22,14 +19,14 @@ from agent.station.calibrator import Calibrator
 from agent.station.clock import Clock
 from agent.station.folder_lock import lock_folder
 from agent.station.health import MAX_SKEW_S, Health, skew_condition
+from agent.station.in_force import InForce
 from agent.station.keeper import Keeper, is_damage, is_passing
 from agent.station.pace import Pacer
 from agent.station.polling import Pollers
 from agent.station.recordings import Recordings
 from agent.station.side_threads import SideThreads
 from agent.station.timekeeping import Timekeeper
-from agent.store.database import Store
-from agent.times import DAY_S, HOUR_S
+from agent.times import HOUR_S
 from drivers.links.trace import Trace
 
 log = logging.getLogger(__name__)
@@ -40,6 +37,7 @@ COMMIT_INTERVAL_S = 60
 QUIET_SNAPSHOT_INTERVAL_S = 120
 SHORTEST_SNAPSHOT_INTERVAL_S = 2
 VALVE_WAIT_S = 5.0
+LAST_REVISING_S = 2.0
 _LAST_COMMIT_TRIES = 40
 # The wall clock can step during a sleep, so it is looked at this often.
 _LONGEST_SLEEP_S = 10.0
@@ -63,14 +61,15 @@ class Daemon:
         self.stop = threading.Event()
         self._clock, self._on_records, self._on_progress = clock, on_records, on_progress
         self._pollers = Pollers(station, trace)
+        self._in_force = InForce(station)
         self._threads = self._make_threads()
         self._screen, self._pacer, self._health = Screen(), Pacer(), Health(station.id)
         self._last_samples: dict[str, Sample] = {}
+        self._last_polled: dict[str, Sample] = {}
         self._last_records: dict[str, Record] = {}
         self._last_tick_s = self._committed_at_s = self._published_at_s = self._tidied_at_s = -math.inf
         self._published: object = None
         self._is_locked_out = False
-        self._has_monitors = any(channel.monitor for channel in station.channels.values())
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -104,7 +103,7 @@ class Daemon:
         self._note(int(self._clock.now_s()), text)
 
     def run(self, until_s: float = math.inf) -> None:
-        """Works until `stop` is set, or until the clock reaches `until_s` and what has ended is closed."""
+        """Works until `stop` is set, or until the clock reaches `until_s` and all that has ended stands."""
         while True:
             if self._on_progress and self._pollers.are_alive():
                 self._on_progress()
@@ -119,21 +118,17 @@ class Daemon:
             self._timekeeper.look(tick_s)
             self._close_periods(tick_s)
             if tick_s >= until_s:
+                self._finish_revising(math.inf)
                 return
             self._poll(tick_s, now_s - tick_s)
 
     def _resume(self, now_s: int) -> None:
         store = self._keeper.store
-        self._bases = self._current_bases(now_s)
+        self._in_force.follow(store, now_s)
         self._calibrator = Calibrator(self.station, store, int(self._clock.monotonic_s()), now_s)
-        self._recording = Recordings(self.station.id, list(self._bases.values()), store, now_s, self._judge)
+        bases = list(self._in_force.measured_bases.values())
+        self._recording = Recordings(self.station.id, bases, store, now_s, self._in_force.judge)
         self._timekeeper = Timekeeper(self._clock, self._recording, self._note)
-
-    def _judge(self, store: Store, record: Record) -> None:
-        """A monitor's check may have failed, and been put right, while its period was still open."""
-        channel = self.station.channels.get(record.basis.channel)
-        if channel and channel.monitor and record.steps is not None:
-            judge(record, doubted(store, self.station, channel))
 
     def _serve_modbus(self, stack: ExitStack) -> None:
         if settings := self.station.outputs.modbus:
@@ -141,7 +136,7 @@ class Daemon:
 
             for name in settings.first_registers:
                 if record := self._keeper.store.records.newest(self.station.id, name):
-                    self._last_records[name] = record
+                    self._last_records[name] = self._in_force.standing(record)
             server = ModbusServer(settings, self._last_records, self._last_samples, self._clock.now_s)
             server.start()
             stack.callback(server.stop)
@@ -154,6 +149,7 @@ class Daemon:
 
     def _poll(self, tick_s: int, late_s: float) -> None:
         self._last_tick_s, step_s = tick_s, self.station.sample_seconds
+        self._follow_evidence(tick_s)
         self._calibrator.before_poll(self._pollers, round(self._clock.monotonic_s() - late_s), tick_s)
         self._pollers.request(tick_s)
         self._collect(min(step_s, tick_s + step_s - self._clock.now_s()))
@@ -168,7 +164,7 @@ class Daemon:
 
     def _collect(self, wait_s: float) -> None:
         for poll in self._pollers.collect(wait_s, self.stop):
-            for sample in poll.samples(self._bases):
+            for sample in poll.samples(self._in_force.bases):
                 as_read, stamp = (
                     (sample.code, sample.cause),
                     getattr(poll.readings[sample.basis.channel], "stamp", ""),
@@ -176,55 +172,44 @@ class Daemon:
                 self._screen.check(self._calibrator.mark(sample))
                 if taken := self._pacer.take(sample, stamp, as_read):
                     self._timekeeper.add(taken)
-                self._last_samples[sample.basis.channel] = self._as_live(sample, stamp)
+                self._show(sample, stamp)
 
-    def _as_live(self, sample: Sample, stamp: str) -> Sample:
-        """What is shown as the present value must not look better than its record will."""
+    def _show(self, sample: Sample, stamp: str) -> None:
+        """Keeps a sample as the present value, which must not look better than its record will."""
         basis = sample.basis
         if stamp and self._pacer.is_stale(sample, stamp):
-            return basis.sample(sample.time_s, None, code=codes.FAULT, cause="the monitor's record is old")
-        if "marked" in basis.settings and sample.code in codes.USABLE:
-            marked = basis.settings["marked"]
-            return Sample(basis, sample.time_s, sample.value_nano, marked, sample.reading, "failed check")
-        return sample
+            sample = basis.sample(sample.time_s, None, code=codes.FAULT, cause="the monitor's record is old")
+        self._last_polled[basis.channel] = sample
+        self._last_samples[basis.channel] = self._in_force.as_shown(sample)
 
     def _close_periods(self, tick_s: int) -> None:
         records = [] if self._timekeeper.problem else self._recording.close_until(tick_s)
         if records:
-            self._last_records |= {record.basis.channel: record for record in records}
             self._commit()
+            records = list(map(self._in_force.standing, records))
+            self._last_records |= {record.basis.channel: record for record in records}
             self._threads.announce()
             if self._on_records:
                 self._on_records(records)
 
     def _settle_calibrations(self, time_s: int) -> None:
         self._calibrator.after_poll()
-        if self._calibrator.has_results():
-            self._commit()  # A failed check revises the records in the store, so all must be there.
-        has_stored = self._calibrator.settle()
-        if has_stored:
+        if self._calibrator.settle():
             self._threads.announce()
-        # Checks age out of the drift figures, and standards expire.
+            self._follow_evidence(time_s)
+
+    def _follow_evidence(self, time_s: int) -> None:
+        """Entries also come from other processes, such as `verify` and `withdraw`."""
+        store = self._keeper.store
+        with suppress(sqlite3.Error):  # The next commit meets the same trouble, and deals with it.
+            if not self._timekeeper.problem:
+                self._in_force.note_swaps(store, time_s)
         with suppress(sqlite3.Error):
-            if has_stored or self._bases_state(time_s) != self._bases_made_for:
-                self._bases = self._current_bases(time_s)
-                self._recording.change_bases(list(self._bases.values()), time_s)
-                self._commit()  # `status` looks up a live sample's basis in the store.
-
-    def _bases_state(self, time_s: int) -> object:
-        """`verify` stores its checks from another process."""
-        return time_s // DAY_S, self._has_monitors and self._keeper.store.get_meta(NEWEST_KEY)
-
-    def _current_bases(self, time_s: int) -> dict[str, Basis]:
-        store, channels = self._keeper.store, self.station.channels.items()
-        state = self._bases_state(time_s)
-        # A store in memory has no calibration history.
-        if store.is_in_memory and hasattr(self, "_bases"):
-            bases = self._bases
-        else:
-            bases = {name: current_basis(store, self.station, each, time_s) for name, each in channels}
-        self._bases_made_for = state
-        return bases
+            if self._in_force.follow(store, time_s):
+                for name, record in self._last_records.items():
+                    self._last_records[name] = self._in_force.standing(record)
+                self._committed_at_s = -math.inf
+                self._threads.announce()
 
     def _commit(self) -> None:
         monotonic_s = self._committed_at_s = self._clock.monotonic_s()
@@ -252,9 +237,10 @@ class Daemon:
             "clock skew": skew_condition(skew_s),
             "disk": disk_error and f"the disk cannot be written ({disk_error}); values are held in memory",
         }
-        self._health.judge(self._clock.monotonic_s(), self._pollers.states(), self._last_samples, conditions)
+        self._health.judge(self._clock.monotonic_s(), self._pollers.states(), self._last_polled, conditions)
         try:
             self._recording.commit()
+            self._in_force.store_bases(self._keeper.store)
             if self._health.write(self._keeper.store, int(self._clock.now_s())):
                 self._threads.announce()
         except sqlite3.Error as error:
@@ -271,7 +257,9 @@ class Daemon:
         self._threads.start()
 
     def _make_threads(self) -> SideThreads:
-        return SideThreads(self.station, lambda: self._keeper.connect(), self._clock.now_s)
+        return SideThreads(
+            self.station, lambda: self._keeper.connect(), self._clock.now_s, self._in_force.ledger
+        )
 
     def _note(self, time_s: int, text: str) -> None:
         log.info("%s", text)
@@ -292,7 +280,14 @@ class Daemon:
                 break
         else:
             log.error("the store stayed locked: what was measured since the last commit is lost")
+        self._finish_revising(LAST_REVISING_S)
         self._publish()
+
+    def _finish_revising(self, seconds: float) -> None:
+        """What is left, or cannot be written now, is taken up by the next start."""
+        with suppress(sqlite3.Error):
+            if self._threads.reviser.finish(self._keeper.store, seconds=seconds):
+                self._threads.announce()
 
     def _outline(self) -> object:
         sender = self._threads.sender

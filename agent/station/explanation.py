@@ -4,11 +4,16 @@ from collections import Counter
 from fractions import Fraction
 from typing import Any
 
+from agent.calibration.history import Result
 from agent.core import codes, stack
 from agent.core.averaging import Tally
 from agent.core.basis import Basis, Sample
 from agent.core.exact import NANO, divide_nearest, format_decimal, format_nano, to_float
 from agent.core.record import Record
+from agent.evidence.entries import Evidence
+from agent.evidence.ledger import read_evidence
+from agent.evidence.measured import first_measured, says_the_same
+from agent.evidence.standing import analyser_of, effect_on
 from agent.store.database import Store
 from agent.times import HOUR_S, format_time
 
@@ -23,6 +28,10 @@ def explain(store: Store, station: str, record: Record) -> dict[str, Any]:
     """Ready for JSON. `reproduced` is None where the samples are not kept, as at a post."""
     basis = record.basis
     start_s = record.end_s - basis.period_s
+    revisions = list(store.records.revisions(station, basis.channel, record.end_s - 1, record.end_s))
+    measured = first_measured([each for each in revisions if not each.post_revision] or [record])
+    evidence = read_evidence(store, station)
+    analyser = analyser_of(measured, evidence)
     samples = list(store.samples.between(station, basis.channel, start_s, record.end_s))
     counted = [sample for sample in samples if _counts(sample, record)]
     tally = Tally(basis)
@@ -44,14 +53,15 @@ def explain(store: Store, station: str, record: Record) -> dict[str, Any]:
         "n_expected": record.n_expected,
         "min_usable_percent": basis.min_usable_percent,
         "replayed": record.replayed,
-        "model": basis.settings.get("model"),
+        "model": analyser.model,
+        "serial": analyser.serial,
         "basis": basis.digest,
         "conversions": sorted({_conversion(sample) for sample in counted if sample.reading})
         or [_formula(basis, basis.input_unit)],
         "exclusions": _exclusions(record, samples, used),
         "mean": format_nano(divide_nearest(mean[0] * NANO, mean[1])) if mean else None,
         "rounding": {"rule": basis.rounding, "fmul": basis.fmul},
-        "reproduced": (recomputed.steps, recomputed.n) == (record.steps, record.n) if samples else None,
+        "reproduced": (recomputed.steps, recomputed.n) == (measured.steps, record.n) if samples else None,
         "companion": _companion(record),
         "outside_rule": stack.is_outside_rule(basis, record.value(), record.companion_value()),
         "origin": basis.settings.get("origin"),
@@ -62,25 +72,24 @@ def explain(store: Store, station: str, record: Record) -> dict[str, Any]:
             for term in basis.terms
             if term["name"] in uncertainties
         ],
-        "revisions": [
-            _outcome(revision)
-            for revision in store.records.revisions(station, basis.channel, record.end_s - 1, record.end_s)
-        ],
-        "revised_because": _revision_causes(store, station, record),
+        "measured": _outcome(measured),
+        "revisions": [_outcome(revision) for revision in revisions],
+        "revised_because": [] if says_the_same(record, measured) else _causes(measured, evidence),
         "samples": [_sample(sample, sample.time_s in used) for sample in samples],
     }
 
 
-def _revision_causes(store: Store, station: str, record: Record) -> list[dict[str, str]]:
-    """The failed checks whose revisions covered this period."""
-    if not record.revision or "marked" not in record.basis.settings:
-        return []
+def _causes(measured: Record, evidence: Evidence) -> list[dict[str, str]]:
+    """Each entry that changed the record. `run` is its id again if it is a run, and else empty."""
     return [
-        {"time": format_time(event.time_s), "text": event.body["text"], "run": revised["run"]}
-        for event in store.documents.between(station, "event", from_s=record.end_s)
-        if (revised := event.body.get("revised"))
-        and revised["channel"] == record.basis.channel
-        and revised["after_s"] < record.end_s
+        {
+            "time": format_time(cause.entry.time_s),
+            "id": cause.entry.digest,
+            "run": cause.entry.digest if isinstance(cause.entry, Result) else "",
+            "operator": getattr(cause.entry, "operator", ""),
+            "text": cause.text,
+        }
+        for cause in effect_on(measured, evidence).causes
     ]
 
 
@@ -96,6 +105,7 @@ def _outcome(record: Record) -> dict[str, Any]:
         "code": record.code,
         "U": to_float(*record.expanded) if record.expanded else None,
         "revision": record.revision,
+        "post_revision": record.post_revision,
         "seq": record.seq,
     }
 

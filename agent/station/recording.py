@@ -10,6 +10,7 @@ from agent.core import codes
 from agent.core.averaging import Recorder, Tally, complete
 from agent.core.basis import Basis, Sample
 from agent.core.record import Record
+from agent.evidence.measured import as_measured, measured_basis, recast
 from agent.station.pace import lag_s
 from agent.store.database import Store
 from agent.times import DAY_S, HOUR_S, LATEST_S
@@ -24,7 +25,7 @@ EARLIEST_SET_CLOCK_S = 1577836800
 _RECORDS_PER_COMMIT = 5000
 _SAMPLES_PER_COMMIT = 800
 
-# Marks a record, just before it is issued, if a failed check covers its time.
+# Makes a record, just before it is issued, the one that the evidence lets stand.
 Judge = Callable[[Store, Record], None]
 
 
@@ -159,17 +160,22 @@ class Recording:
         end_s = sample.time_s + sample.basis.period_s
         standing = self.store.records.at(self._station_id, sample.basis.channel, end_s)
         if standing and standing.code == codes.ABSENT and standing.steps is None:
-            tally = Tally(sample.basis)
+            tally = Tally(measured_basis(sample.basis))
             tally.add(sample)
             self.store.samples.add(self._station_id, [sample])
             self._issue(complete([tally.record(end_s)])[0])
 
     def _revise_as_invalid(self, after_s: int, until_s: int) -> None:
         for basis in self._recorder.bases:
-            for record in list(self.store.records.latest(self._station_id, basis.channel, after_s, until_s)):
-                if record.code in codes.USABLE and not record.replayed:
-                    record.code = codes.INVALIDATED
-                    self.store.outbox.issue(self._station_id, record)
+            for revisions in list(
+                self.store.records.periods(self._station_id, basis.channel, after_s, until_s)
+            ):
+                # It is the measured record that changes, so that no decision can make it usable again.
+                measured = as_measured(revisions[-1], revisions)
+                if measured.code in codes.USABLE and not measured.replayed:
+                    self.store.outbox.issue(
+                        self._station_id, recast(measured, measured.basis, codes.INVALIDATED)
+                    )
 
     def _note_open_period(self) -> None:
         if self._recorder.start_s < EARLIEST_SET_CLOCK_S:

@@ -10,11 +10,14 @@ from dataclasses import dataclass
 from itertools import groupby
 from operator import attrgetter
 
-from agent.calibration.revision import Stretch, judge
 from agent.core import codes
 from agent.core.averaging import Tally, complete
 from agent.core.basis import Basis, Sample
 from agent.core.record import Record
+from agent.evidence.entries import Evidence
+from agent.evidence.ledger import Ledger
+from agent.evidence.measured import as_measured, is_same_setup
+from agent.evidence.standing import standing as standing_record
 from agent.station.bulk_conversion import Column, valid_tally
 from agent.station.replay_rhythm import Rhythm, longest_filled_gap_s
 from agent.store.database import Store
@@ -25,8 +28,8 @@ from userfiles.timeseries import Series, SeriesRow
 BATCH_SAMPLES = 20_000
 BATCH_RECORDS = 1_000
 
-_sample_content = attrgetter("basis.digest", "value_nano", "code", "reading")
-_record_content = attrgetter("basis.digest", "steps", "code", "n", "n_expected", "companion")
+_sample_content = attrgetter("value_nano", "code", "reading")
+_record_content = attrgetter("steps", "code", "n", "n_expected", "companion")
 
 Period = tuple[int, list[Column]]  # Its start, and the cells of each channel.
 
@@ -45,11 +48,10 @@ class ChannelSummary:
     incompatible: int = 0
 
 
-class Replay:
+class Replayer:
     """One run. Nothing after `now_s` is written.
 
     `bases` are in the order of the series' columns, and `codes_at` gives each one's code column, if any.
-    `doubted` gives the times that each channel's failed checks cover.
     """
 
     def __init__(
@@ -59,9 +61,9 @@ class Replay:
         bases: list[Basis],
         codes_at: list[int | None],
         now_s: int,
-        doubted: dict[str, list[Stretch]],
     ) -> None:
-        self._doubted = doubted
+        self._ledger = Ledger(station_id)
+        self._evidence = Evidence()
         self._store = store
         self._station_id = station_id
         self._bases = bases
@@ -129,7 +131,9 @@ class Replay:
         ]
 
     def _write(self, batch: list[Period]) -> None:
+        self._ledger.read(self._store)  # The first reading is slow, so it is done while the store is free.
         with self._store.transaction():
+            self._evidence = self._ledger.read(self._store)
             self._read_records(batch[0][0], batch[-1][0] + self._period_s)
             for start_s, columns in batch:
                 self._issue(self._store_samples(start_s, columns))
@@ -176,14 +180,16 @@ class Replay:
         wanted = {record.basis.companion["channel"] for record in records if record.basis.companion}
         wanted -= {record.basis.channel for record in records}
         stored = (self._store.records.at(self._station_id, name, records[0].end_s) for name in wanted)
-        companions = [record for record in stored if record and record.basis.period_s == self._period_s]
-        for record in complete(records, companions):
-            record.replayed = True
-            judge(record, self._doubted[record.basis.channel])
+        companions = [
+            as_measured(record) for record in stored if record and record.basis.period_s == self._period_s
+        ]
+        for measured in complete(records, companions):
+            measured.replayed = True
+            record = standing_record(measured, self._evidence)
             summary = self.summaries[record.basis.channel]
             standing = self._standing.get((record.basis.channel, record.end_s))
             summary.usable += record.code in codes.USABLE
-            if standing and _record_content(standing) == _record_content(record):
+            if standing and _is_unchanged(standing, measured):
                 summary.unchanged += 1
             else:
                 self._store.outbox.issue(self._station_id, record)
@@ -222,6 +228,13 @@ class Replay:
         return tally.record(end_s), changed
 
 
+def _is_unchanged(stored: Record, measured: Record) -> bool:
+    before = as_measured(stored)
+    return _record_content(before) == _record_content(measured) and is_same_setup(
+        before.basis, measured.basis
+    )
+
+
 def _is_live(standing: Record | None, live: list[Sample]) -> bool:
     """Whether the period is the daemon's: measured at least in part, or still to be closed by it."""
     if standing is None:
@@ -238,7 +251,11 @@ def _compare(samples: list[Sample], earlier: list[Sample]) -> tuple[list[Sample]
     changed = []
     for sample in samples:
         stored = by_time.pop(sample.time_s, None)
-        if stored is None or _sample_content(stored) != _sample_content(sample):
+        if (
+            stored is None
+            or _sample_content(stored) != _sample_content(sample)
+            or not is_same_setup(stored.basis, sample.basis)
+        ):
             changed.append(sample)
     return changed, list(by_time.values())
 

@@ -1,10 +1,13 @@
-"""The daemon's threads that use the store beside it: uplink, housekeeping and file outputs."""
+"""The daemon's threads that use the store beside it: uplink, revisions, housekeeping and file outputs."""
 
+import threading
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
 from agent.config.station import StationConfig
+from agent.evidence.ledger import Ledger
+from agent.evidence.reviser import Reviser
 from agent.station.background import Background
 from agent.station.housekeeping import Housekeeping
 from agent.store.database import Store
@@ -12,13 +15,22 @@ from agent.store.database import Store
 if TYPE_CHECKING:
     from agent.uplink.sender import Sender
 
+REVISING_SPELL_S = 2.0
+
 
 class SideThreads:
     """Each is imported only if the station file asks for it. Making them starts nothing."""
 
     def __init__(
-        self, station: StationConfig, connect: Callable[[], Store], now_s: Callable[[], float]
+        self,
+        station: StationConfig,
+        connect: Callable[[], Store],
+        now_s: Callable[[], float],
+        ledger: Ledger | None = None,
     ) -> None:
+        self._stopping = threading.Event()
+        self.reviser = Reviser(now_s, {station.id: ledger or Ledger(station.id)})
+        self._revisions = Background("revisions", connect, self._revise)
         self.sender: Sender | None = None
         self.housekeeping = Background("housekeeping", connect, Housekeeping(station, now_s))
         self.csv: Background | None = None
@@ -38,7 +50,7 @@ class SideThreads:
 
             job = partial(write_metrics, file, station.id, list(station.channels))
             self.metrics = Background("outputs.metrics", connect, job)
-        self._chores = [each for each in (self.housekeeping, self.csv, self.metrics) if each]
+        self._chores = [each for each in (self._revisions, self.housekeeping, self.csv, self.metrics) if each]
         self._all: list[Background | Sender] = [*self._chores, *([self.sender] if self.sender else [])]
 
     def start(self) -> None:
@@ -46,11 +58,22 @@ class SideThreads:
             thread.start()
 
     def stop(self) -> None:
+        self._stopping.set()
         for thread in self._all:
             thread.stop()
 
     def announce(self) -> None:
         """There is something new in the store."""
+        self._revisions.wake()
+        self._wake_outputs()
+
+    def _revise(self, store: Store) -> None:
+        # In spells, so that the first revisions go out while the rest are worked on.
+        while self.reviser.has_work(store) and not self._stopping.is_set():
+            if self.reviser.finish(store, self._stopping, seconds=REVISING_SPELL_S):
+                self._wake_outputs()
+
+    def _wake_outputs(self) -> None:
         for thread in (self.sender, self.csv):
             if thread:
                 thread.wake()

@@ -2,21 +2,18 @@
 
 from agent.config.station import StationConfig
 from agent.metrology.standards import expiry_warning
-from agent.store.alarms import active_alarms, clear_alarm, raise_alarm
+from agent.store.alarms import active_alarms, set_alarms
 from agent.store.database import Store
 
 
 def match_alarms(store: Store, station: str, prefix: str, wanted: dict[str, str], time_s: int) -> None:
     """Makes the alarms whose keys start with `prefix` exactly `wanted`, which gives their texts by key."""
-    active = {alarm.key: alarm.text for alarm in active_alarms(store, station)}
-    outdated = [key for key, text in active.items() if key.startswith(prefix) and wanted.get(key) != text]
-    if not outdated and wanted.keys() <= active.keys():
-        return
-    with store.transaction():
-        for key in outdated:
-            clear_alarm(store, station, key, time_s)
-        for key, text in wanted.items():
-            raise_alarm(store, station, key, time_s, text)
+    active = {
+        alarm.key: alarm.text for alarm in active_alarms(store, station) if alarm.key.startswith(prefix)
+    }
+    if active != wanted:
+        with store.transaction():
+            set_alarms(store, station, (prefix,), wanted, time_s)
 
 
 def update_standard_alarms(store: Store, station: StationConfig, time_s: int) -> None:

@@ -37,6 +37,28 @@ def clear_alarm(store: Store, station: str, key: str, time_s: int, text: str = "
     _set(store, station, key, time_s, text, raised=False)
 
 
+def set_alarms(
+    store: Store,
+    station: str,
+    kinds: tuple[str, ...],
+    wanted: dict[str, str],
+    time_s: int,
+    at_post: bool = False,
+) -> None:
+    """Makes `wanted`, texts by key, the only raised alarms whose key starts with one of `kinds`."""
+    raised = {each.key: each.text for each in active_alarms(store, station) if each.key.startswith(kinds)}
+    # A post holds the alarms of many stations.
+    scope = f"{station}:" if at_post else ""
+    for key in sorted(raised.keys() | wanted.keys()):
+        text = wanted.get(key, "")[:MAX_TEXT_CHARACTERS]
+        if text != raised.get(key):
+            changes = store.get_meta(f"alarm:{scope}{key}", 0)
+            change = changes + (2 if changes % 2 == bool(text) else 1)
+            store.set_meta(f"alarm:{scope}{key}", change)
+            body = {"key": key, "raised": bool(text), "text": text, "change": change}
+            store.documents.add(station, "alarm", time_s, body)
+
+
 def log_event(store: Store, station: str, time_s: int, text: str, operator: str = "", **details: Any) -> None:
     body = {"text": text[:MAX_TEXT_CHARACTERS], "operator": operator, **details}
     store.documents.add(station, "event", time_s, body)

@@ -32,5 +32,10 @@ class Channels:
             "SELECT station, name FROM channels ORDER BY station, name"
         ).fetchall()
 
+    def of(self, station: str) -> list[str]:
+        """The station's channels that have data."""
+        query = "SELECT name FROM channels WHERE station = ? ORDER BY name"
+        return [name for (name,) in self._connection.execute(query, (station,))]
+
     def forget(self) -> None:
         self._ids.clear()

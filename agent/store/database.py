@@ -100,6 +100,14 @@ class Store:
     def set_meta(self, key: str, value: str | int) -> None:
         self.connection.execute("REPLACE INTO meta VALUES (?, ?)", (key, value))
 
+    def meta_under(self, prefix: str) -> dict[str, Any]:
+        """The values whose key starts so, by the rest of the key."""
+        query = "SELECT key, value FROM meta WHERE key >= ?1 AND key < ?1 || char(127)"
+        return {key.removeprefix(prefix): value for key, value in self.connection.execute(query, (prefix,))}
+
+    def drop_meta(self, key: str) -> None:
+        self.connection.execute("DELETE FROM meta WHERE key = ?", (key,))
+
     def close(self) -> None:
         self.connection.close()
 

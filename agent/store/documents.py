@@ -1,4 +1,4 @@
-"""Stored documents: calibrations, transfers, alarms and logbook events. Like records, they never change."""
+"""Stored documents: runs, titrations, decisions, swaps, alarms and events. They never change."""
 
 import json
 import sqlite3

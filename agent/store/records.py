@@ -13,9 +13,10 @@ from agent.store.bases import Bases
 from agent.store.channels import Channels
 from agent.times import EARLIEST_S, LATEST_S
 
-COLUMNS = (
+FORMAT_1_COLUMNS = (
     "basis_id, end_s, steps, code, n, n_expected, u_digits, u_exponent, seq, revision, replayed, companion"
 )
+COLUMNS = f"{FORMAT_1_COLUMNS}, post_revision"
 _PLACES = [f"?{number}" for number in range(1, COLUMNS.count(",") + 3)]
 _INSERT = f"INSERT INTO records (channel_id, {COLUMNS}) SELECT {', '.join(_PLACES)}"
 _IDENTICAL = " AND ".join(
@@ -23,7 +24,8 @@ _IDENTICAL = " AND ".join(
 )
 # A station whose store was replaced can issue a period again from revision 0. The post keeps both;
 # live data then wins over replayed, and more usable samples over fewer.
-_STANDING_LAST = "revision, replayed DESC, n, id"
+# A post's own revision has the rank of the station's record that it follows, and comes after it.
+_STANDING_LAST = "revision, replayed DESC, n, post_revision, id"
 _IN_SCOPE = "channel_id IN (SELECT value FROM json_each(?)) AND end_s > ? AND end_s <= ?"
 
 # (end_s, basis id, steps, code, companion)
@@ -65,10 +67,21 @@ class Records:
         self, station: str, channel: str, after_s: int = EARLIEST_S, until_s: int = LATEST_S
     ) -> Iterator[Record]:
         """The standing revision of each period with after_s < end <= until_s, oldest first."""
+        return (revisions[-1] for revisions in self.periods(station, channel, after_s, until_s))
+
+    def periods(self, station: str, channel: str, after_s: int, until_s: int) -> Iterator[list[Record]]:
+        """What `revisions` gives, as one list for each period."""
         revisions = self.revisions(station, channel, after_s, until_s)
-        for _, of_one_period in itertools.groupby(revisions, attrgetter("end_s")):
-            *_, standing = of_one_period
-            yield standing
+        return (list(group) for _, group in itertools.groupby(revisions, attrgetter("end_s")))
+
+    def end_before(self, station: str, channel: str, until_s: int, rows: int) -> int:
+        """An end before `until_s` that has about this many rows after it, or EARLIEST_S."""
+        row = self._connection.execute(
+            """SELECT end_s FROM records WHERE channel_id = ? AND end_s < ?
+               ORDER BY end_s DESC LIMIT 1 OFFSET ?""",
+            (self._channels.find(station, channel), until_s, rows),
+        ).fetchone()
+        return EARLIEST_S if row is None else int(row[0])
 
     def by_time(
         self, channels: list[tuple[str, str]], after_s: int, until_s: int, all_revisions: bool = False
@@ -92,6 +105,12 @@ class Records:
         query = f"SELECT DISTINCT basis_id FROM records WHERE {_IN_SCOPE}"
         for (basis_id,) in self._connection.execute(query, (self._channel_ids(channels), after_s, until_s)):
             yield self._bases.by_id(basis_id)
+
+    def has_post_revisions(self, channels: list[tuple[str, str]], after_s: int, until_s: int) -> bool:
+        query = f"SELECT 1 FROM records WHERE {_IN_SCOPE} AND post_revision LIMIT 1"
+        return bool(
+            self._connection.execute(query, (self._channel_ids(channels), after_s, until_s)).fetchone()
+        )
 
     def values(self, station: str, channel: str, after_s: int, until_s: int) -> Iterable[Value]:
         """What `latest` gives, cut down to what a mean needs. Much cheaper than whole records."""
@@ -158,13 +177,19 @@ class Records:
             self._bases.ensure(record.basis),
             *(record.end_s, record.steps, record.code, record.n, record.n_expected),
             *(record.expanded or (None, None)),
-            *(record.seq, record.revision, record.replayed, record.companion),
+            *(record.seq, record.revision, record.replayed, record.companion, record.post_revision),
         )
 
 
 def record_of(basis: Basis, row: Sequence[Any]) -> Record:
-    _, end_s, steps, code, n, n_expected, u_digits, u_exponent, seq, revision, replayed, companion = row
+    """The record in a row of COLUMNS or of FORMAT_1_COLUMNS."""
+    _, end_s, steps, code, n, n_expected, u_digits, u_exponent, seq, revision, replayed, companion, *more = (
+        row
+    )
     expanded = None if u_digits is None else (u_digits, u_exponent)
-    return Record(
+    record = Record(
         basis, end_s, steps, code, n, n_expected, expanded, seq, revision, bool(replayed), companion
     )
+    if more:
+        (record.post_revision,) = more
+    return record

@@ -17,14 +17,15 @@ from agent.core.basis import Basis, Sample
 from agent.core.record import Record
 from agent.store.bases import basis_from_text, digest_of
 from agent.store.database import STORE_NAME, Store
-from agent.store.records import COLUMNS, record_of
+from agent.store.records import COLUMNS, FORMAT_1_COLUMNS, record_of
+from agent.store.rework import REWORK_PREFIX, SEEN_KEY
 from agent.times import EARLIEST_S
 
 ROWS_PER_TRANSACTION = 2000
 _LONGEST_JUMP = 2**40
 _PAGE_BYTES = 4096
-# These hold row ids, which mean nothing in another store.
-_LOCAL_KEYS = ("csv_cursor",)
+# Keys that start so hold row ids or unfinished work, which mean nothing in another store.
+_LOCAL_KEYS = ("csv_cursor", SEEN_KEY, REWORK_PREFIX)
 _UNREADABLE = (sqlite3.DatabaseError, UnicodeDecodeError)
 _NONSENSE = (KeyError, TypeError, ValueError, OverflowError, AttributeError)
 
@@ -82,8 +83,9 @@ class Salvage:
         except (*_UNREADABLE, ValueError):
             meta, start_s, digests = {}, None, []
         with self._target.transaction():
-            for key in meta.keys() - set(_LOCAL_KEYS):
-                self._target.set_meta(key, meta[key])
+            for key, value in meta.items():
+                if not str(key).startswith(_LOCAL_KEYS):
+                    self._target.set_meta(key, value)
             for basis in self._bases.values():
                 if basis.digest in digests:
                     self._target.bases.ensure(basis)
@@ -98,7 +100,7 @@ class Salvage:
             waiting = {row[0] for row in self._source.execute("SELECT record_id FROM outbox")}
         except _UNREADABLE:
             waiting = None
-        for rows in _chunks(self._scan("records", "id", f"channel_id, {COLUMNS}")):
+        for rows in _chunks(self._scan("records", "id", f"channel_id, {self._record_columns()}")):
             with self._target.transaction():
                 for number, channel_id, *fields in rows:
                     record = self._sound_record(fields)
@@ -108,7 +110,18 @@ class Salvage:
                     is_waiting = waiting is None or number in waiting
                     self._target.outbox.restore(self._stations[channel_id], record, is_waiting)
                     self.counts["records"] += 1
+        with self._target.transaction():
+            # These records were not there when the target applied its evidence.
+            self._target.drop_meta(SEEN_KEY)
         self._copy_samples(EARLIEST_S)
+
+    def _record_columns(self) -> str:
+        """A store that was damaged before its upgrade still has the columns of format 1."""
+        try:
+            self._source.execute(f"SELECT {COLUMNS} FROM records LIMIT 0")
+        except _UNREADABLE:
+            return FORMAT_1_COLUMNS
+        return COLUMNS
 
     def _sound_record(self, fields: list[Any]) -> Record | None:
         """SQLite has no checksums, so a row must at least agree with itself."""

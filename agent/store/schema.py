@@ -34,6 +34,20 @@ MIGRATIONS = (
         "CREATE INDEX documents_queued ON documents (id) WHERE queued",
         "CREATE TABLE requests (id INTEGER PRIMARY KEY AUTOINCREMENT, body TEXT NOT NULL, reply TEXT)",
     ),
+    (
+        "ALTER TABLE records ADD COLUMN post_revision INTEGER NOT NULL DEFAULT 0",
+        # Opening an old store revises nothing: its runs have had their effect.
+        "INSERT INTO meta SELECT 'evidence_seen', max(id) FROM documents HAVING count(*)",
+        # A board's runs come without an evaluation. They had no effect on these periods, and get none.
+        """INSERT INTO meta SELECT 'board_runs_count_after:' || station,
+               min(CAST(strftime('%s', 'now') AS INTEGER), max(time_s, coalesce(
+                   (SELECT max((SELECT max(end_s) FROM records WHERE channel_id = channels.id))
+                    FROM channels WHERE channels.station = documents.station), 0)))
+           FROM documents WHERE json_type(text, '$.body.evaluation') IS NULL
+               AND id IN (SELECT max(id) FROM documents WHERE kind = 'calibration' GROUP BY station)""",
+        """INSERT INTO meta SELECT replace(key, 'board_runs_count_after:', 'judged_at_post:'), 1
+           FROM meta WHERE key GLOB 'board_runs_count_after:*'""",
+    ),
 )
 
 

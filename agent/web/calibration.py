@@ -3,10 +3,11 @@
 from typing import Any
 
 from agent.calibration import paper
-from agent.calibration.history import results
+from agent.calibration.history import sound_runs
 from agent.station import sequence_client
 from agent.station.folder_lock import is_locked
 from agent.station.maintenance import MAX_MAINTENANCE_S, Maintenance, under_maintenance
+from agent.store.decisions import read_withdrawals
 from agent.times import HOUR_S
 from agent.web.access import Refusal
 from agent.web.visit import NOT_FOUND, Visit
@@ -17,7 +18,8 @@ RECENT_RUNS = 15
 def calibration_page(visit: Visit) -> tuple[str, dict[str, Any]]:
     own, store = visit.own, visit.store
     recent = store.documents.between(visit.station, "calibration", newest_first=True, limit=RECENT_RUNS)
-    checked = {name for result in results(store, visit.station) for name in result.checks}
+    withdrawn = read_withdrawals(store, visit.station)
+    checked = {name for result in sound_runs(store, visit.station) for name in result.checks}
     holds: dict[Maintenance, list[str]] = {}
     for name, hold in under_maintenance(store, visit.now_s).items():
         holds.setdefault(hold, []).append(name)
@@ -26,7 +28,10 @@ def calibration_page(visit: Visit) -> tuple[str, dict[str, Any]]:
         "runs": sequence_client.running(own) if own else [],
         "holds": holds,
         "max_hours": MAX_MAINTENANCE_S // HOUR_S,
-        "past": [(document, paper.verdict(document.body)) for document in recent],
+        "past": [
+            (document, "withdrawn" if document.digest in withdrawn else paper.verdict(document.body))
+            for document in recent
+        ],
         "charted": [name for name in visit.channels() if name in checked],
     }
 
@@ -37,7 +42,9 @@ def run_report(visit: Visit) -> str:
         raise Refusal(404, NOT_FOUND)
     if paper.verdict(document.body) == paper.UNREADABLE:
         raise Refusal(422, "This version of aqstation cannot read that run.")
-    return paper.run_report(document, visit.language)
+    return paper.run_report(
+        document, visit.language, read_withdrawals(visit.store, visit.station).get(document.digest)
+    )
 
 
 def control_chart(visit: Visit) -> str:

@@ -3,12 +3,13 @@
 from typing import Any
 
 from agent.calibration.logbook import logbook_entry
+from agent.store.decisions import read_withdrawals
 from agent.web.access import Refusal
 from agent.web.visit import NOT_FOUND, Visit
 
 ENTRIES_PER_PAGE = 100
 MAX_PAGE = 10_000
-KINDS = ("", "calibration", "alarm", "event", "transfer")
+KINDS = ("", "calibration", "alarm", "event", "transfer", "decision", "swap")
 
 
 def logbook_page(visit: Visit) -> tuple[str, dict[str, Any]]:
@@ -23,7 +24,8 @@ def logbook_page(visit: Visit) -> tuple[str, dict[str, Any]]:
         limit=ENTRIES_PER_PAGE + 1,
         skip=(page - 1) * ENTRIES_PER_PAGE,
     )
-    entries = [logbook_entry(document, visit.language) for document in documents]
+    withdrawn = read_withdrawals(visit.store, visit.station)
+    entries = [logbook_entry(document, visit.language, withdrawn) for document in documents]
     has_more = len(entries) > ENTRIES_PER_PAGE
     return "logbook.html", {
         "entries": entries[:ENTRIES_PER_PAGE],

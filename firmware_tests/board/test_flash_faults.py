@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from agent.evidence.measured import as_measured
 from agent.store.database import Store
 from agent.uplink import wire
 from firmware_tests.board.test_bundle import START_S, BoardClock, make_bundle, own_inputs, post_for, run_fast
@@ -138,7 +139,7 @@ def test_a_failing_flash_does_not_hold_up_a_run(board):
     board.install({"station": {"period_seconds": 60}})
     board.run(3600, outage=(1000, 3500, "/data/"))
     assert board.calibrations() == [(900, "")]
-    assert {record.code for record in stored(board.data, "SO2")[-9:]} == {"A"}
+    assert {as_measured(record).code for record in stored(board.data, "SO2")[-9:]} == {"A"}
     with Store(board.data) as store:
         (run,) = store.documents.between("FR04143", "calibration")
     # Two steps of ten minutes and the recovery, not the time at which the flash came back.

@@ -42,7 +42,11 @@ def test_a_failed_check_reaches_back_and_forward_until_one_passes(tmp_path, aqst
     assert "K0 off by -4 %" in aqstation("explain", station.path, "PM10", "2026-01-19T01:30").stdout
     log = json.loads(aqstation("history", station.path, "--json").stdout)
     checks = [entry for entry in log["entries"] if entry["kind"] == "calibration"]
-    assert len(checks) == 6 and not [each for each in log["active_alarms"] if "PM10" in each["text"]]
+    assert len(checks) == 6
+    # The flow of 80 was followed at once by a good one.
+    assert [each["key"] for each in log["active_alarms"] if "PM10" in each["text"]] == [
+        f"suspect:{checks[4]['id']}"
+    ]
     aqstation("history", station.path, "--run", checks[1]["id"], "--html", tmp_path / "run.html")
     assert "Verdict: failed" in (tmp_path / "run.html").read_text("utf-8")
 
@@ -107,7 +111,7 @@ def test_replay_respects_a_failed_check_and_withdrawing_it_restores_the_values(
     replay(2, 31)
     assert outcome() == [(20, "I")] * 2 + [(31, "I")] * 2
     assert "4 records revised" in aqstation("verify", path, "PM10", "k0", "--withdraw").stdout
-    assert outcome() == [(20, "A")] * 2 + [(31, "W")] * 2
+    assert outcome() == [(20, "A")] * 2 + [(31, "A")] * 2
     assert [record.expanded for record in stored(tmp_path / "data", "PM10")[:2]] == before
     assert "ALARM" not in aqstation("status", path).stdout
     assert aqstation("verify", path, "PM10", "k0", "--withdraw").returncode == 1

@@ -186,6 +186,13 @@ def transfer(reader):
     assert "402.5 ± 5.5" in reader.through("transfer", typed="\n".join([*TITRATION, ""]))
 
 
+def validating_data(reader):
+    assert "Nothing was changed" in reader.through("invalidate")
+    [digest] = [line.split()[3] for line in reader.through("history").splitlines() if " invalidate " in line]
+    undone = reader.type([digest if word == "ID" else word for word in reader.left.popleft()])
+    assert "4 from I to A" in undone
+
+
 def web(reader):
     write_certificates(reader.folder)
     (reader.folder / "page.password").write_text("for the tests only\n")
@@ -202,7 +209,7 @@ GUIDES = {
     **{
         f"docs/{guide.__name__.replace('_', '-')}.md": guide
         for guide in (adding_an_analyser, board, commissioning, export, history, means, operations)
-        + (post, records, replay, simulator, transfer, web)
+        + (post, records, replay, simulator, transfer, validating_data, web)
     },
 }
 

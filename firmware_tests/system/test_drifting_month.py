@@ -86,6 +86,6 @@ def test_a_known_drift_is_recovered_fails_the_right_check_and_is_revised_at_the_
             first, *_, last = post.records.revisions(station.id, channel, after[0].end_s - 1, after[0].end_s)
             assert (first.code, first.steps) == ("A", last.steps)
             u_percent = 100 * last.basis.uncertainties(1.0)["drift_span"]
-            assert u_percent == pytest.approx(checks[-1].span_percent / math.sqrt(3))
+            assert u_percent == pytest.approx(checks[FIRST_FAILING_DAY].span_percent / math.sqrt(3))
             assert "NO span off by +5" in explain(post, station.id, last)["revised_because"][0]["text"]
         assert {alarm.key for alarm in active_alarms(post, station.id)} == {"check:NO", "check:NO2"}

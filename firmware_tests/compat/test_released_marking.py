@@ -1,3 +1,5 @@
+"""A program that applies runs through the released functions."""
+
 import math
 from dataclasses import replace
 
@@ -5,7 +7,6 @@ import pytest
 
 from agent.calibration.loop import current_basis, doubted, record_result
 from agent.calibration.revision import judge
-from agent.calibration.trend import Check, trend
 from agent.core.record import Record
 from agent.store.alarms import active_alarms
 from agent.store.database import Store
@@ -124,14 +125,14 @@ def test_a_failed_zero_widens_the_term_in_the_channels_unit(site):
     assert site.codes(0.5, "NO2") == "A"
 
 
-def test_revisions_only_ever_get_harsher(site):
+def test_later_checks_leave_an_earlier_interval_alone(site):
     site.measure(0.5)
     for day, span, expected in [
         (1, 864, "AP"),
         (2, 864, "AP"),
         (3, 850, "AP"),
-        (4, 600, "API"),
-        (5, 864, "API"),
+        (4, 600, "AP"),
+        (5, 864, "AP"),
     ]:
         site.run(day, *check(span=span))
         assert site.codes(0.5) == expected
@@ -185,20 +186,6 @@ def test_another_model_inherits_nothing(site):
     other = replace(site.station.channels["NO"], model="teledyne-t200")
     with_store, without = (current_basis(store, site.station, other, at(2)) for store in (site.store, None))
     assert with_store.digest == without.digest
-
-
-def test_the_trend_gives_the_gums_thermometer_line():
-    # GUM H.3, table H.6: slope 0.00218 with a standard uncertainty of 0.00067.
-    days = [21.521, 22.012, 22.512, 23.003, 23.507, 23.999, 24.513, 25.002, 25.503, 26.010, 26.511]
-    values = [-0.171, -0.169, -0.166, -0.159, -0.164, -0.165, -0.156, -0.157, -0.159, -0.161, -0.160]
-    checks = [Check(at(day), value, 1, True, False, 4, 5, "") for day, value in zip(days, values)]
-    found = trend(checks)
-    assert (found["zero"].slope_per_day, found["zero"].u_slope_per_day) == pytest.approx(
-        (0.00218, 0.00067), abs=5e-6
-    )
-    assert found["span"].limit_reached_s is None
-    checks[-2] = replace(checks[-2], adjusted=True)
-    assert trend(checks) == {"zero": None, "span": None}
 
 
 def test_an_own_test_replaces_the_figure_from_then_on(site):

@@ -1,4 +1,4 @@
-"""What a failed check does to a basis and to the records already issued."""
+"""The released way to mark records by hand. `agent.evidence` reads such records as it does format 1."""
 
 import copy
 from collections.abc import Callable
@@ -6,16 +6,15 @@ from dataclasses import dataclass
 from itertools import groupby
 from operator import attrgetter
 
-from agent.calibration.history import SPAN, ZERO, Deviation
+from agent.calibration.history import SPAN, Deviation
 from agent.config.channel import ChannelConfig
 from agent.core import codes
 from agent.core.basis import Basis
 from agent.core.record import Record
-from agent.metrology.terms import OWN_TEST, SQRT3, Term, term
+from agent.evidence.checks import Finding, worst_code
+from agent.evidence.terms import Budget, widened
 from agent.store.bases import seal
 from agent.store.database import Store
-
-_TERM_NAMES = {ZERO: "drift_zero", SPAN: "drift_span"}
 
 
 @dataclass(frozen=True)
@@ -85,11 +84,16 @@ def code_for(excesses: list[Excess]) -> str:
 
 def marked(basis: Basis, channel: ChannelConfig, excesses: list[Excess]) -> Basis:
     """`basis` with a code for usable records, and drift terms no smaller than the deviations."""
-    terms = basis.terms
-    for excess in excesses:
-        name = _TERM_NAMES[excess.part]
-        terms = [_widened(old, basis, channel, excess) if old["name"] == name else old for old in terms]
-    return seal(basis.settings | {"terms": terms, "marked": code_for(excesses)})
+    return marked_by(
+        basis, [Finding(each.part, each.value, code_for([each]), each.source) for each in excesses]
+    )
+
+
+def marked_by(basis: Basis, failures: list[Finding]) -> Basis:
+    budget = Budget.of(basis)
+    for failure in failures:
+        budget = widened(budget, basis, failure)
+    return seal(basis.settings | {"terms": budget.terms, "marked": worst_code(failures) or codes.DRIFT})
 
 
 def revise(
@@ -120,15 +124,3 @@ def revise(
             store.outbox.issue(station_id, record.with_expanded())
             count += 1
     return count
-
-
-def _widened(old: Term, basis: Basis, channel: ChannelConfig, excess: Excess) -> Term:
-    u = abs(excess.value) / SQRT3
-    if excess.part == SPAN or channel.gas is None:
-        line = (0.0, u / 100)
-    else:
-        # An older record may be in another unit than the channel's of today.
-        line = (u * channel.gas.unit_per_test_unit / float(channel.factors[basis.unit]), 0.0)
-    note = f"failed check: {excess.describe(channel)} ({excess.source.result.reference})"
-    new = term(old["name"], [line], OWN_TEST, note)
-    return new if sum(new["lines"][0]) > sum(map(abs, old["lines"][0])) else old

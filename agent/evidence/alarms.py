@@ -1,0 +1,107 @@
+"""The alarms that follow from the evidence. They are worked out afresh whenever it changes."""
+
+import shlex
+from collections.abc import Collection, Iterator
+
+from agent.calibration.history import Result
+from agent.core import codes
+from agent.core.basis import Basis
+from agent.evidence.checks import Check, Finding, History, worst_code
+from agent.evidence.entries import YEAR_S, Evidence, moment
+from agent.evidence.standing import dossier
+from agent.metrology.particulates import CHECKS
+from agent.store.alarms import set_alarms
+from agent.store.database import Store
+from agent.store.decisions import Decision
+from agent.times import format_time
+
+KINDS = ("check:", "test:", "suspect:")
+_ZERO_SPAN_TESTS = ("check", "adjustment")
+
+
+def update_alarms(
+    store: Store,
+    station: str,
+    evidence: Evidence,
+    bases: list[Basis],
+    now_s: int,
+    place: list[str],
+    at_post: bool = False,
+    sequences: Collection[str] | None = None,
+) -> None:
+    """`bases` are those of today's channels, and `place` the words that name the station in a command."""
+    wanted = _failed_tests(evidence, {basis.channel for basis in bases}, sequences)
+    for basis in bases:
+        about = dossier(basis, evidence)
+        history = about.histories()[-1]
+        if failures := [each for each in history.left_failing() if each.part not in CHECKS]:
+            wanted[f"check:{basis.channel}"] = failed_check_text(basis.channel, failures)
+        for failed, passed in _sudden_recoveries(history, now_s):
+            if not _is_settled(failed, passed, about.decisions) and not _was_serviced(
+                store, station, basis.channel, failed.run, passed.run
+            ):
+                wanted.setdefault(f"suspect:{failed.run.digest}", _suspicion(failed, passed, place))
+    set_alarms(store, station, KINDS, wanted, now_s, at_post)
+
+
+def failed_check_text(channel: str, failures: list[Finding]) -> str:
+    found = "; ".join(each.describe() for each in failures)
+    runs = ", ".join(dict.fromkeys(each.run.digest for each in failures))
+    return f"{channel} failed its check: {found} (run {runs})"
+
+
+def _failed_tests(
+    evidence: Evidence, channels: set[str], sequences: Collection[str] | None
+) -> dict[str, str]:
+    """Each other test whose last run, on an analyser that is still in place, did not pass."""
+    last_runs = {run.sequence: run for run in evidence.runs if run.test not in _ZERO_SPAN_TESTS}
+    alarms = {}
+    for name, run in last_runs.items():
+        swapped = {
+            channel for swap in evidence.swaps if moment(swap) > moment(run) for channel in swap.channels
+        }
+        can_be_run_again = sequences is None or name in sequences or run.test in CHECKS
+        if not run.passed and can_be_run_again and (run.models.keys() & channels) - swapped:
+            alarms[f"test:{name}"] = f"{name} did not pass (run {run.digest})"
+    return alarms
+
+
+def _sudden_recoveries(history: History, now_s: int) -> Iterator[tuple[Check, Check]]:
+    """(a gross failure, the pass that followed it with no adjustment between), within the last year."""
+    for checks in history.checks.values():
+        failed: list[Check] = []
+        for check in checks:
+            if check.found and not worst_code(check.found) and check.run.time_s > now_s - YEAR_S:
+                yield from ((each, check) for each in failed)
+            is_gross = worst_code(check.found) == codes.INVALIDATED
+            failed = [*failed, check] if is_gross and not check.is_adjustment else []
+
+
+def _is_settled(failed: Check, passed: Check, decisions: list[Decision]) -> bool:
+    """Whether a person has since decided on the values of that time."""
+    return any(
+        each.time_s >= passed.run.time_s
+        and each.from_s <= passed.run.time_s
+        and each.to_s >= failed.run.time_s
+        for each in decisions
+    )
+
+
+def _was_serviced(store: Store, station: str, channel: str, failed: Result, passed: Result) -> bool:
+    """Whether the logbook shows the channel's maintenance begin or end between the two runs."""
+    for event in store.documents.between(station, "event", failed.time_s, passed.time_s):
+        heading, _, rest = str(event.body.get("text")).partition(": ")
+        if heading.startswith("Maintenance ") and channel in rest.partition(". ")[0].split(", "):
+            return True
+    return False
+
+
+def _suspicion(failed: Check, passed: Check, place: list[str]) -> str:
+    found = "; ".join(each.describe() for each in failed.found if each.code)
+    command = shlex.join(["aqstation", "withdraw", *place, failed.run.digest, "--reason", "bad check"])
+    return (
+        f"The check of {format_time(failed.run.time_s)} ({found}) was probably a bad one, such as an empty "
+        f"cylinder or a mistyped value: that of {format_time(passed.run.time_s)} passed, with no adjustment "
+        "or maintenance between. If the fault was real, invalidate that time. "
+        f"If not, take the check back: {command}"
+    )

@@ -1,0 +1,110 @@
+"""What a station adds to its evidence by itself: runs and swaps. Write inside a transaction."""
+
+import json
+from typing import Any
+
+from agent.calibration.history import doubt
+from agent.config.basis import build_basis
+from agent.config.channel import ChannelConfig
+from agent.config.station import StationConfig
+from agent.core.basis import Basis
+from agent.evidence.alarms import failed_check_text, update_alarms
+from agent.evidence.checks import Subject
+from agent.evidence.entries import Evidence
+from agent.evidence.ledger import read_evidence
+from agent.evidence.standing import dossier, in_force
+from agent.store.alarms import clear_alarm, raise_alarm
+from agent.store.database import Store
+from agent.store.decisions import SWAP, Identity, Swap, next_number
+from agent.store.documents import Document
+from drivers.serial_numbers import comparable_serial
+
+_ANALYSERS_KEY = "analysers"
+
+
+def record_run(store: Store, station: StationConfig, document: dict[str, Any]) -> Document:
+    """Judges and stores a run, and sets the alarms. A `Reviser` then brings the records into line."""
+    from agent.calibration.evaluation import evaluate  # A daemon that never calibrates stays smaller.
+
+    body: dict[str, Any] = document | {
+        "evaluation": evaluate(document),
+        "number": next_number(store, station.id),
+    }
+    stored = store.documents.add(station.id, "calibration", body["end_s"], body)
+    if body.get("trigger") == "front panel":
+        return stored
+    name = body["sequence"]
+    if cause := doubt(body, body["evaluation"]):
+        text = f"{name} cannot be relied on: {cause} (run {stored.digest})"
+        raise_alarm(store, station.id, f"run:{name}", stored.time_s, text)
+        return stored
+    clear_alarm(store, station.id, f"run:{name}", stored.time_s)
+    _report_failures_put_right(store, station, stored)
+    update_station_alarms(store, station, stored.time_s)
+    return stored
+
+
+def update_station_alarms(store: Store, station: StationConfig, now_s: int) -> None:
+    if store.is_in_memory:
+        return  # It lacks the earlier evidence. The alarms stay as they are until the disk is back.
+    bases = [build_basis(station, channel) for channel in station.channels.values()]
+    evidence = read_evidence(store, station.id)
+    update_alarms(store, station.id, evidence, bases, now_s, [str(station.path)], sequences=station.sequences)
+
+
+def note_swaps(store: Store, station: StationConfig, now_s: int) -> None:
+    """Writes a swap for each analyser that the station file has changed."""
+    swaps, analysers = _swaps(store, station, now_s)
+    for swap in swaps:
+        store.documents.add(station.id, SWAP, now_s, swap.body())
+    noted = {channel: [each.model, each.serial] for channel, each in analysers.items()}
+    store.set_meta(_ANALYSERS_KEY, json.dumps(noted))
+    if swaps:
+        update_station_alarms(store, station, now_s)
+
+
+def basis_in_force(store: Store | None, station: StationConfig, channel: ChannelConfig, now_s: int) -> Basis:
+    """The basis that a value measured now would get, even before the daemon has taken up a swap."""
+    evidence = Evidence()
+    if store:
+        evidence = read_evidence(store, station.id).plus(*_swaps(store, station, now_s)[0])
+    return in_force(build_basis(station, channel), evidence, now_s).basis
+
+
+def _report_failures_put_right(store: Store, station: StationConfig, stored: Document) -> None:
+    """An adjustment that failed as found leaves no alarm standing, but the logbook shows one."""
+    evidence = read_evidence(store, station.id)
+    for name in sorted(stored.body["channels"].keys() & station.channels.keys()):
+        history = dossier(build_basis(station, station.channels[name]), evidence).histories()[-1]
+        made = [each[-1] for each in history.checks.values() if each[-1].run.digest == stored.digest]
+        if failures := [each for check in made if check.is_adjustment for each in check.found if each.code]:
+            raise_alarm(store, station.id, f"check:{name}", stored.time_s, failed_check_text(name, failures))
+
+
+def _swaps(store: Store, station: StationConfig, now_s: int) -> tuple[list[Swap], dict[str, Identity]]:
+    """The swaps that are not written yet, and each channel's analyser once they are."""
+    analysers = {
+        name: Identity(*each) for name, each in json.loads(store.get_meta(_ANALYSERS_KEY, "{}")).items()
+    }
+    changes: dict[tuple[str | None, Identity, Identity], list[str]] = {}
+    for name, channel in station.channels.items():
+        before = analysers.get(name) or _last_recorded(store, station.id, name)
+        # What is stated for the first time, or no longer, is no change of analyser.
+        other_model = bool(before.model and channel.model) and before.model != channel.model
+        other_serial = len({comparable_serial(each) for each in (before.serial, channel.serial) if each}) > 1
+        if other_model or other_serial:
+            analysers[name] = Identity(channel.model, channel.serial)
+            changes.setdefault((channel.instrument, before, analysers[name]), []).append(name)
+        else:
+            analysers[name] = Identity(channel.model or before.model, channel.serial or before.serial)
+    first = next_number(store, station.id)
+    swaps = [
+        Swap(f"unwritten {number}", now_s, tuple(names), before, after, number)
+        for number, ((_, before, after), names) in enumerate(changes.items(), first)
+    ]
+    return swaps, analysers
+
+
+def _last_recorded(store: Store, station: str, channel: str) -> Identity:
+    record = store.records.newest(station, channel)
+    return Subject.of(record.basis).identity if record and not record.replayed else Identity(None, None)

@@ -1,0 +1,178 @@
+"""One analyser's checks as seen from one channel, and the intervals between them."""
+
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass
+from functools import cached_property
+
+from agent.calibration.history import SPAN, ZERO, Deviation, Result, deviation
+from agent.core import codes
+from agent.core.basis import Basis
+from agent.evidence.entries import YEAR_S
+from agent.metrology.particulates import CHECKS
+from agent.store.decisions import Identity
+from agent.times import LATEST_S
+from drivers.serial_numbers import comparable_serial
+
+PARTS = (ZERO, SPAN, *CHECKS)
+# One cell measures NO and NOx, and NO2 is their difference.
+_SHARES_SPAN_OF = {"NO2": ("NO", "NOx"), "NOx": ("NO",)}
+_PART_NAMES = {ZERO: "zero", SPAN: "span", "k0": "K0"}
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The channel that evidence is wanted about, and the analyser that it read."""
+
+    channel: str
+    pollutant: str | None
+    instrument: str | None
+    identity: Identity
+
+    @classmethod
+    def of(cls, basis: Basis) -> "Subject":
+        analyser = basis.settings.get("analyser", {})
+        identity = Identity(basis.settings.get("model"), analyser.get("serial"))
+        return cls(basis.channel, basis.pollutant, analyser.get("instrument"), identity)
+
+    def was_tested(self, run: Result) -> bool:
+        """Whether the run was made on this channel. No swap is written for a board, nor was in format 1."""
+        if self.channel not in run.models or run.models[self.channel][0] != self.pollutant:
+            return False
+        serials = {
+            comparable_serial(each) for each in (run.serials.get(self.channel), self.identity.serial) if each
+        }
+        return bool(run.number) or (run.models[self.channel][1] == self.identity.model and len(serials) < 2)
+
+    def span_sources(self, run: Result) -> list[str]:
+        """The run's channels whose span is also this one's."""
+        analyser = run.models[self.channel][1], run.instruments.get(self.channel)
+        return [
+            name
+            for name, (pollutant, model) in run.models.items()
+            if pollutant in _SHARES_SPAN_OF.get(self.pollutant or "", ())
+            and (model, run.instruments.get(name)) == analyser
+        ]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A deviation at one end of an interval. `code` is P or I if it is beyond its limit, else empty."""
+
+    part: str
+    value: float
+    code: str
+    source: Deviation
+
+    @property
+    def run(self) -> Result:
+        return self.source.result
+
+    def describe(self) -> str:
+        is_co = self.run.models[self.source.channel][0] == "CO"
+        unit = "%" if self.part != ZERO else "µmol/mol" if is_co else "nmol/mol"
+        name = f"{self.source.channel} {_PART_NAMES.get(self.part, self.part)}"
+        return f"{name} off by {self.value:+.3g} {unit}, limit {self.source.limit:g}"
+
+
+@dataclass(frozen=True)
+class Check:
+    """What one run found and left of one part, such as the span. A NO2 channel may have several of each."""
+
+    run: Result
+    found: tuple[Finding, ...]
+    left: tuple[Finding, ...]
+    is_adjustment: bool
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The time between two checks of one part. The first has no opening, and the last no closing."""
+
+    part: str
+    opening: Check | None
+    closing: Check | None
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return (self.opening.left if self.opening else ()) + (self.closing.found if self.closing else ())
+
+
+class History:
+    """The runs that were made on one analyser, oldest first. Zero and span are followed apart."""
+
+    def __init__(self, subject: Subject, runs: list[Result]) -> None:
+        self.subject = subject
+        self.runs = [run for run in runs if subject.was_tested(run)]
+        every = {
+            part: [check for run in self.runs if (check := _check(subject, run, part))] for part in PARTS
+        }
+        self.checks = {part: checks for part, checks in every.items() if checks}
+        self.times_s = {part: [check.run.time_s for check in each] for part, each in self.checks.items()}
+
+    def intervals(self, start_s: int, end_s: int, replayed: bool) -> list[Interval]:
+        """Those that overlap this period."""
+        intervals = []
+        for part, checks in self.checks.items():
+            times_s = self.times_s[part]
+            for place in range(bisect_right(times_s, start_s), bisect_left(times_s, end_s) + 1):
+                opening = checks[place - 1] if place else None
+                closing = checks[place] if place < len(checks) else None
+                if opening or _first_check_reaches(checks[0], end_s, replayed):
+                    intervals.append(Interval(part, opening, closing))
+        return intervals
+
+    def reach_s(self, run: Result) -> int:
+        """The time after which this run can change a record."""
+        reaches_s = [run.time_s]
+        for part, checks in self.checks.items():
+            place = bisect_left(self.times_s[part], run.time_s)
+            if any(check.run.digest == run.digest for check in checks[place:]):
+                reaches_s.append(self.times_s[part][place - 1] if place else run.time_s - YEAR_S)
+        return min(reaches_s)
+
+    def left_failing(self) -> list[Finding]:
+        """What the last checks left beyond its limit."""
+        return [
+            each
+            for last in self.intervals(LATEST_S, LATEST_S + 1, False)
+            for each in last.findings
+            if each.code
+        ]
+
+    @cached_property
+    def invalidating_runs(self) -> set[str]:
+        """The ids of the checks that found this channel far enough off to invalidate its data."""
+        return {
+            check.run.digest
+            for checks in self.checks.values()
+            for check in checks
+            if worst_code(check.found) == codes.INVALIDATED
+        }
+
+
+def worst_code(findings: tuple[Finding, ...] | list[Finding]) -> str:
+    """I, P, or empty if all are within their limits."""
+    given = {finding.code for finding in findings}
+    return next((code for code in (codes.INVALIDATED, codes.DRIFT) if code in given), "")
+
+
+def _first_check_reaches(check: Check, end_s: int, replayed: bool) -> bool:
+    """A replayed file may hold another analyser's data, so only a failure reaches it."""
+    return end_s > check.run.time_s - YEAR_S and (not replayed or bool(worst_code(check.found)))
+
+
+def _check(subject: Subject, run: Result, part: str) -> Check | None:
+    channels = [subject.channel, *(subject.span_sources(run) if part == SPAN else ())]
+    deviations = [each for channel in channels if (each := deviation(run, channel, part))]
+    if not deviations:
+        return None
+    found = [
+        _finding(part, each.found, each.found_fails, each) for each in deviations if each.found is not None
+    ]
+    left = [_finding(part, each.left, each.left_fails, each) for each in deviations if each.left is not None]
+    return Check(run, tuple(found), tuple(left), deviations[0].adjusted)
+
+
+def _finding(part: str, value: float, fails: bool, source: Deviation) -> Finding:
+    code = "" if not fails else codes.INVALIDATED if source.invalidates(value) else codes.DRIFT
+    return Finding(part, value, code, source)

@@ -1,0 +1,210 @@
+"""People's decisions and analyser swaps, kept as documents. Nothing is deleted: a withdrawal is one more."""
+
+import logging
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from agent.store.database import Store
+from agent.store.documents import SHAPE_ERRORS, Document
+from agent.times import EARLIEST_S, LATEST_S, format_time
+
+log = logging.getLogger(__name__)
+
+ENTRY_VERSION = 1
+DECISION = "decision"
+SWAP = "swap"
+EVIDENCE_KINDS = ("calibration", "transfer", DECISION, SWAP)
+INVALIDATE = "invalidate"
+RESTORE = "restore"
+WITHDRAW = "withdraw"
+ACTIONS = (INVALIDATE, RESTORE, WITHDRAW)
+# Format 1 kept a check that `verify` took back only as this line of the logbook.
+_FORMAT_1_WITHDRAWAL = re.compile(r"\S+ (?:k0|foil|flow) check withdrawn \(run ([0-9a-f]{16}) of ")
+
+_Entry = TypeVar("_Entry")
+
+
+@dataclass(frozen=True)
+class Decision:
+    """`target` is the id that a withdrawal takes back; the others act on `channels` from `from_s` to `to_s`.
+
+    `bases` holds, on the withdrawal of a format 1 run, the station file's settings for each channel: records
+    of that format have the run's figures in their own budget, and need these to be rid of them.
+    """
+
+    digest: str
+    time_s: int
+    action: str
+    operator: str
+    reason: str
+    channels: tuple[str, ...] = ()
+    from_s: int = 0
+    to_s: int = 0
+    target: str = ""
+    is_from_post: bool = False
+    number: int = 0
+    bases: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def body(self) -> dict[str, Any]:
+        body = {
+            "version": ENTRY_VERSION,
+            "action": self.action,
+            "operator": self.operator,
+            "reason": self.reason,
+            "made_at": "post" if self.is_from_post else "station",
+            "number": self.number,
+        }
+        if self.action == WITHDRAW:
+            return body | {"target": self.target} | ({"bases": self.bases} if self.bases else {})
+        return body | {"channels": list(self.channels), "from_s": self.from_s, "to_s": self.to_s}
+
+    def describe(self) -> str:
+        what = self.target or (
+            f"{', '.join(self.channels)} from {format_time(self.from_s)} to {format_time(self.to_s)}"
+        )
+        return f"{self.action} {what}{' at the post' if self.is_from_post else ''}: {self.reason}"
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Which analyser a channel reads. None is not stated."""
+
+    model: str | None
+    serial: str | None
+
+    def __str__(self) -> str:
+        return (self.model or "no model") + (f", serial {self.serial}" if self.serial else "")
+
+
+@dataclass(frozen=True)
+class Swap:
+    digest: str
+    time_s: int
+    channels: tuple[str, ...]
+    before: Identity
+    after: Identity
+    number: int = 0
+
+    def body(self) -> dict[str, Any]:
+        return {
+            "version": ENTRY_VERSION,
+            "operator": "",
+            "number": self.number,
+            "channels": list(self.channels),
+            "before": {"model": self.before.model, "serial": self.before.serial},
+            "after": {"model": self.after.model, "serial": self.after.serial},
+        }
+
+    def describe(self) -> str:
+        return f"the analyser of {', '.join(self.channels)} changed from {self.before} to {self.after}"
+
+
+def next_number(store: Store, station: str) -> int:
+    """Orders the entries of one second, and keeps two that say the same from being one document."""
+    query = f"SELECT count(*) + 1 FROM documents WHERE station = ? AND kind IN {EVIDENCE_KINDS}"
+    return int(store.connection.execute(query, (station,)).fetchone()[0])
+
+
+def withdrawals(decisions: Iterable[Decision]) -> dict[str, Decision]:
+    """For each entry that stands withdrawn, the withdrawal. A withdrawal can itself be withdrawn."""
+    by_target: dict[str, list[Decision]] = {}
+    for decision in decisions:
+        if decision.action == WITHDRAW:
+            by_target.setdefault(decision.target, []).append(decision)
+    # An entry's id is a digest of its target's, so the chains have no circle, and each pass settles one link.
+    standing: dict[str, Decision] = {}
+    for _ in range(len(by_target) + 1):
+        settled = {
+            target: each
+            for target, all_of_them in by_target.items()
+            for each in all_of_them
+            if each.digest not in standing
+        }
+        if settled.keys() == standing.keys():
+            break
+        standing = settled
+    return standing
+
+
+def read_withdrawals(store: Store, station: str) -> dict[str, Decision]:
+    return withdrawals(read_decisions(store, station))
+
+
+def read_decisions(store: Store, station: str) -> list[Decision]:
+    """Oldest first, those that were withdrawn included."""
+    decisions = read_all(store, station, DECISION, decision_of) + _format_1_withdrawals(store, station)
+    return sorted(decisions, key=lambda each: (each.time_s, each.number, each.digest))
+
+
+def read_swaps(store: Store, station: str) -> list[Swap]:
+    """Oldest first, those that were withdrawn included."""
+    return sorted(read_all(store, station, SWAP, swap_of), key=lambda each: (each.time_s, each.number))
+
+
+def read_all(store: Store, station: str, kind: str, read: Callable[[Document], _Entry]) -> list[_Entry]:
+    """Each document of this kind as `read` gives it. One that cannot be read is left out, with a warning."""
+    entries = []
+    for document in store.documents.between(station, kind):
+        try:
+            entries.append(read(document))
+        except SHAPE_ERRORS as error:
+            log.warning("%s %s cannot be read, and does not count: %r", kind, document.digest, error)
+    return entries
+
+
+def decision_of(document: Document) -> Decision:
+    body = _known_version(document)
+    if body["action"] not in ACTIONS:
+        raise ValueError("the action is not known here")
+    is_withdrawal = body["action"] == WITHDRAW
+    return Decision(
+        digest=document.digest,
+        time_s=document.time_s,
+        action=body["action"],
+        operator=str(body["operator"]),
+        reason=str(body["reason"]),
+        channels=() if is_withdrawal else tuple(map(str, body["channels"])),
+        from_s=0 if is_withdrawal else _time_s(body["from_s"]),
+        to_s=0 if is_withdrawal else _time_s(body["to_s"]),
+        target=str(body["target"]) if is_withdrawal else "",
+        is_from_post=body["made_at"] == "post",
+        number=int(body["number"]),
+        bases=dict(body.get("bases", {})),
+    )
+
+
+def swap_of(document: Document) -> Swap:
+    body = _known_version(document)
+    before, after = (
+        Identity(*(None if body[side][key] is None else str(body[side][key]) for key in ("model", "serial")))
+        for side in ("before", "after")
+    )
+    channels = tuple(map(str, body["channels"]))
+    return Swap(document.digest, document.time_s, channels, before, after, int(body["number"]))
+
+
+def _known_version(document: Document) -> dict[str, Any]:
+    if document.body["version"] != ENTRY_VERSION:
+        raise ValueError("its version is not known here")
+    return document.body
+
+
+def _time_s(value: Any) -> int:
+    if type(value) is not int or not EARLIEST_S <= value <= LATEST_S:
+        raise ValueError("a time is out of range")
+    return value
+
+
+def _format_1_withdrawals(store: Store, station: str) -> list[Decision]:
+    rows = store.connection.execute(
+        """SELECT digest, time_s, json_extract(text, '$.body.operator'), json_extract(text, '$.body.text')
+           FROM documents WHERE station = ? AND kind = 'event' AND instr(text, ' check withdrawn (run ')""",
+        (station,),
+    )
+    return [
+        Decision(digest, time_s, WITHDRAW, str(operator or ""), text, target=found[1])
+        for digest, time_s, operator, text in rows
+        if (found := _FORMAT_1_WITHDRAWAL.match(text))
+    ]
