@@ -174,3 +174,19 @@ def test_a_misspelt_source_is_named_and_its_hours_are_filled_once_corrected(tmp_
     assert {each.code for each in update(post_file(tmp_path, [REFERENCE | {"fdms": "FDMs"}]))} == {"N"}
     assert "no record yet from REF FDMs" in caplog.text
     assert {each.value() for each in update(post_file(tmp_path))} == {40}
+
+
+@pytest.mark.parametrize(
+    ("station", "channel", "code"), [("SITE", "TEOM", "I"), ("SITE", "adjusted", "I"), ("REF", "FDMS", "N")]
+)
+def test_an_adjusted_channel_follows_a_decision_at_the_post(tmp_path, aqstation, station, channel, code):
+    path = post_file(tmp_path)
+    steady(tmp_path)
+    deliver(tmp_path, "SITE", "TEOM", TEOM, [20] * 48)
+    before = [(record.steps, record.code, record.expanded) for record in update(path)]
+    hours = "--from", "2026-01-19T00:00", "--to", "2026-01-19T06:00"
+    signed = "--station", station, "--reason", "roadworks", "--json"
+    decided = json.loads(aqstation("invalidate", path, "--channel", channel, *hours, *signed).stdout)
+    assert stored(tmp_path / "post-data", "adjusted", "SITE")[4].code == update(path)[4].code == code
+    aqstation("withdraw", path, decided["id"], *signed)
+    assert [(record.steps, record.code, record.expanded) for record in update(path)] == before
