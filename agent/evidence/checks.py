@@ -21,12 +21,16 @@ _PART_NAMES = {ZERO: "zero", SPAN: "span", "k0": "K0"}
 
 @dataclass(frozen=True)
 class Subject:
-    """The channel that evidence is wanted about, and the analyser that it read."""
+    """The channel that evidence is wanted about, and the analyser that it read.
+
+    `renamed_models` are those of withdrawn swaps: a person has said that they were one analyser.
+    """
 
     channel: str
     pollutant: str | None
     instrument: str | None
     identity: Identity
+    renamed_models: frozenset[str | None] = frozenset()
 
     @classmethod
     def of(cls, basis: Basis) -> "Subject":
@@ -35,13 +39,16 @@ class Subject:
         return cls(basis.channel, basis.pollutant, analyser.get("instrument"), identity)
 
     def was_tested(self, run: Result) -> bool:
-        """Whether the run was made on this channel. No swap is written for a board, nor was in format 1."""
+        """Whether the run was made on this analyser. No swap is written for a board, nor was in format 1."""
         if self.channel not in run.models or run.models[self.channel][0] != self.pollutant:
             return False
+        models = frozenset((run.models[self.channel][1], self.identity.model))
+        if run.number:
+            return len(models) == 1 or None in models or models <= self.renamed_models
         serials = {
             comparable_serial(each) for each in (run.serials.get(self.channel), self.identity.serial) if each
         }
-        return bool(run.number) or (run.models[self.channel][1] == self.identity.model and len(serials) < 2)
+        return (len(models) == 1 or models <= self.renamed_models) and len(serials) < 2
 
     def span_sources(self, run: Result) -> list[str]:
         """The run's channels whose span is also this one's."""

@@ -193,23 +193,27 @@ def _choose(bases: dict[str, Basis], channels: list[str], instruments: list[str]
     for name in channels:
         if name not in bases:
             raise InputError("", "--channel", unknown("channel", name, bases))
+    if instruments and not known_instruments:
+        raise InputError("", "--instrument", "this station's records name no instrument; use --channel")
     for name in instruments:
         if name not in known_instruments:
             raise InputError("", "--instrument", unknown("instrument", name, known_instruments))
     chosen = [name for name, each in subjects.items() if name in channels or each.instrument in instruments]
     if not chosen:
         raise InputError("", "--channel", "name at least one channel, or an instrument")
-    readings = [subjects[name] for name in chosen if subjects[name].pollutant in ("NO", "NOx")]
-    derived = [
-        name
-        for name, each in subjects.items()
-        if each.pollutant == "NO2" and any(_is_one_analyser(each, reading) for reading in readings)
-    ]
+    readings = [bases[name] for name in chosen if bases[name].pollutant in ("NO", "NOx")]
+    derived = [name for name, basis in bases.items() if any(_is_no2_of(basis, each) for each in readings)]
     return sorted({*chosen, *derived})
 
 
-def _is_one_analyser(one: Subject, other: Subject) -> bool:
-    return (one.instrument, one.identity) == (other.instrument, other.identity)
+def _is_no2_of(basis: Basis, reading: Basis) -> bool:
+    own = Subject.of(basis)
+    other = Subject.of(reading)
+    # Format 1 names no instrument, but a NO2 channel names its NO.
+    no_channel = basis.companion and basis.companion["channel"]
+    if own.instrument is None and no_channel and reading.pollutant == "NO":
+        return own.pollutant == "NO2" and no_channel == reading.channel
+    return own.pollutant == "NO2" and (own.instrument, own.identity) == (other.instrument, other.identity)
 
 
 def _settings(bases: dict[str, Basis], channel: str) -> dict[str, object]:

@@ -23,7 +23,7 @@ from agent.evidence.format1 import Format1Runs, is_format_1_basis
 from agent.evidence.measured import changed_basis, recast
 from agent.evidence.terms import Budget, recipe_of, widened, with_figures
 from agent.metrology.catalogue import Figure
-from agent.store.decisions import INVALIDATE, RESTORE, Decision, Identity
+from agent.store.decisions import INVALIDATE, RESTORE, Decision, Identity, Swap
 
 MAX_REMEMBERED = 512
 
@@ -110,9 +110,15 @@ class Dossier:
     """The evidence about one channel, sorted so that a period's share is quick to find."""
 
     def __init__(self, subject: Subject, evidence: Evidence) -> None:
-        self._subject = subject
-        self._evidence = evidence
         channel = subject.channel
+        renamed_models = frozenset(
+            side.model
+            for swap in map(evidence.by_id.get, evidence.withdrawn)
+            if isinstance(swap, Swap) and channel in swap.channels
+            for side in (swap.before, swap.after)
+        )
+        self._subject = replace(subject, renamed_models=renamed_models)
+        self._evidence = evidence
         self._runs = [
             each for each in evidence.entries if isinstance(each, Result) and channel in each.models
         ]

@@ -124,6 +124,9 @@ class Daemon:
 
     def _resume(self, now_s: int) -> None:
         store = self._keeper.store
+        if store.is_in_memory:
+            with suppress(sqlite3.Error, OSError), self._keeper.disk_to_read() as disk:
+                self._in_force.ledger.read(disk)
         self._in_force.follow(store, now_s)
         self._calibrator = Calibrator(self.station, store, int(self._clock.monotonic_s()), now_s)
         bases = list(self._in_force.measured_bases.values())

@@ -8,7 +8,8 @@ import logging
 import os
 import sqlite3
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from agent.config.station import StationConfig
 from agent.station.storage import open_store
@@ -55,6 +56,12 @@ class Keeper:
         if self._memory_name:
             return Store(self._station.data_dir, memory_name=self._memory_name)
         return open_store(self._station, LOCK_WAIT_S)
+
+    @contextmanager
+    def disk_to_read(self) -> Iterator[Store]:
+        """The store on a disk that cannot be written."""
+        with opened_damaged(self._station.data_dir) as connection:
+            yield Store(self._station.data_dir, opened=connection)
 
     def replace(self, error: BaseException, now_s: int) -> None:
         """After a failure of the store on the disk."""

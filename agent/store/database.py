@@ -27,10 +27,16 @@ class Store:
     """Write only inside `transaction()`. `create=False` refuses a folder that holds no store yet.
 
     With `memory_name` the store is not in the folder but in memory, shared by the connections of that name.
+    With `opened`, it is that connection's file as it is, and only for reading.
     """
 
     def __init__(
-        self, data_dir: Path, create: bool = True, lock_wait_s: float = LOCK_WAIT_S, memory_name: str = ""
+        self,
+        data_dir: Path,
+        create: bool = True,
+        lock_wait_s: float = LOCK_WAIT_S,
+        memory_name: str = "",
+        opened: sqlite3.Connection | None = None,
     ) -> None:
         self.path = data_dir / STORE_NAME
         self.is_in_memory = bool(memory_name)
@@ -38,7 +44,7 @@ class Store:
             data_dir.mkdir(parents=True, exist_ok=True)
         elif not create and not self.path.exists():
             raise OperationError(f"{self.path}: nothing is stored yet")
-        self.connection = sqlite3.connect(
+        self.connection = opened or sqlite3.connect(
             f"file:/{memory_name}?vfs=memdb" if memory_name else self.path,
             uri=self.is_in_memory,
             timeout=lock_wait_s,
@@ -52,6 +58,8 @@ class Store:
         self.outbox = Outbox(self.connection, self.records)
         self.documents = Documents(self.connection)
         self.requests = Requests(self.connection)
+        if opened:
+            return
         try:
             self._prepare()
         except BaseException as error:

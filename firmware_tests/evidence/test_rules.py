@@ -11,10 +11,13 @@ from agent.config.basis import build_basis
 from agent.core.record import Record
 from agent.evidence.at_post import PostReviser
 from agent.evidence.measured import as_measured
+from agent.station.daemon import Daemon
 from agent.station.explanation import explain
 from agent.station.maintenance import set_maintenance
 from agent.store.bases import basis_text
 from firmware_tests.evidence.site import QUARTER, at, check, outcome, plateau, run_document, send
+from firmware_tests.evidence.test_commands import OZONE, calibrate_at
+from firmware_tests.stations import describe, simulated
 
 SQRT3 = math.sqrt(3)
 SECOND = 1 / 86400
@@ -246,3 +249,36 @@ def test_a_run_that_makes_no_sense_blocks_nothing_at_the_post(site, figure):
     site.measure(0.75)
     site.deliver()
     assert site.codes(0.5, 0.75, at_post=True) == "AA"
+
+
+def test_a_check_does_not_reach_another_models_records_that_no_swap_sets_apart(site):
+    site.measure(0.5)
+    site.store.set_meta("analysers", '{"NO": ["thermo-42c", "A1"], "NO2": ["thermo-42c", "A1"]}')
+    site.change(1, instruments={"nox": {"model": "thermo-42c"}})
+    site.measure(1.5)
+    site.run(2, *check(span=0))
+    assert site.codes(0.5, 1.5) == "AI"
+
+
+def test_withdrawing_the_swap_of_a_mistyped_model_joins_the_two_histories(site):
+    site.run(1, *check(span=0))
+    site.change(2, instruments={"nox": {"model": "thermo-42c"}})
+    site.measure(2.5)
+    assert site.codes(2.5) == "A"
+    site.withdraw(3, next(site.store.documents.between("S1", "swap")).digest)
+    assert site.codes(2.5) == "I"
+
+
+def test_a_daemon_that_starts_without_a_writable_disk_still_applies_its_evidence(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError("read-only file system")
+
+    with simulated(tmp_path, describe(OZONE), ideal=True) as (station, bench, clock):
+        bench.analyser("O3").gain = 1.3
+        with Daemon(station, clock) as daemon:
+            calibrate_at(daemon, 1)
+        monkeypatch.setattr("agent.station.keeper.open_store", refuse)
+        records = []
+        with Daemon(station, clock, records.extend) as daemon:
+            daemon.run(at(3 / 24))
+    assert [record.code for record in records] == ["I"] * 4
