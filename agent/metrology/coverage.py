@@ -23,7 +23,7 @@ class Gap(NamedTuple):
     in_a_row: bool
 
     @classmethod
-    def at(cls, positions: Sequence[int]) -> "Gap":
+    def at(cls, positions: Sequence[int], n_expected: int | None = None) -> "Gap":
         return cls(len(positions), max(positions) - min(positions) < len(positions))
 
 

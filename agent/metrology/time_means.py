@@ -235,7 +235,8 @@ def _add_coverage(mean: Mean, used: list[Mean], learner: Learner) -> None:
     elif mean.period in coverage.MIN_PERIODS:
         length_s = used[0].end_s - used[0].start_s
         present = {(part.start_s - mean.start_s) // length_s for part in used}
-        factor = learner(mean, coverage.Gap.at([i for i in range(mean.n_expected) if i not in present]))
+        missing = [place for place in range(mean.n_expected) if place not in present]
+        factor = learner(mean, coverage.Gap.at(missing, mean.n_expected))
     if factor is None:
         own, mean.coverage_method = coverage.iso_11222(values, mean.n_expected), coverage.ISO_11222
     else:
