@@ -15,8 +15,10 @@ from agent.metrology.terms import OWN_TEST, SQRT3, Line, Term, quantisation, ter
 
 Figures = Mapping[str, Figure]
 NO_FIGURES: Figures = MappingProxyType({})
-# Random errors strike the NOx and the NO reading separately; all others are common to both.
+# Random errors strike the NOx and the NO reading separately.
 _UNSHARED = ("repeatability", "acquisition")
+# Zero gas may hold NO2 (§3.2.1), and the two readings' zeros move apart, so these do not cancel.
+_OWN_ZERO = ("zero_gas", "drift_zero")
 _ORDER = (
     *("sampling_line", "sampling_filter", "zero_gas", "span_gas", "zero_reading", "span_reading"),
     *("repeatability", "linearity", "averaging", "reproducibility"),
@@ -75,7 +77,7 @@ def as_difference(reading_term: Term) -> Term:
     """The term of (NOx − NO)/η, from that of one reading. A shared a + b·C leaves b·NO2."""
     if reading_term["name"] in _UNSHARED:
         return reading_term | {"both": True}
-    if not any(a for a, _ in reading_term["lines"]):
+    if reading_term["name"] in _OWN_ZERO or not any(a for a, _ in reading_term["lines"]):
         return reading_term
     note = f"{reading_term['note']}; the offset cancels in NOx - NO"
     return _with_constants_scaled(reading_term, 0) | {"note": note}

@@ -5,7 +5,7 @@ from functools import partial
 from agent.core.budget import COVERAGE_FACTOR, quadrature
 from agent.metrology.site import water_umol_mol
 from agent.validation.example import Contradiction, Example, Omission
-from agent.validation.gas_channel import gas_uncertainties
+from agent.validation.gas_channel import gas_uncertainties, no2_uncertainties
 
 SOURCE = "LCSQA 2011, Assistance aux AASQA pour les calculs d'incertitude"
 
@@ -17,6 +17,11 @@ _SURVEY = {
     ("NO", 505): {"teledyne-m200e": 9.2, "envea-ac32m": 19.6, "envea-ac31m": 24.5, "seres-no2000g": 47.9},
     ("NOx", 610): {"teledyne-m200e": 9.6, "envea-ac32m": 19.9, "envea-ac31m": 26.9, "seres-no2000g": 48.0},
 }
+# The survey does not say how much NO lay beside its NO2, so we take the level of its NO figures.
+_NO2_UG_M3 = 200
+_NO_BESIDE_NMOL_MOL = 505
+_NO2_SURVEY = {"teledyne-m200e": 10.9, "envea-ac32m": 21.0, "seres-no2000g": 48.8}
+_NO2_SHARE = 0.1
 
 CONTRADICTIONS = [
     Contradiction(
@@ -36,9 +41,8 @@ OMISSIONS = [
     Omission(
         SOURCE,
         "annex 2",
-        "The survey's U for NO2",
-        "It depends on the NO beside it, which is not given. With our defaults the AC31M gets about 23 %, "
-        "well below the 38.3 % reported.",
+        "The survey's U for NO2 on the AC31M",
+        "Its inputs are not given, and our defaults come out well below the 38.3 % reported.",
     ),
     Omission(
         SOURCE,
@@ -61,6 +65,11 @@ def _expanded_percent(gas: str, level: float, model: str) -> float:
     return 100 * COVERAGE_FACTOR * quadrature(terms.values()) / level
 
 
+def _no2_expanded_percent(model: str) -> float:
+    terms = no2_uncertainties(_NO2_UG_M3, _NO_BESIDE_NMOL_MOL, model=model, drift=dict(_DRIFT))
+    return 100 * COVERAGE_FACTOR * quadrature(terms.values()) / _NO2_UG_M3
+
+
 def examples() -> list[Example]:
     found = []
     for humidity, water in ((30, 6986), (80, 18629), (90, 20957)):
@@ -71,4 +80,9 @@ def examples() -> list[Example]:
             what = f"Survey, our default inputs: U of {gas} at {level} nmol/mol, {model}"
             compute = partial(_expanded_percent, gas, level, model)
             found.append(Example(SOURCE, "annex 2", what, percent, SURVEY_SHARE * percent, compute, "%"))
+    for model, percent in _NO2_SURVEY.items():
+        levels = f"{_NO2_UG_M3} µg/m³ with NO at {_NO_BESIDE_NMOL_MOL} nmol/mol"
+        what = f"Survey, our default inputs: U of NO2 at {levels}, {model}"
+        compute = partial(_no2_expanded_percent, model)
+        found.append(Example(SOURCE, "annex 2", what, percent, _NO2_SHARE * percent, compute, "%"))
     return found

@@ -155,6 +155,8 @@ def test_every_term_agrees_with_a_gtc_model(gas):
         model = GtcAnalyser(gas, site, keys, station.channels[gas].gas.analyser.certified_range)
         if gas == "NO2":
             result = (model.read(no + eta * level) - model.read(no)) / (eta + model.error("converter", u_eta))
+            # NO2 in the zero gas, and the gap between the two zeros, are not in the NO reading.
+            result += model.zero_gas + model.offset
         else:
             result = model.read(level)
         ours = build_basis(station, station.channels[gas]).uncertainties(level * FACTORS[gas], no * 1.247)
@@ -182,6 +184,24 @@ def test_the_networks_figures_within_a_fifth(model, reported):
     )
     percent = 200 * math.hypot(*basis.uncertainties(505).values()) / 505
     assert percent == pytest.approx(reported, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "model, reported", [("teledyne-m200e", 10.9), ("envea-ac32m", 21.0), ("seres-no2000g", 48.8)]
+)
+def test_the_networks_no2_figures_within_a_tenth(model, reported):
+    keys = {"model": model, "drift": {"method": "threshold", "zero": 4, "span_percent": 5}}
+    station = station_of({"NO2": dict(keys), "NO": dict(keys)})
+    u = build_basis(station, station.channels["NO2"]).uncertainties(200, 505 * 1.247)
+    assert 200 * math.hypot(*u.values()) / 200 == pytest.approx(reported, rel=0.1)
+
+
+def test_no2_keeps_its_zero_terms_in_clean_air():
+    basis = basis_of("NO2", drift={"method": "threshold", "zero": 4, "span_percent": 5})
+    u = basis.uncertainties(0)
+    assert u["drift_zero"] == pytest.approx(4 * 1.912 / 3**0.5, rel=1e-5)
+    assert u["zero_gas"] == pytest.approx(2 * 1.912 / 3**0.5, rel=1e-5)
+    assert u["zero_reading"] == 0
 
 
 @pytest.mark.parametrize(
