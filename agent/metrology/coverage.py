@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from agent.core.budget import COVERAGE_FACTOR
@@ -17,14 +17,21 @@ LEVEL_SHARE = 0.05
 
 
 class Gap(NamedTuple):
-    """Values missing in a row move a mean more than as many scattered ones."""
+    """The values that a mean lacks.
+
+    Where they lie matters as much as their number: the edge of a window is furthest from its mean when
+    the air is changing, and a rush hour is not a night. Without `positions`, a gap may lie anywhere.
+    """
 
     missing: int
     in_a_row: bool
+    positions: tuple[int, ...] | None = None
 
     @classmethod
     def at(cls, positions: Sequence[int], n_expected: int | None = None) -> "Gap":
-        return cls(len(positions), max(positions) - min(positions) < len(positions))
+        """The gap at these places, counted from 0. It keeps them if the mean's length is given."""
+        in_a_row = max(positions) - min(positions) < len(positions)
+        return cls(len(positions), in_a_row, None if n_expected is None else tuple(sorted(positions)))
 
 
 def iso_11222(values: Sequence[float], n_expected: int) -> float:
@@ -43,15 +50,11 @@ def trial_errors(periods: Sequence[Sequence[float]], gap: Gap, step: float, seed
     # Only random() is promised to give the same numbers in every Python version.
     draw = random.Random(seed).random
     errors = []
-    for trial in range(min(TRIALS_PER_MONTH, 4 * len(periods))):
+    # A gap that has its place can be cut from a period in one way only.
+    trials_per_period = 1 if gap.positions else 4
+    for trial in range(min(TRIALS_PER_MONTH, trials_per_period * len(periods))):
         values = periods[trial % len(periods) if len(periods) < TRIALS_PER_MONTH else _spread(trial, periods)]
-        kept = list(values)
-        if gap.in_a_row:
-            first = int(draw() * (len(kept) - gap.missing + 1))
-            del kept[first : first + gap.missing]
-        else:
-            for _ in range(gap.missing):
-                del kept[int(draw() * len(kept))]
+        kept = _without(values, gap, draw)
         error = math.fsum(kept) / len(kept) - math.fsum(values) / len(values)
         errors.append(abs(error) / scale(kept, step))
     return sorted(errors)
@@ -61,6 +64,20 @@ def learnt_factor(errors: Sequence[float]) -> float:
     """u / scale, so that ± 2u held 95 % of the trials. A standard deviation misses their heavy tails."""
     rank = min(len(errors), math.ceil(HELD_SHARE * (len(errors) + 1)))
     return sorted(errors)[rank - 1] / COVERAGE_FACTOR
+
+
+def _without(values: Sequence[float], gap: Gap, draw: Callable[[], float]) -> list[float]:
+    kept = list(values)
+    if gap.positions:
+        for position in reversed(gap.positions):
+            del kept[position]
+    elif gap.in_a_row:
+        first = int(draw() * (len(kept) - gap.missing + 1))
+        del kept[first : first + gap.missing]
+    else:
+        for _ in range(gap.missing):
+            del kept[int(draw() * len(kept))]
+    return kept
 
 
 def _spread(trial: int, periods: Sequence[Sequence[float]]) -> int:

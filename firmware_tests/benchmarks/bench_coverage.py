@@ -7,6 +7,7 @@ import random
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 from agent.export.means import ChannelMeans
@@ -22,21 +23,34 @@ CASES = {
     "8h": ("hourly", 3600, 8, 184, (1, 2)),
     "day": ("hourly", 3600, 24, 184, (1, 6)),
 }
+PLACES = ("at the start", "inside", "at the end", "at random")
 
 
-def held(folder, name, period, in_a_row):
+def removed_at(place, count, size, draw):
+    """The positions to remove. All places but "at random" are in a row."""
+    if place == "at random":
+        return draw.sample(range(size), count)
+    last_start = size - count
+    start = {"at the start": 0, "inside": draw.randrange(1, last_start), "at the end": last_start}[place]
+    return range(start, start + count)
+
+
+def held(folder, name, period, place, learn_from_end=False):
     """(learnt held, ISO 11222 held) for each mean. Dates are moved so that learning ends a month."""
     table, part_s, size, days, removed = CASES[period]
     series = xr_series(folder, table, name)
     midnight_s = (min(series) // DAY_S + 1) * DAY_S
     values = [value for end_s, value in series.items() if end_s > midnight_s]
     split, draw, truths = days * DAY_S // part_s, random.Random(name + period), {}
+    if learn_from_end:
+        day_parts = DAY_S // part_s
+        cut = len(values) // day_parts * day_parts - split
+        values = values[cut : cut + split] + values[:cut]
     for first in range(split, len(values) - size + 1, size):
         whole = values[first : first + size]
         if None not in whole:
             count = draw.randint(*removed)
-            start = draw.randrange(size - count + 1)
-            gone = range(start, start + count) if in_a_row else draw.sample(range(size), count)
+            gone = removed_at(place, count, size, draw)
             truths[first] = (sum(whole) / size, [None if i in gone else v for i, v in enumerate(whole)])
     outcomes = []
     # The store gets the truncated means alone, so none of the tested part is learnt from.
@@ -72,10 +86,16 @@ def time_a_year():
 
 
 def main(folder):
-    for period, in_a_row in (("hour", False), ("8h", False), ("8h", True), ("day", False), ("day", True)):
-        by_channel = [held(folder, name, period, in_a_row) for name in XR_CHANNELS]
+    for period, place in product(CASES, PLACES):
+        # Both ways round, since one half of a series may simply be calmer than the other.
+        later = [held(folder, name, period, place) for name in XR_CHANNELS]
+        earlier = [held(folder, name, period, place, learn_from_end=True) for name in XR_CHANNELS]
+        by_channel = [one + other for one, other in zip(later, earlier)]
         pooled = [outcome for outcomes in by_channel for outcome in outcomes]
-        cells = [period, "in a row" if in_a_row else "at random", str(len(pooled))]
+        cells = [period, place, str(len(pooled))]
+        for half in (later, earlier):
+            learnt_held = [outcome[0] for outcomes in half for outcome in outcomes]
+            cells.append(f"{100 * sum(learnt_held) / len(learnt_held):.1f} %")
         for method in (0, 1):
             whole, *each = (
                 100 * sum(o[method] for o in group) / len(group) for group in (pooled, *by_channel)
