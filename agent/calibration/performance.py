@@ -10,6 +10,25 @@ MIN_LEVELS = 4
 _DETECTION_FACTOR = 3.3
 # A smaller change than this many zero limits is no step to time.
 _MIN_STEP = 5
+# The standards' test levels, in nmol/mol (CO µmol/mol), at which their limits in % are stated.
+_TEST_LEVELS = {"NO": 505, "NO2": 505, "NOx": 505, "SO2": 132, "O3": 120, "CO": 8.6}
+# In nmol/mol: a linearity test starts at 20 % of the certified range, which is 250 for O3.
+_LOWEST_LINEARITY_LEVEL = 50
+
+
+def _near_zero_below(channel: Channel, zero_key: str, percent_key: str) -> float:
+    """The level under which the limit in % would ask more of an analyser than the limit at zero does.
+
+    It is at most a third of the test level, so that the standards' own levels are always judged in %.
+    """
+    limits_meet_at = 100 * channel.limit(zero_key) / channel.limit(percent_key)
+    return min(limits_meet_at, _TEST_LEVELS[channel.pollutant] / 3)
+
+
+def _judge_our_way(channel: Channel, name: str, value: float | None, key: str, findings: Findings) -> None:
+    """Applies a limit to something that it was not published for."""
+    findings.judge(channel, name, value, key)
+    findings.criteria[-1]["confirmed"] = False
 
 
 def repeatability(channels: list[Channel], findings: Findings) -> None:
@@ -20,8 +39,15 @@ def repeatability(channels: list[Channel], findings: Findings) -> None:
         s_zero = None if None in at_zero else max(filter(None, at_zero), default=0.0)
         if zeros:
             findings.judge(channel, "repeatability at zero", s_zero, "repeatability_zero")
-            findings.figure(channel, "repeatability_zero", s_zero)
-        _repeatability_at_span(channel, spans, findings)
+        boundary = _near_zero_below(channel, "repeatability_zero", "repeatability_span_percent")
+        low = [each for each in spans if (each.expected or 0) < boundary]
+        high = [each for each in spans if (each.expected or 0) >= boundary]
+        near_zero = [_repeatability_near_zero(channel, each, findings) for each in low]
+        # The budget's s is a floor and a slope. A low level shows the floor, and would inflate the slope.
+        floors = [*at_zero, *near_zero]
+        if floors and None not in floors:
+            findings.figure(channel, "repeatability_zero", max(filter(None, floors), default=0.0))
+        _repeatability_at_span(channel, high, findings)
         if zeros and s_zero is not None and are_sound(spans):
             _detection_limit(channel, s_zero, zeros[0], spans[0], findings)
 
@@ -40,6 +66,12 @@ def _scatter(channel: Channel, plateau: Plateau, findings: Findings) -> float | 
         )
         return None
     return stdev(means)
+
+
+def _repeatability_near_zero(channel: Channel, plateau: Plateau, findings: Findings) -> float | None:
+    s = _scatter(channel, plateau, findings)
+    _judge_our_way(channel, f"repeatability at {plateau.expected:g}", s, "repeatability_zero", findings)
+    return s
 
 
 def _repeatability_at_span(channel: Channel, spans: list[Plateau], findings: Findings) -> None:
@@ -73,23 +105,44 @@ def linearity(channels: list[Channel], findings: Findings) -> None:
         if not any(each.is_span for each in plateaus):
             continue
         points = _levels(plateaus) if are_sound(plateaus) else {}
-        deviation = residual = at_zero = None
+        deviations: dict[float, float] = {}
+        residuals: dict[float, float] = {}
         if len(points) >= MIN_LEVELS:
             slope, intercept = linear_regression(list(points), list(points.values()))
-            deviation = max((100 * (y - x) / x for x, y in points.items() if x), key=abs)
-            residual = max((100 * (y - intercept - slope * x) / x for x, y in points.items() if x), key=abs)
-            at_zero = points[0] - intercept if 0 in points else None
+            deviations = {x: y - x for x, y in points.items()}
+            residuals = {x: y - intercept - slope * x for x, y in points.items()}
             findings.note(
                 f"{channel.name}: measured = {slope:.5f} × generated {intercept:+.3f} {channel.test_unit}."
             )
-            findings.figure(channel, "linearity_percent", abs(deviation))
         elif points:
             findings.note(f"{channel.name}: linearity needs {MIN_LEVELS} levels, not {len(points)}.")
-        findings.judge(channel, "largest deviation from the generated value", deviation, "linearity_percent")
-        # The published limit is for the residual; applying it to the deviation is our choice.
-        findings.criteria[-1]["confirmed"] = False
+        _judge_linearity(channel, deviations, residuals, findings)
+
+
+def _judge_linearity(
+    channel: Channel, deviations: dict[float, float], residuals: dict[float, float], findings: Findings
+) -> None:
+    """Both are by generated level, and empty if the run cannot be judged."""
+    boundary = min(_near_zero_below(channel, "linearity_zero", "linearity_percent"), _LOWEST_LINEARITY_LEVEL)
+    low = [level for level in deviations if level and level < boundary]
+    high = [level for level in deviations if level >= boundary]
+    if high or not low:
+        deviation = max((100 * deviations[level] / level for level in high), key=abs, default=None)
+        residual = max((100 * residuals[level] / level for level in high), key=abs, default=None)
+        name = "largest deviation from the generated value"
+        _judge_our_way(channel, name, deviation, "linearity_percent", findings)
         findings.judge(channel, "largest regression residual", residual, "linearity_percent")
-        findings.judge(channel, "regression residual at zero", at_zero, "linearity_zero")
+    findings.judge(channel, "regression residual at zero", residuals.get(0), "linearity_zero")
+    for level in low:
+        _judge_our_way(channel, f"deviation at {level:g}", deviations[level], "linearity_zero", findings)
+        name = f"regression residual at {level:g}"
+        _judge_our_way(channel, name, residuals[level], "linearity_zero", findings)
+    if high:
+        # As a share of a low level itself, a small offset would widen U over the whole range.
+        shares = [abs(deviations[level]) / max(level, boundary) for level in (*low, *high)]
+        findings.figure(channel, "linearity_percent", 100 * max(shares))
+    elif low:
+        findings.note(f"{channel.name}: every level is near zero, so the budget gets no linearity figure.")
 
 
 def _levels(plateaus: list[Plateau]) -> dict[float, float]:

@@ -37,12 +37,64 @@ def test_real_files_match_a_separate_calculation(
     assert {step["expected"]: step["measured"] for step in steps} == pytest.approx(means)
     assert [step["s"] for step in steps] == pytest.approx([statistics.stdev(v) for v in windows.values()])
     slope, offset = statistics.linear_regression(list(means), list(means.values()))
-    residual = max(abs(mean - offset - slope * level) / level * 100 for level, mean in means.items() if level)
-    deviation = max(abs(mean - level) / level * 100 for level, mean in means.items() if level)
+    near_zero_below = {"NO": 50, "SO2": 44, "O3": 40, "CO": 2.87}[gas]
+    high = {level: mean for level, mean in means.items() if level >= near_zero_below}
+    residual = max(abs(mean - offset - slope * level) / level * 100 for level, mean in high.items())
+    deviation = max(abs(mean - level) / level * 100 for level, mean in high.items())
     values = [abs(each["value"] or 0) for each in evaluation["criteria"] if each["channel"] == gas]
     assert pytest.approx(residual) in values
     assert pytest.approx(deviation) in values
     assert pytest.approx(statistics.stdev(windows[0])) in values
+
+
+def test_a_real_analysers_noise_at_a_low_level_is_no_failure_and_no_slope(aqstation, reference_data):
+    done = aqstation("calc", "plateaus", reference_data / "data" / "datos_ronda_2b_r.csv", "--json")
+    figures = json.loads(done.stdout)["evaluation"]["figures"]["NO"]
+    assert done.returncode == 0
+    assert figures["repeatability_level"] == 180
+    assert figures["repeatability_span"] == pytest.approx(0.370, abs=5e-4)
+
+
+def judged(aqstation, folder, test, steps):
+    """The O3 criteria by name, and the figures. `steps` are (level, offset, swing about the mean)."""
+    rows = [
+        f"2026-03-01 {minute // 60:02}:{minute % 60:02},{level + offset + swing * (-1) ** minute},{level}"
+        for index, (level, offset, swing) in enumerate(steps)
+        for minute in range(80 * index, 80 * index + 80)
+    ]
+    (folder / "log.csv").write_text("\n".join(["time,O3_ref,O3_gen", *rows]))
+    done = aqstation("calc", "plateaus", folder / "log.csv", "--test", test, "--json")
+    evaluation = json.loads(done.stdout)["evaluation"]
+    return {each["name"]: each for each in evaluation["criteria"]}, evaluation["figures"].get("O3", {})
+
+
+@pytest.mark.parametrize(
+    ("level", "swing", "unit", "passed"),
+    [(5, 1, "nmol/mol", True), (5, 1.6, "nmol/mol", False), (39.9, 1, "nmol/mol", True), (40, 1, "%", False)],
+)
+def test_repeatability_near_zero_is_absolute(aqstation, tmp_path, level, swing, unit, passed):
+    steps = [(0, 0, 0.2), (level, 0, swing), (200, 0, 0.5)]
+    criteria, figures = judged(aqstation, tmp_path, "repeatability", steps)
+    criterion = criteria[f"repeatability at {level}"]
+    assert (criterion["unit"], criterion["passed"]) == (unit, passed)
+    assert figures["repeatability_level"] == (level if unit == "%" else 200)
+    assert figures["repeatability_zero"] == pytest.approx((0.2 if unit == "%" else swing) * (30 / 29) ** 0.5)
+
+
+@pytest.mark.parametrize(
+    ("offset", "passed"), [(1, True), (-1, True), (5, True), (5.1, False), (-5.1, False)]
+)
+def test_linearity_near_zero_is_absolute(aqstation, tmp_path, offset, passed):
+    steps = [(0, 0, 0), (5, offset, 0), (100, 0, 0), (200, 0, 0)]
+    criteria, figures = judged(aqstation, tmp_path, "linearity", steps)
+    assert all(each["passed"] for each in criteria.values()) == passed
+    assert figures["linearity_percent"] == pytest.approx(100 * abs(offset) / 40)
+
+
+@pytest.mark.parametrize(("test", "keys"), [("linearity", []), ("repeatability", ["repeatability_zero"])])
+def test_low_levels_alone_give_the_budget_no_slope(aqstation, tmp_path, test, keys):
+    _, figures = judged(aqstation, tmp_path, test, [(level, 0.5, 0.3) for level in (0, 2, 5, 10)])
+    assert list(figures) == keys
 
 
 def test_stray_words_and_harmless_ambiguity_are_reported(aqstation, reference_data):
