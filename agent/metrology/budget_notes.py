@@ -4,10 +4,18 @@ from typing import Any
 
 from agent.core.basis import Basis
 from agent.metrology.particulates import VOLATILE_WARNING
-from agent.metrology.terms import DEFAULT, EN_CRITERION
+from agent.metrology.terms import DEFAULT, EN_CRITERION, OWN_TEST
 
+_ASSUMED = (DEFAULT, EN_CRITERION)
 _REPEATABILITY = "measure repeatability; set `figures.repeatability_zero` and `figures.repeatability_span`"
 _DRIFT = 'give the intervention thresholds: `drift = { method = "threshold", zero, span_percent }`'
+_MEASURED_DRIFT = (
+    'adjust the analyser more often, set `drift.method = "bracketed"` so that one bad interval '
+    "does not widen the others, or remove the measured drift with `aqstation correct`"
+)
+_SHELTER = "name the shelter's temperature channel with `shelter_temperature`"
+_CORRECTION = "check more often, so that less drift lies between the two checks that a correction rests on"
+_FINER_STEP = "lower `fmul`, so that values keep another digit"
 OUTSIDE_RULE = "U is outside the extrapolation rule: a reading is above three times its test concentration."
 _REMEDIES = {
     "calibration_gas": "set `emission.gas_U_percent` from the gas's certificate",
@@ -23,14 +31,43 @@ _REMEDIES = {
     "reproducibility": "run two analysers side by side; set `figures.reproducibility_percent`",
     **{
         name: f"measure the sensitivity and set `figures.{name}`, or narrow the range in `[site]`"
-        for name in ("pressure", "gas_temperature", "ambient_temperature", "voltage")
+        for name in ("pressure", "gas_temperature", "voltage")
     },
+    "ambient_temperature": f"{_SHELTER}, or measure the sensitivity and set `figures.ambient_temperature`",
     "water": "test the effect of water vapour; set `figures.H2O`",
     "interferents": "test the interferents; set each by its name under `figures`",
     "drift_zero": _DRIFT,
     "drift_span": _DRIFT,
     "converter": "test the converter; set `converter.efficiency_percent` and `converter.u_percent`",
     "acquisition": "check the logger; set `acquisition.certificate_U` or `acquisition.tolerance`",
+}
+# For a figure that was measured or stated, which measuring again would not lower.
+_IMPROVEMENTS = {
+    "sampling_line": "clean or shorten the sampling line, then test its loss again",
+    "sampling_filter": "change the filter more often, then test its loss again",
+    "zero_gas": "use a purer zero gas, and set `zero_gas.tolerance`",
+    "span_gas": "use a span gas with a smaller certified U, and set `span_gas.U_percent`",
+    **dict.fromkeys(
+        ("zero_reading", "span_reading", "repeatability"),
+        "service the analyser or lengthen its averaging time, then measure repeatability again",
+    ),
+    **dict.fromkeys(
+        ("pressure", "gas_temperature", "voltage", "water", "interferents"),
+        "give the site's real range in `[site]`, and adjust the analyser near the middle of it",
+    ),
+    "ambient_temperature": f"{_SHELTER} if it is not named yet, and keep that temperature steadier",
+    "linearity": "service the analyser, then run a linearity test",
+    "drift_zero": "check and adjust more often, and let `drift.method` follow the station's own checks",
+    "drift_span": "check and adjust more often, and let `drift.method` follow the station's own checks",
+    "converter": "renew the converter or test it more precisely; set `converter.u_percent`",
+    "acquisition": "read the analyser digitally and with more digits, or narrow its analog range",
+}
+# Whatever the figure's source and the kind of channel.
+_ALWAYS = {
+    "rounding": _FINER_STEP,
+    "correction_gain": _CORRECTION,
+    "correction_offset": _CORRECTION,
+    "correction_converter": "test the converter more often, and renew it if its efficiency is falling",
 }
 _PARTICULATE_REMEDIES = {
     "reproducibility": "run two monitors side by side; set `particulate.reproducibility_percent`",
@@ -56,32 +93,53 @@ def term_rows(basis: Basis, uncertainties: dict[str, float]) -> list[dict[str, A
 
 
 def advice(basis: Basis, uncertainties: dict[str, float]) -> list[str]:
-    """The largest assumed figure, and any larger term that rests on an assumed site range."""
+    """What to do about the largest term, the largest assumed figure, and a larger assumed site range."""
     rows = [row for row in term_rows(basis, uncertainties) if row["u"]]
+    if not rows:
+        return []
     on_default_range = {term["name"] for term in basis.terms if term.get("default_range")}
-    assumed = next((row for row in rows if row["source"] in (DEFAULT, EN_CRITERION)), None)
+    assumed = next((row for row in rows if row["source"] in _ASSUMED), None)
     ranged = next((row for row in rows if row["name"] in on_default_range), None)
-    lines = []
-    if assumed:
-        remedy = _REMEDIES.get(assumed["name"], "give the station's own figure")
-        if "particulate" in basis.settings:
-            remedy = _PARTICULATE_REMEDIES.get(
-                assumed["name"], "give the monitor's own figure under `particulate`"
-            )
-        elif "emission" in basis.settings and assumed["name"] != "calibration_gas":
-            remedy = "give the analyser's own figure, if it has one"
-        lines.append(
-            f"Most worth replacing: {assumed['name']} "
-            f"({assumed['source']}, {assumed['share']:.0f} % of the variance): {remedy}."
-        )
-        if assumed["source"] == EN_CRITERION and basis.settings.get("model") is None:
-            lines.append("The channel has no `model`: naming it brings in its type-approval figures.")
+    if assumed is rows[0]:
+        lines = [_advice_line("Largest term. Most worth replacing", basis, rows[0])]
+    else:
+        lines = [_advice_line("Largest term", basis, rows[0])]
+        if assumed:
+            lines.append(_advice_line("Most worth replacing", basis, assumed))
+    if assumed and assumed["source"] == EN_CRITERION and basis.settings.get("model") is None:
+        lines.append("The channel has no `model`: naming it brings in its type-approval figures.")
     if ranged and (assumed is None or ranged["u"] > assumed["u"]):
         lines.append(
             f"{ranged['name']} ({ranged['share']:.0f} % of the variance) rests on a default range: "
             "give the station's own in `[site]`."
         )
     return lines
+
+
+def _advice_line(heading: str, basis: Basis, row: dict[str, Any]) -> str:
+    remedy = _remedy(basis, row["name"], row["source"])
+    return f"{heading}: {row['name']} ({row['source']}, {row['share']:.0f} % of the variance): {remedy}."
+
+
+def _remedy(basis: Basis, name: str, source: str) -> str:
+    if name in _ALWAYS:
+        return _ALWAYS[name]
+    if source in _ASSUMED:
+        return _replacement(basis, name)
+    if "particulate" in basis.settings or "emission" in basis.settings:
+        return "only a better instrument, standard or test result lowers it"
+    if name in ("drift_zero", "drift_span") and source == OWN_TEST:
+        return _MEASURED_DRIFT
+    return _IMPROVEMENTS.get(name) or _replacement(basis, name)
+
+
+def _replacement(basis: Basis, name: str) -> str:
+    """How to put the station's own figure in the place of an assumed one."""
+    if "particulate" in basis.settings:
+        return _PARTICULATE_REMEDIES.get(name, "give the monitor's own figure under `particulate`")
+    if "emission" in basis.settings and name != "calibration_gas":
+        return "give the analyser's own figure, if it has one"
+    return _REMEDIES.get(name, "give the station's own figure")
 
 
 def not_evaluated_line(names: list[str]) -> str:
