@@ -6,7 +6,7 @@ from statistics import stdev
 from typing import Any
 
 from agent.calibration import comparisons, monitor_checks, performance, zero_span
-from agent.calibration.findings import Channel, Findings, Plateau, read_channel
+from agent.calibration.findings import Channel, Findings, Plateau, objections, read_channel
 from agent.metrology.particulates import CHECKS
 from agent.times import format_time
 
@@ -31,8 +31,8 @@ def evaluation_of(document: dict[str, Any]) -> dict[str, Any]:
 
 def evaluate(document: dict[str, Any]) -> dict[str, Any]:
     channels = [read_channel(document, name) for name in document["channels"]]
-    objections = _objections(document)
-    findings = Findings(notes=list(objections))
+    voiding = objections(document)
+    findings = Findings(notes=list(voiding))
     _TESTS[document["test"]](channels, findings)
     for channel in channels:
         for each in channel.plateaus:
@@ -44,7 +44,7 @@ def evaluate(document: dict[str, Any]) -> dict[str, Any]:
     is_steady = all(each["stable"] is not False for each in document["plateaus"])
     verdicts = [each["passed"] for each in findings.criteria]
     return {
-        "passed": bool(verdicts) and all(verdicts) and is_steady and not objections,
+        "passed": bool(verdicts) and all(verdicts) and is_steady and not voiding,
         "steps": [
             _step(document["test"], channel, plateau)
             for plateaus in zip(*(channel.plateaus for channel in channels))
@@ -52,18 +52,9 @@ def evaluate(document: dict[str, Any]) -> dict[str, Any]:
         ],
         "criteria": findings.criteria,
         "notes": findings.notes,
-        "figures": {} if objections else findings.figures,
-        "checks": {} if objections else findings.checks,
+        "figures": {} if voiding else findings.figures,
+        "checks": {} if voiding else findings.checks,
     }
-
-
-def _objections(document: dict[str, Any]) -> list[str]:
-    """What voids the whole run."""
-    objections = [f"The run did not complete: {document['failure']}."] if document["failure"] else []
-    standard = document["standard"]
-    if standard and standard["expires"] and standard["expires"] < format_time(document["start_s"])[:10]:
-        objections.append(f"Standard {standard['name']} expired on {standard['expires']}.")
-    return objections
 
 
 def _step(test: str, channel: Channel, plateau: Plateau) -> dict[str, Any]:

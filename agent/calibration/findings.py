@@ -6,6 +6,7 @@ from typing import Any
 
 from agent.config.limits import default_limits, is_confirmed
 from agent.config.ready import ADJUST
+from agent.times import format_time
 
 # A value typed exactly at its limit must not fail on binary rounding.
 _DIGITS = 9
@@ -99,6 +100,15 @@ class Findings:
     def figure(self, channel: Channel, key: str, value: float | None) -> None:
         if value is not None:
             self.figures.setdefault(channel.name, {})[key] = value
+
+
+def objections(document: dict[str, Any]) -> list[str]:
+    """What voids the whole run."""
+    found = [f"The run did not complete: {document['failure']}."] if document["failure"] else []
+    standard = document["standard"]
+    if standard and standard["expires"] and standard["expires"] < format_time(document["start_s"])[:10]:
+        found.append(f"Standard {standard['name']} expired on {standard['expires']}.")
+    return found
 
 
 def are_sound(plateaus: list[Plateau]) -> bool:

@@ -5,7 +5,7 @@ import logging
 from dataclasses import dataclass, field
 from typing import Any
 
-from agent.calibration.findings import read_channel
+from agent.calibration.findings import objections, read_channel
 from agent.config.channel import ChannelConfig
 from agent.metrology.catalogue import Figure
 from agent.metrology.particulates import CHECKS
@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 MAX_CACHED = 20_000
 ZERO, SPAN = "zero", "span_percent"
+CONVERTER = "converter"
 _LIMIT_KEYS = {ZERO: "zero_limit", SPAN: "span_limit_percent"}
 DEFAULT_INVALIDATE_FACTOR = 3
 # A value typed exactly at its limit must not fail on binary rounding.
@@ -50,6 +51,9 @@ class Result:
     operator: str = ""
     number: int = 0
     is_from_board: bool = False
+    # By the channel that was judged: the converter's deviation and its limit, in %.
+    converters: dict[str, tuple[float, float]] = field(default_factory=dict)
+    shelter_celsius: dict[str, float] = field(default_factory=dict)
 
     @property
     def reference(self) -> str:
@@ -78,7 +82,7 @@ class Deviation:
 
     def invalidates(self, value: float) -> bool:
         factor = self.result.invalidate_factors[self.channel]
-        return self.limit is not None and round(abs(value) - factor * self.limit, _DIGITS) > 0
+        return self.limit is not None and is_beyond(value, factor * self.limit)
 
 
 # Documents never change, so what was read of one holds for every store.
@@ -123,9 +127,11 @@ def doubt(document: dict[str, Any], evaluation: dict[str, Any]) -> str:
 
 
 def deviation(result: Result, channel: str, part: str) -> Deviation | None:
-    """`part` is ZERO, SPAN, or one of a particulate monitor's CHECKS."""
+    """`part` is ZERO, SPAN, CONVERTER or one of a particulate monitor's CHECKS."""
     if part in CHECKS:
         return _monitor_deviation(result, channel, part)
+    if part == CONVERTER:
+        return _converter_deviation(result, channel)
     check = result.checks.get(channel)
     if check is None:
         return None
@@ -153,15 +159,46 @@ def _monitor_deviation(result: Result, channel: str, check: str) -> Deviation | 
     )
 
 
+def _converter_deviation(result: Result, channel: str) -> Deviation | None:
+    if channel not in result.converters:
+        return None
+    percent, limit = result.converters[channel]
+    fails = is_beyond(percent, limit)
+    return Deviation(result, channel, percent, percent, limit, False, fails, fails)
+
+
+def is_beyond(value: float, limit: float) -> bool:
+    return round(abs(value) - limit, _DIGITS) > 0
+
+
+def _converters(body: dict[str, Any], evaluation: dict[str, Any]) -> dict[str, tuple[float, float]]:
+    """The efficiency found over the one that the analyser applies, less 1, against 100 % less the least
+    allowed.
+    """
+    return {
+        each["channel"]: (
+            100 * each["value"] / body["channels"][each["channel"]].get("applied_converter_percent", 100)
+            - 100,
+            100 - each["limit"],
+        )
+        for each in evaluation["criteria"]
+        if body["test"] == CONVERTER and each["value"] is not None and not objections(body)
+    }
+
+
 def _check_numbers(result: Result) -> None:
     """Raises one of SHAPE_ERRORS now, rather than when a record is judged: a post keeps what it is sent."""
-    numbers = [*result.invalidate_factors.values(), *result.span_levels.values()]
+    numbers = [
+        *result.invalidate_factors.values(),
+        *result.span_levels.values(),
+        *result.shelter_celsius.values(),
+    ]
     if result.standard:
         numbers.append(result.standard["U_percent"])
         len(result.standard["name"])
     for channel in result.models:
         numbers += result.figures.get(channel, {}).values()
-        for part in (ZERO, SPAN, *CHECKS):
+        for part in (ZERO, SPAN, CONVERTER, *CHECKS):
             if found := deviation(result, channel, part):
                 numbers += [each for each in (found.found, found.left, found.limit) if each is not None]
     if not all(abs(each) < _LARGEST_FIGURE for each in numbers):
@@ -204,6 +241,10 @@ def _read(store: Store, row_id: int, digest: str, time_s: int) -> Result:
         operator=str(body.get("operator") or ""),
         number=int(body.get("number", 0)),
         is_from_board="evaluation" not in body,
+        converters=_converters(body, evaluation),
+        shelter_celsius={
+            name: about["shelter_celsius"] for name, about in channels.items() if "shelter_celsius" in about
+        },
     )
     _check_numbers(result)
     # A full cache keeps what it has: reading in order would evict each entry just before its next use.

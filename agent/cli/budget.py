@@ -34,14 +34,16 @@ def run(arguments: argparse.Namespace) -> int:
     value = _concentration("--at", arguments.at)
     no = None if arguments.no is None else _concentration("--no", arguments.no)
     station = load_station(arguments.config)
-    basis = _basis_in_force(station, arguments.channel)
+    basis = _basis_in_force(station, arguments.channel, value)
     if not basis.terms:
         raise InputError(
             station.path,
             f"channels.{basis.channel}",
             "has no budget: it is not a gas, nor from a TEOM, an FDMS or a beta gauge",
         )
-    if no is not None and (basis.companion is None or "emission" in basis.settings):
+    if no is not None and (
+        basis.pollutant != "NO2" or basis.companion is None or "emission" in basis.settings
+    ):
         raise InputError("", "--no", f"applies to NO2 only, and {basis.channel} is {basis.pollutant}")
     result = _result(basis, value, no)
     if arguments.json:
@@ -51,12 +53,12 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _basis_in_force(station: StationConfig, name: str) -> Basis:
+def _basis_in_force(station: StationConfig, name: str, value: float) -> Basis:
     channel, now_s = station.channel(name), int(time.time())
     if not (station.data_dir / STORE_NAME).exists():
         return basis_in_force(None, station, channel, now_s)
     with Store(station.data_dir, create=False) as store:
-        return basis_in_force(store, station, channel, now_s)
+        return basis_in_force(store, station, channel, now_s, value)
 
 
 def _concentration(option: str, text: str) -> float:
@@ -85,7 +87,7 @@ def _result(basis: Basis, value: float, no: float | None) -> dict[str, Any]:
     }
     if "emission" in basis.settings:
         result["outside_rule"] = stack.is_outside_rule(basis, value)
-    elif link := basis.companion:
+    elif (link := basis.companion) and basis.pollutant == "NO2":
         level = abs(value) * link["assumed_ratio"] / link["gain"] if no is None else no
         result["no"] = {"value": level, "unit": link["unit"], "assumed": no is None}
     return result

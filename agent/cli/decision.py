@@ -6,9 +6,10 @@ import time
 from collections.abc import Callable
 
 from agent.adjustment.adjuster import Adjuster
-from agent.cli.output import add_config, add_json, add_signature, command_line, print_json
+from agent.cli.output import add_config, add_json, add_signature, command_line, plus_minus, print_json
 from agent.cli.sources import load_config
 from agent.config.station import StationConfig
+from agent.core.exact import to_float
 from agent.errors import OperationError
 from agent.evidence.deciding import Desk, Outcome
 from agent.post.config import PostConfig
@@ -64,6 +65,8 @@ def decide(arguments: argparse.Namespace, draft: Callable[[Desk], Decision]) -> 
         if isinstance(config, PostConfig) and not arguments.dry_run:
             for adjustment in config.adjustments:
                 Adjuster(store, adjustment).update(time.time())
+    for (channel, cause), count in outcome.left_alone.items():
+        print(f"aqstation: {channel}: {count} records are left alone, {cause}", file=sys.stderr)
     if arguments.json:
         print_json({"id": outcome.digest, "changed": outcome.count})
     else:
@@ -89,6 +92,15 @@ def _print(outcome: Outcome, place: list[object]) -> None:
         )
         ends = f"{format_time(change.first_end_s)} to {format_time(change.last_end_s)}"
         print(f"  {channel}, periods ending {ends}: {kinds}")
+        if change.largest:
+            old, new = (
+                plus_minus(each.value(), each.expanded and to_float(*each.expanded))
+                for each in change.largest
+            )
+            moved = change.largest[1]
+            print(
+                f"    Largest change, at {format_time(moved.end_s)}: {old} becomes {new} {moved.basis.unit}"
+            )
     if outcome.digest is None:
         print(f"{outcome.count} records would be revised. Nothing was changed.")
     else:

@@ -38,6 +38,7 @@ COMMANDS = {
     "Validate data": {
         "invalidate": "give code I to a range, with a reason",
         "restore": "lift the P or I that failed checks gave to a range",
+        "correct": "correct a range, from the checks or by a gain and an offset",
         "withdraw": "take back a run, a swap or a decision",
     },
     "Test on the bench": {

@@ -21,11 +21,12 @@ from agent.core.basis import Basis
 from agent.evidence.at_station import record_run
 from agent.evidence.checks import Finding, History, Subject
 from agent.evidence.deciding import Desk
+from agent.evidence.dossier import dossier
 from agent.evidence.entries import YEAR_S, Evidence
 from agent.evidence.figures import OwnFigures
 from agent.evidence.ledger import read_evidence
 from agent.evidence.reviser import Reviser
-from agent.evidence.standing import dossier, in_force
+from agent.evidence.standing import in_force
 from agent.metrology.catalogue import Figure
 from agent.metrology.gas_settings import GasSettings
 from agent.metrology.particulates import CHECKS
@@ -47,10 +48,8 @@ def current_basis(store: Store | None, station: StationConfig, channel: ChannelC
         for entry in evidence.entries
         if not isinstance(entry, Result) or (entry.time_s <= now_s and entry.tested(channel))
     ]
-    effect = in_force(build_basis(station, channel), Evidence.of(known), now_s)
-    return (
-        effect.basis if effect.code == codes.VALID else seal(effect.basis.settings | {"marked": effect.code})
-    )
+    basis, case = in_force(build_basis(station, channel), Evidence.of(known), now_s)
+    return basis if case.code == codes.VALID else seal(basis.settings | {"marked": case.code})
 
 
 def record_result(store: Store, station: StationConfig, document: dict[str, Any]) -> Document:

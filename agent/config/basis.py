@@ -53,6 +53,7 @@ def build_basis(
             "analyser": {"instrument": channel.instrument, "serial": channel.serial},
             **({"recipe": channel.gas.recipe.as_settings()} if channel.gas else {}),
             **_companion(channel, own),
+            **_shelter(channel),
             **_stack(station, channel),
             **_particulate(channel),
             **(channel.screening if from_wire else {}),
@@ -118,7 +119,17 @@ def _limits(channel: ChannelConfig, from_wire: bool) -> list[list[Any]]:
 def _companion(channel: ChannelConfig, own: Figures) -> dict[str, Any]:
     if channel.gas is None or channel.companion is None:
         return {}
-    return {"companion": asdict(channel.companion) | {"efficiency": converter_efficiency(channel.gas, own)}}
+    efficiency = converter_efficiency(channel.gas, own) if channel.gas.pollutant == "NO2" else 1
+    return {"companion": asdict(channel.companion) | {"efficiency": efficiency}}
+
+
+def _shelter(channel: ChannelConfig) -> dict[str, Any]:
+    """`per_kelvin` is the share of the value that each kelvin of departure adds to `ambient_temperature`."""
+    if channel.gas is None or channel.shelter is None:
+        return {}
+    assumed = next(each for each in gas_terms(channel.gas) if each["name"] == "ambient_temperature")
+    per_kelvin = assumed["lines"][0][1] / channel.gas.site.physical["ambient_temperature"].spread
+    return {"shelter": asdict(channel.shelter) | {"per_kelvin": float(f"{per_kelvin:.12g}")}}
 
 
 def _terms(channel: ChannelConfig, own: Figures) -> list[terms.Term]:
@@ -127,7 +138,11 @@ def _terms(channel: ChannelConfig, own: Figures) -> list[terms.Term]:
     acquisition = _acquisition_term(channel, channel.gas.resolution * channel.gas.unit_per_test_unit)
     if channel.gas.pollutant == "NO2":
         acquisition = as_difference(acquisition)
-    return [*gas_terms(channel.gas, own), acquisition, terms.rounding_term(channel.fmul)]
+    made = [*gas_terms(channel.gas, own), acquisition, terms.rounding_term(channel.fmul)]
+    classes = channel.random_over
+    return [
+        each | {"random_over": classes[each["name"]]} if each["name"] in classes else each for each in made
+    ]
 
 
 def _stack(station: StationConfig, channel: ChannelConfig) -> dict[str, Any]:

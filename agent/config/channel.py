@@ -1,6 +1,6 @@
 """The `[channels.NAME]` tables of a station file."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -52,13 +52,22 @@ class StationWide:
 
 @dataclass(frozen=True)
 class Companion:
-    """The NO that a NO2 channel's budget depends on. `gain` counts it as NO2, in the NO2 channel's unit."""
+    """The NO that NO2's budget depends on, or NOx's NO2. `gain` counts it as NO2, in the channel's own unit."""
 
     channel: str | None
     unit: str
     fmul: int
     gain: float
     assumed_ratio: float
+
+
+@dataclass(frozen=True)
+class Shelter:
+    """The channel that measures the temperature around an analyser."""
+
+    channel: str
+    unit: str
+    fmul: int
 
 
 @dataclass(frozen=True)
@@ -87,6 +96,9 @@ class ChannelConfig:
     stack: Stack | None = None
     monitor: Monitor | None = None
     serial: str | None = None  # The analyser's serial number: the channel's own, else its instrument's.
+    shelter: Shelter | None = None
+    # For the terms whose class the station file sets: the means over which each is random.
+    random_over: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def pollutant_name(self) -> str | None:
@@ -195,6 +207,21 @@ def with_companion(
     gain = float(no2.unit_per_test_unit / unit_factors(like.unit, no_ug_m3_per_ppb)["ppb"])
     ratio = table.number("assumed_no_ratio", 1, low=0, high=100)
     return replace(no2, companion=Companion(name, like.unit, like.fmul, gain, ratio))
+
+
+def with_no2(nox: ChannelConfig, channels: dict[str, ChannelConfig]) -> ChannelConfig:
+    """Links a NOx channel to its analyser's NO2, which is the part of it that passes the converter."""
+    beside = [
+        each
+        for each in channels.values()
+        if each.gas
+        and (each.gas.pollutant, each.instrument, each.model) == ("NO2", nox.instrument, nox.model)
+    ]
+    if len(beside) != 1:
+        return nox
+    [no2] = beside
+    gain = float(nox.unit_per_test_unit / no2.unit_per_test_unit)
+    return replace(nox, companion=Companion(no2.name, no2.unit, no2.fmul, gain, 1))
 
 
 def _read_input_unit(

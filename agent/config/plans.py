@@ -57,6 +57,7 @@ def read_plans(
 
 def _describe(channel: ChannelConfig, pollutant: str, table: Table) -> dict[str, Any]:
     unit = channel.input_unit or channel.unit
+    applied_percent = channel.gas.applied_converter_percent if channel.gas else 100
     return {
         "pollutant": pollutant,
         "instrument": channel.instrument,
@@ -66,6 +67,7 @@ def _describe(channel: ChannelConfig, pollutant: str, table: Table) -> dict[str,
         "nano_per_unit": round(channel.factors[unit] * 10**9),
         "per_test_unit": float(channel.unit_per_test_unit / channel.factors[unit]),
         "limits": read_limits(table.table("limits"), pollutant),
+        **({} if applied_percent == 100 else {"applied_converter_percent": applied_percent}),
     }
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -13,10 +13,13 @@ from agent.config.channel import (
     read_channel,
     read_pollutant,
     with_companion,
+    with_no2,
 )
 from agent.config.emission import check_stack
 from agent.config.outputs import Outputs, read_outputs
 from agent.config.plans import Plan, read_plans
+from agent.config.shelter import with_shelter
+from agent.config.term_classes import read_term_classes
 from agent.core.rounding import RULES
 from agent.metrology.site import read_site
 from agent.metrology.standards import Standard, read_standard
@@ -142,6 +145,11 @@ def _read_channels(
         check_stack(channel, tables[name], channels)
         if channel.gas and channel.gas.pollutant == "NO2":
             channels[name] = with_companion(channel, tables[name], channels, shared.ug_m3_per_ppb["NO"])
+        elif channel.gas and channel.gas.pollutant == "NOx":
+            channels[name] = with_no2(channel, channels)
+        if channel.gas:
+            channels[name] = with_shelter(channels[name], tables[name], channels)
+            channels[name] = replace(channels[name], random_over=read_term_classes(tables[name], channel.gas))
     return channels
 
 

@@ -88,7 +88,10 @@ class Tally:
 
 
 def complete(records: list[Record], others: "list[Record] | tuple[()]" = ()) -> list[Record]:
-    """Gives one period's new records their companions and U. `others` are finished records of that period."""
+    """Gives one period's new records their companions, shelter temperature and U.
+
+    `others` are finished records of that period.
+    """
     by_channel = {record.basis.channel: record for record in list(others) + records}
     for record in records:
         link = record.basis.companion
@@ -98,6 +101,11 @@ def complete(records: list[Record], others: "list[Record] | tuple[()]" = ()) -> 
                 other.code in codes.USABLE and record.code in codes.USABLE
             )
             record.companion = other.steps if same_air else None
+        shelter = record.basis.settings.get("shelter")
+        sensor = by_channel.get(shelter["channel"]) if shelter else None
+        if shelter and sensor and sensor.code in codes.USABLE:
+            is_as_expected = (sensor.basis.unit, sensor.basis.fmul) == (shelter["unit"], shelter["fmul"])
+            record.shelter = sensor.steps if is_as_expected else None
         if "emission" in record.basis.settings:
             from agent.core import stack
 

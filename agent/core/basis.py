@@ -58,6 +58,8 @@ class Basis:
         self.sample_s: int = settings["sample_s"]
         self.min_usable_percent: int = settings["min_usable_percent"]
         self.terms: list[dict[str, Any]] = settings["terms"]
+        # Terms that depend on more of a record than its value: see `Record.uncertainties`.
+        self.varying_terms = tuple(term for term in self.terms if "between" in term or "adjusted_at" in term)
         self.is_direction: bool = settings.get("mean") == "vector"
         self.companion: dict[str, Any] | None = settings.get("companion")
         self.input_unit: str = settings["input_unit"]

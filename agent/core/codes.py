@@ -3,6 +3,7 @@
 VALID = "A"
 DRIFT = "P"
 WARNING = "W"
+CORRECTED = "O"
 ZERO = "Z"
 SPAN = "C"
 MAINTENANCE = "M"
@@ -12,7 +13,7 @@ INVALIDATED = "I"
 ABSENT = "N"
 
 # A usable period takes the first of these that any of its samples has.
-USABLE = (DRIFT, WARNING, VALID)
+USABLE = (DRIFT, WARNING, CORRECTED, VALID)
 # Between equally common causes, the first wins: a known cause says more than an absence.
 UNUSABLE = (MAINTENANCE, SPAN, ZERO, FAULT, INVALIDATED, ABERRANT, ABSENT)
 
@@ -20,6 +21,7 @@ MEANINGS = {
     VALID: "valid",
     DRIFT: "drift seen",
     WARNING: "warning",
+    CORRECTED: "corrected",
     ZERO: "zero gas",
     SPAN: "span gas",
     MAINTENANCE: "maintenance",

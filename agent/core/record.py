@@ -10,6 +10,8 @@ class Record:
 
     The budget is evaluated at the rounded value, so the record and its basis are enough to give every term.
     Where the budget depends on another channel, as NO2's does on NO, `companion` holds that channel's steps.
+    `shelter` holds the steps of the shelter's temperature, and `measured_steps` the value before a
+    correction.
     `post_revision` is 0 on what a station issued, and counts the post's own revisions of the period.
     """
 
@@ -26,6 +28,8 @@ class Record:
         "replayed",
         "companion",
         "post_revision",
+        "measured_steps",
+        "shelter",
         "mean",
     )
 
@@ -55,6 +59,8 @@ class Record:
         self.replayed = replayed
         self.companion = companion
         self.post_revision = 0
+        self.measured_steps: int | None = None
+        self.shelter: int | None = None
         # The exact mean; only a new record of a stack channel has it.
         self.mean: tuple[int, int] | None = None
 
@@ -64,7 +70,18 @@ class Record:
     def uncertainties(self) -> dict[str, float]:
         """Every standard uncertainty; empty without a value or a budget."""
         value = self.value()
-        return {} if value is None else self.basis.uncertainties(value, self.companion_value())
+        if value is None:
+            return {}
+        found = self.basis.uncertainties(value, self.companion_value())
+        for term in self.basis.varying_terms:
+            if "between" in term:
+                # What a correction leaves: the record's distance from the further of its two checks.
+                from_s, to_s = term["between"]
+                found[term["name"]] *= max(self.end_s - from_s, to_s - self.end_s) / (to_s - from_s)
+            else:
+                celsius = to_float(self.shelter or 0, self.basis.settings["shelter"]["fmul"])
+                found[term["name"]] *= abs(celsius - term["adjusted_at"])
+        return found
 
     def companion_value(self) -> float | None:
         link = self.basis.companion

@@ -7,15 +7,15 @@ from agent.calibration.history import Result
 from agent.core import codes
 from agent.core.basis import Basis
 from agent.evidence.checks import Check, Finding, History, worst_code
+from agent.evidence.dossier import dossier
 from agent.evidence.entries import YEAR_S, Evidence, moment
-from agent.evidence.standing import dossier
 from agent.metrology.particulates import CHECKS
 from agent.store.alarms import set_alarms
 from agent.store.database import Store
 from agent.store.decisions import Decision
 from agent.times import format_time
 
-KINDS = ("check:", "test:", "suspect:")
+KINDS = ("check:", "test:", "suspect:", "correction:")
 _ZERO_SPAN_TESTS = ("check", "adjustment")
 
 
@@ -41,7 +41,31 @@ def update_alarms(
                 store, station, basis.channel, failed.run, passed.run
             ):
                 wanted.setdefault(f"suspect:{failed.run.digest}", _suspicion(failed, passed, place))
-    set_alarms(store, station, KINDS, wanted, now_s, at_post)
+    set_alarms(store, station, KINDS, wanted | lapsed_corrections(evidence), now_s, at_post)
+
+
+def lapsed_corrections(evidence: Evidence) -> dict[str, str]:
+    """The alarm of each correction that names a withdrawn check, until a later decision covers its range."""
+    alarms = {}
+    for place, correction in enumerate(evidence.decisions):
+        gone = sorted(correction.checks & evidence.withdrawn.keys())
+        if not gone:
+            continue
+        withdrawn_at = max(moment(evidence.withdrawn[digest]) for digest in gone)
+        covered = {
+            channel
+            for each in evidence.decisions[place:]
+            if moment(each) > withdrawn_at
+            and each.from_s <= correction.from_s
+            and correction.to_s <= each.to_s
+            for channel in each.channels
+        }
+        if not covered >= set(correction.channels):
+            alarms[f"correction:{correction.digest}"] = (
+                f"Correction {correction.digest} of {', '.join(correction.channels)} has lapsed beside "
+                f"run {', '.join(gone)}, which was withdrawn. Correct its range again, or withdraw it."
+            )
+    return alarms
 
 
 def failed_check_text(channel: str, failures: list[Finding]) -> str:

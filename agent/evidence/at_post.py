@@ -14,11 +14,13 @@ from pathlib import Path
 from agent.calibration.history import Result
 from agent.core import codes
 from agent.core.record import Record
-from agent.evidence.alarms import update_alarms
+from agent.evidence.alarms import lapsed_corrections, update_alarms
+from agent.evidence.dossier import dossier
 from agent.evidence.entries import Evidence
 from agent.evidence.measured import as_measured, measured_basis, recoded_by, says_the_same
 from agent.evidence.reviser import Reviser
-from agent.evidence.standing import dossier, standing
+from agent.evidence.standing import standing
+from agent.store.alarms import set_alarms
 from agent.store.database import Store
 from agent.store.rework import Rework
 
@@ -73,14 +75,17 @@ class PostReviser(Reviser):
         ).fetchone()
         if has_decision or has_board_run:
             store.set_meta(_JUDGED_KEY.format(station), 1)
-            self._update_board_alarms(store, station)
-        return bool(store.get_meta(_JUDGED_KEY.format(station)))
+        if not store.get_meta(_JUDGED_KEY.format(station)):
+            return False
+        self._update_alarms(store, station)
+        return True
 
     def _read_ahead(self, store: Store, station: str) -> None:
         if store.get_meta(_JUDGED_KEY.format(station)):
             self.evidence(store, station)
 
-    def _update_board_alarms(self, store: Store, station: str) -> None:
+    def _update_alarms(self, store: Store, station: str) -> None:
+        """Those that the station cannot raise: all of a board's, and the lapses that only the post knows of."""
         evidence = self.evidence(store, station)
         runs = [entry for entry in evidence.entries if isinstance(entry, Result)]
         if runs and runs[-1].is_from_board:
@@ -88,6 +93,14 @@ class PostReviser(Reviser):
             bases = [measured_basis(record.basis) for record in newest if record]
             place = ["POST-FILE", "--station", station]
             update_alarms(store, station, evidence, bases, int(self._now_s()), place, at_post=True)
+        else:
+            known_there = lapsed_corrections(evidence.of_the_station)
+            lapsed = {
+                f"post {key}": text
+                for key, text in lapsed_corrections(evidence).items()
+                if key not in known_there
+            }
+            set_alarms(store, station, ("post correction:",), lapsed, int(self._now_s()), at_post=True)
 
 
 def keep_revising(data_dir: Path, now_s: Callable[[], float], stop: threading.Event) -> None:

@@ -7,12 +7,15 @@ from agent.calibration.history import doubt
 from agent.config.basis import build_basis
 from agent.config.channel import ChannelConfig
 from agent.config.station import StationConfig
+from agent.core import codes
 from agent.core.basis import Basis
+from agent.core.exact import NANO
 from agent.evidence.alarms import failed_check_text, update_alarms
 from agent.evidence.checks import Subject
+from agent.evidence.dossier import dossier
 from agent.evidence.entries import Evidence
 from agent.evidence.ledger import read_evidence
-from agent.evidence.standing import dossier, in_force
+from agent.evidence.standing import in_force
 from agent.store.alarms import clear_alarm, raise_alarm
 from agent.store.database import Store
 from agent.store.decisions import SWAP, Identity, Swap, next_number
@@ -20,12 +23,14 @@ from agent.store.documents import Document
 from drivers.serial_numbers import comparable_serial
 
 _ANALYSERS_KEY = "analysers"
+_SHORTEST_SHELTER_MEAN_S = 300
 
 
 def record_run(store: Store, station: StationConfig, document: dict[str, Any]) -> Document:
     """Judges and stores a run, and sets the alarms. A `Reviser` then brings the records into line."""
     from agent.calibration.evaluation import evaluate  # A daemon that never calibrates stays smaller.
 
+    document = _with_shelter_temperatures(store, station, document)
     body: dict[str, Any] = document | {
         "evaluation": evaluate(document),
         "number": next_number(store, station.id),
@@ -63,12 +68,40 @@ def note_swaps(store: Store, station: StationConfig, now_s: int) -> None:
         update_station_alarms(store, station, now_s)
 
 
-def basis_in_force(store: Store | None, station: StationConfig, channel: ChannelConfig, now_s: int) -> Basis:
+def basis_in_force(
+    store: Store | None,
+    station: StationConfig,
+    channel: ChannelConfig,
+    now_s: int,
+    value: float | None = None,
+) -> Basis:
     """The basis that a value measured now would get, even before the daemon has taken up a swap."""
     evidence = Evidence()
     if store:
         evidence = read_evidence(store, station.id).plus(*_swaps(store, station, now_s)[0])
-    return in_force(build_basis(station, channel), evidence, now_s).basis
+    return in_force(build_basis(station, channel), evidence, now_s, value)[0]
+
+
+def _with_shelter_temperatures(
+    store: Store, station: StationConfig, document: dict[str, Any]
+) -> dict[str, Any]:
+    """The document with the mean temperature of the shelter during the run, for the channels that name one."""
+    channels = dict(document["channels"])
+    for name in channels.keys() & station.channels.keys():
+        shelter = station.channels[name].shelter
+        # The last minute's samples may not be stored yet.
+        from_s = min(document["start_s"], document["end_s"] - _SHORTEST_SHELTER_MEAN_S)
+        samples = (
+            store.samples.between(station.id, shelter.channel, from_s, document["end_s"]) if shelter else ()
+        )
+        values = [
+            each.value_nano / NANO
+            for each in samples
+            if each.value_nano is not None and each.code in codes.USABLE
+        ]
+        if values:
+            channels[name] = {"shelter_celsius": round(sum(values) / len(values), 2)} | channels[name]
+    return document | {"channels": channels}
 
 
 def _report_failures_put_right(store: Store, station: StationConfig, stored: Document) -> None:

@@ -1,10 +1,11 @@
 """One analyser's checks as seen from one channel, and the intervals between them."""
 
+import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 
-from agent.calibration.history import SPAN, ZERO, Deviation, Result, deviation
+from agent.calibration.history import CONVERTER, SPAN, ZERO, Deviation, Result, deviation, is_beyond
 from agent.core import codes
 from agent.core.basis import Basis
 from agent.evidence.entries import YEAR_S
@@ -13,7 +14,7 @@ from agent.store.decisions import Identity
 from agent.times import LATEST_S
 from drivers.serial_numbers import comparable_serial
 
-PARTS = (ZERO, SPAN, *CHECKS)
+PARTS = (ZERO, SPAN, CONVERTER, *CHECKS)
 # One cell measures NO and NOx, and NO2 is their difference.
 _SHARES_SPAN_OF = {"NO2": ("NO", "NOx"), "NOx": ("NO",)}
 _PART_NAMES = {ZERO: "zero", SPAN: "span", "k0": "K0"}
@@ -52,12 +53,16 @@ class Subject:
 
     def span_sources(self, run: Result) -> list[str]:
         """The run's channels whose span is also this one's."""
+        return self.beside(run, *_SHARES_SPAN_OF.get(self.pollutant or "", ()))
+
+    def beside(self, run: Result, *pollutants: str) -> list[str]:
+        """The run's channels of the same analyser that measure these pollutants, in their order."""
         analyser = run.models[self.channel][1], run.instruments.get(self.channel)
         return [
             name
+            for wanted in pollutants
             for name, (pollutant, model) in run.models.items()
-            if pollutant in _SHARES_SPAN_OF.get(self.pollutant or "", ())
-            and (model, run.instruments.get(name)) == analyser
+            if pollutant == wanted and (model, run.instruments.get(name)) == analyser
         ]
 
 
@@ -102,6 +107,20 @@ class Interval:
     @property
     def findings(self) -> tuple[Finding, ...]:
         return (self.opening.left if self.opening else ()) + (self.closing.found if self.closing else ())
+
+    @property
+    def is_closed(self) -> bool:
+        return bool(self.closing and self.closing.found)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The deviation as left and as found. With no opening it is zero, and with no closing it stays."""
+        first = _largest(self.opening.left) if self.opening else 0.0
+        return first, _largest(self.closing.found) if self.closing and self.is_closed else first
+
+    @property
+    def last_run(self) -> Result:
+        return next(check for check in (self.closing, self.opening) if check).run
 
 
 class History:
@@ -163,14 +182,17 @@ def worst_code(findings: tuple[Finding, ...] | list[Finding]) -> str:
     return next((code for code in (codes.INVALIDATED, codes.DRIFT) if code in given), "")
 
 
+def _largest(findings: tuple[Finding, ...]) -> float:
+    return max((each.value for each in findings), key=abs, default=0.0)
+
+
 def _first_check_reaches(check: Check, end_s: int, replayed: bool) -> bool:
     """A replayed file may hold another analyser's data, so only a failure reaches it."""
     return end_s > check.run.time_s - YEAR_S and (not replayed or bool(worst_code(check.found)))
 
 
 def _check(subject: Subject, run: Result, part: str) -> Check | None:
-    channels = [subject.channel, *(subject.span_sources(run) if part == SPAN else ())]
-    deviations = [each for channel in channels if (each := deviation(run, channel, part))]
+    deviations = _deviations(subject, run, part)
     if not deviations:
         return None
     found = [
@@ -178,6 +200,35 @@ def _check(subject: Subject, run: Result, part: str) -> Check | None:
     ]
     left = [_finding(part, each.left, each.left_fails, each) for each in deviations if each.left is not None]
     return Check(run, tuple(found), tuple(left), deviations[0].adjusted)
+
+
+def _deviations(subject: Subject, run: Result, part: str) -> list[Deviation]:
+    """All that a run says of this part of the channel, its own reading first."""
+    channels = [subject.channel]
+    if part == SPAN:
+        channels += subject.span_sources(run)
+    elif part == CONVERTER and subject.pollutant in ("NO2", "NOx"):
+        channels = subject.beside(run, "NO2", "NOx")
+    deviations = [each for channel in channels if (each := deviation(run, channel, part))]
+    if part == ZERO and subject.pollutant == "NO2":
+        deviations += _no2_zero(subject, run, is_judged=not deviations)
+    return deviations
+
+
+def _no2_zero(subject: Subject, run: Result, is_judged: bool) -> list[Deviation]:
+    """NOx's zero less NO's. It gives a code only where NO2's own zero was not read."""
+    zeros = [deviation(run, name, ZERO) for name in subject.beside(run, "NOx", "NO")]
+    if len(zeros) != 2 or zeros[0] is None or zeros[1] is None:
+        return []
+    nox, no = zeros[0], zeros[1]
+    found, left = (
+        None if one is None or other is None else one - other
+        for one, other in ((nox.found, no.found), (nox.left, no.left))
+    )
+    if found is None and left is None:
+        return []
+    fails = (is_judged and is_beyond(each or 0, nox.limit or math.inf) for each in (found, left))
+    return [Deviation(run, subject.channel, found, left, nox.limit, nox.adjusted, *fails)]
 
 
 def _finding(part: str, value: float, fails: bool, source: Deviation) -> Finding:

@@ -7,17 +7,29 @@ from dataclasses import dataclass, field, replace
 from agent.calibration.history import Result
 from agent.config.basis import build_basis
 from agent.config.station import StationConfig
+from agent.core import codes
 from agent.core.basis import Basis
+from agent.core.record import Record
 from agent.errors import OperationError
 from agent.evidence.at_post import PostReviser
 from agent.evidence.at_station import update_station_alarms
 from agent.evidence.checks import Subject
-from agent.evidence.entries import is_format_1
-from agent.evidence.measured import measured_basis
+from agent.evidence.dossier import dossier
+from agent.evidence.drift import GAS_PARTS
+from agent.evidence.entries import Evidence, is_format_1
+from agent.evidence.measured import as_measured, measured_basis
 from agent.evidence.reviser import Reviser, ranges
-from agent.evidence.standing import dossier
+from agent.evidence.standing import case_of
 from agent.store.database import Store
-from agent.store.decisions import DECISION, EVIDENCE_KINDS, WITHDRAW, Decision, next_number
+from agent.store.decisions import (
+    CORRECT,
+    DECISION,
+    EVIDENCE_KINDS,
+    WITHDRAW,
+    Decision,
+    GainAndOffset,
+    next_number,
+)
 from agent.times import HOUR_S, format_time
 from userfiles.errors import InputError, unknown
 
@@ -33,15 +45,31 @@ class Change:
     first_end_s: int
     last_end_s: int
     codes: Counter[tuple[str, str]] = field(default_factory=Counter)
+    # The record whose value moves most: what stood, and what will.
+    largest: tuple[Record, Record] | None = None
+
+    def add(self, old: Record, new: Record) -> None:
+        self.last_end_s = old.end_s
+        self.codes[old.code, new.code] += 1
+        if _movement(old, new) > (_movement(*self.largest) if self.largest else 0):
+            self.largest = old, new
+
+
+def _movement(old: Record, new: Record) -> float:
+    return abs((new.value() or 0) - (old.value() or 0))
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`digest` is None on a preview."""
+    """`digest` is None on a preview.
+
+    `left_alone` counts, by (channel, cause), what a correction cannot reach.
+    """
 
     digest: str | None
     decision: Decision
     changes: dict[str, Change]
+    left_alone: Counter[tuple[str, str]]
 
     @property
     def count(self) -> int:
@@ -69,6 +97,8 @@ class Desk:
         """An unsigned decision on these channels, and on all those of these instruments."""
         bases = self._bases()
         chosen = _choose(bases, channels, instruments)
+        if action != CORRECT:
+            chosen = _with_their_no2(bases, chosen)
         now_s = int(self._now_s())
         if from_s >= to_s:
             raise InputError("", "--to", "the range is empty: it must be later than --from")
@@ -77,6 +107,53 @@ class Desk:
             cause = f"the range reaches into the future: it is now {format_time(now_s)}"
             raise InputError("", "--from" if from_s >= now_s else "--to", cause)
         return Decision("", now_s, action, "", "", tuple(chosen), from_s, to_s)
+
+    def from_checks(self, decision: Decision) -> Decision:
+        """The correction of a range by its checks: those inside it, and the nearest on either side."""
+        evidence = self._reviser.evidence(self._store, self._station)
+        bases = self._bases()
+        checks: set[str] = set()
+        for name in decision.channels:
+            histories = dossier(bases[name], evidence).histories()
+            around = [
+                each
+                for history in histories
+                for each in history.intervals(decision.from_s, decision.to_s, False)
+            ]
+            ends = [
+                check for each in around if each.part in GAS_PARTS for check in (each.opening, each.closing)
+            ]
+            checks |= {check.run.digest for check in ends if check}
+        if not checks:
+            cause = (
+                f"{', '.join(decision.channels)} has no zero and span check to go by; give --gain or --offset"
+            )
+            raise InputError("", "--from-checks", cause)
+        return replace(decision, checks=frozenset(checks))
+
+    def by_figures(
+        self,
+        decision: Decision,
+        gain: float | None,
+        gain_U_percent: float | None,
+        offset: float | None,
+        offset_U: float | None,
+    ) -> Decision:
+        """The correction of a range by a gain, an offset or both."""
+        if (gain is None) != (gain_U_percent is None):
+            raise InputError("", "--gain, --U-percent", "go together: a gain needs its uncertainty")
+        if (offset is None) != (offset_U is None):
+            raise InputError("", "--offset, --U", "go together: an offset needs its uncertainty")
+        if gain is None and offset is None:
+            raise InputError("", "--gain, --offset", "at least one is required")
+        figures = GainAndOffset(1 if gain is None else gain, gain_U_percent, offset or 0, offset_U)
+        if fault := figures.fault():
+            raise InputError("", *fault)
+        bases = self._bases()
+        units = sorted({bases[name].unit for name in decision.channels})
+        if offset is not None and len(units) > 1:
+            raise InputError("", "--offset", f"cannot apply to channels in {' and '.join(units)} at once")
+        return replace(decision, figures=figures)
 
     def withdrawal(self, start_of_id: str) -> Decision:
         """The unsigned withdrawal of the run, titration, swap or decision whose id starts so."""
@@ -112,10 +189,10 @@ class Desk:
         changes: dict[str, Change] = {}
         for work in ranges(self._store, self._station, evidence, signed):
             for old, new in self._reviser.changes(self._store, evidence, work):
-                change = changes.setdefault(work.channel, Change(old.end_s, old.end_s))
-                change.last_end_s = old.end_s
-                change.codes[old.code, new.code] += 1
-        return Outcome(None, signed, changes)
+                changes.setdefault(work.channel, Change(old.end_s, old.end_s)).add(old, new)
+        return Outcome(
+            None, signed, changes, self._left_alone(signed, evidence) if signed.is_by_checks else Counter()
+        )
 
     def enter(self, decision: Decision, operator: str, reason: str) -> Outcome:
         """Stores the decision, and returns once its revisions are stored too."""
@@ -147,6 +224,19 @@ class Desk:
                 self._station, channel, decision.from_s, decision.to_s + HOUR_S
             )
         )
+
+    def _left_alone(self, correction: Decision, evidence: Evidence) -> Counter[tuple[str, str]]:
+        counts: Counter[tuple[str, str]] = Counter()
+        for channel in correction.channels:
+            for revisions in self._store.records.periods(
+                self._station, channel, correction.from_s, correction.to_s
+            ):
+                measured = as_measured(revisions[-1], revisions)
+                if measured.code in codes.USABLE and (
+                    cause := case_of(measured, evidence).left_alone.get(correction.digest)
+                ):
+                    counts[channel, cause] += 1
+        return counts
 
     def _signed(self, decision: Decision, operator: str, reason: str) -> Decision:
         reason = _one_line(reason, "--reason", MAX_REASON_CHARACTERS)
@@ -187,7 +277,6 @@ class Desk:
 
 
 def _choose(bases: dict[str, Basis], channels: list[str], instruments: list[str]) -> list[str]:
-    """The named channels, and the NO2 that is worked out from a NO or a NOx among them."""
     subjects = {name: Subject.of(basis) for name, basis in bases.items()}
     known_instruments = {each.instrument for each in subjects.values() if each.instrument}
     for name in channels:
@@ -201,6 +290,11 @@ def _choose(bases: dict[str, Basis], channels: list[str], instruments: list[str]
     chosen = [name for name, each in subjects.items() if name in channels or each.instrument in instruments]
     if not chosen:
         raise InputError("", "--channel", "name at least one channel, or an instrument")
+    return sorted(chosen)
+
+
+def _with_their_no2(bases: dict[str, Basis], chosen: list[str]) -> list[str]:
+    """These channels, and the NO2 that is worked out from a NO or a NOx among them."""
     readings = [bases[name] for name in chosen if bases[name].pollutant in ("NO", "NOx")]
     derived = [name for name, basis in bases.items() if any(_is_no2_of(basis, each) for each in readings)]
     return sorted({*chosen, *derived})

@@ -6,7 +6,7 @@ Such a record has no recipe, and the figures of earlier runs are already in its 
 import logging
 from dataclasses import replace
 
-from agent.calibration.history import Result
+from agent.calibration.history import CONVERTER, Result, deviation
 from agent.core import codes
 from agent.core.basis import Basis
 from agent.evidence.checks import Check, Finding, History, worst_code
@@ -31,7 +31,12 @@ class Format1Runs:
     def __init__(self, history: History, withdrawn: list[Result], evidence: Evidence) -> None:
         self._withdrawn = [run for run in withdrawn if history.subject.was_tested(run)]
         self._stretches = sorted(
-            (stretch for part, checks in history.checks.items() for stretch in _stretches(part, checks)),
+            (
+                stretch
+                for part, checks in history.checks.items()
+                if part != CONVERTER
+                for stretch in _stretches(part, checks)
+            ),
             key=lambda stretch: stretch[2][0].run.time_s,
         )
         runs = [run for run in history.runs if is_format_1(run)]
@@ -86,8 +91,7 @@ def _stretches(part: str, checks: list[Check]) -> list[tuple[int, int, list[Find
     last_good_s = 0
     for place, check in enumerate(checks):
         time_s = check.run.time_s
-        found = [each for each in check.found if each.code]
-        left = [each for each in check.left if each.code]
+        found, left = ([each for each in side if _failed_then(each)] for side in (check.found, check.left))
         if found and is_format_1(check.run):
             stretches.append((max(last_good_s, time_s - YEAR_S), time_s, found))
         if left and is_format_1(check.run):
@@ -97,6 +101,11 @@ def _stretches(part: str, checks: list[Check]) -> list[tuple[int, int, list[Find
         if check.is_adjustment or not left:
             last_good_s = time_s
     return stretches
+
+
+def _failed_then(finding: Finding) -> bool:
+    """Format 1 judged NO2's zero only where it was read, and did not work it out from NOx and NO."""
+    return bool(finding.code and deviation(finding.run, finding.source.channel, finding.part))
 
 
 def _plain_basis(channel: str, withdrawn: list[Result], evidence: Evidence) -> Basis | None:

@@ -7,6 +7,7 @@ record carries its own measured record, and nothing can be applied twice.
 import copy
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 from agent.core import codes
@@ -20,16 +21,21 @@ MEASURED = "measured"
 _MARKED = "marked"
 _GIVEN_CODES = (*codes.USABLE, codes.INVALIDATED)
 _CACHED_BASES = 1024
+_content = attrgetter("steps", "code", "companion", "shelter", "measured_steps")
 _WORDS_OF_A_TERM = ("source", "note", "default_range")
 
 
 def changed_basis(
     basis: Basis, code: str, terms: list[Term], companion: dict[str, Any] | None, recoded_by: Iterable[str]
 ) -> Basis:
-    """`basis` with other terms, for a record measured with `code`. `recoded_by` are ids of entries."""
+    """`basis` with other terms, for a record measured with `code`. Added terms come last.
+
+    `recoded_by` are the ids of the entries that decide the record's code or value.
+    """
     way_back: dict[str, Any] = {
         "code": code,
-        "terms": [old for old, new in zip(basis.terms, terms, strict=True) if old != new],
+        "terms": [old for old, new in zip(basis.terms, terms) if old != new],
+        "term_count": len(basis.terms),
         "recoded_by": sorted(set(recoded_by)),
     }
     settings = basis.settings | {"terms": terms, MEASURED: way_back}
@@ -47,7 +53,7 @@ def measured_basis(basis: Basis) -> Basis:
     settings = {key: value for key, value in basis.settings.items() if key != _MARKED}
     way_back = settings.pop(MEASURED)
     replaced = {term["name"]: term for term in way_back["terms"]}
-    settings["terms"] = [replaced.get(term["name"], term) for term in basis.terms]
+    settings["terms"] = [replaced.get(term["name"], term) for term in basis.terms[: way_back["term_count"]]]
     if "companion" in way_back:
         settings["companion"] = way_back["companion"]
     return seal(settings)
@@ -67,7 +73,11 @@ def as_measured(record: Record, earlier: Sequence[Record] = ()) -> Record:
     """The record before any evidence. `earlier` are the period's other revisions, which format 1 needs."""
     if is_changed(record):
         code = record.basis.settings[MEASURED]["code"] if record.code in _GIVEN_CODES else record.code
-        return recast(record, measured_basis(record.basis), code)
+        measured = copy.copy(record)
+        if record.measured_steps is not None:
+            measured.steps = record.measured_steps
+            measured.measured_steps = None
+        return recast(measured, measured_basis(record.basis), code)
     if record.basis.settings.get(_MARKED) != record.code:
         return record
     for other in reversed(earlier):
@@ -86,9 +96,12 @@ def first_measured(revisions: Sequence[Record]) -> Record:
     )
 
 
-def recast(record: Record, basis: Basis, code: str) -> Record:
-    """A copy of the record with this basis and code, and the U that follows."""
+def recast(record: Record, basis: Basis, code: str, corrected_steps: int | None = None) -> Record:
+    """A copy of the record with this basis and code, perhaps another value, and the U that follows."""
     changed = copy.copy(record)
+    if corrected_steps is not None:
+        changed.measured_steps = record.steps
+        changed.steps = corrected_steps
     changed.basis = basis
     changed.code = code
     return changed.with_expanded()
@@ -96,7 +109,7 @@ def recast(record: Record, basis: Basis, code: str) -> Record:
 
 def says_the_same(one: Record, other: Record) -> bool:
     """Whether value, code and terms are equal. The words beside a term are not worth a revision."""
-    if (one.steps, one.code, one.companion) != (other.steps, other.code, other.companion):
+    if _content(one) != _content(other):
         return False
     return one.basis is other.basis or _numbers(one.basis) == _numbers(other.basis)
 

@@ -11,10 +11,11 @@ from dataclasses import replace
 
 from agent.calibration.history import Result
 from agent.core.record import Record
+from agent.evidence.dossier import dossier
 from agent.evidence.entries import Entry, Evidence, Titration, is_format_1
 from agent.evidence.ledger import Ledger
 from agent.evidence.measured import as_measured, says_the_same
-from agent.evidence.standing import dossier, standing
+from agent.evidence.standing import standing
 from agent.store.alarms import log_event
 from agent.store.database import Store
 from agent.store.decisions import EVIDENCE_KINDS, Decision

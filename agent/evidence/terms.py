@@ -5,13 +5,14 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
-from agent.calibration.history import SPAN, ZERO
+from agent.calibration.history import SPAN, ZERO, Result
 from agent.core.basis import Basis
-from agent.evidence.checks import Finding
+from agent.core.budget import term_at
+from agent.evidence.checks import Finding, Interval
 from agent.metrology.gas_budget import Figures, recipe_terms
 from agent.metrology.gas_settings import Recipe
 from agent.metrology.particulates import CHECKS
-from agent.metrology.terms import OWN_TEST, SQRT3, Term, term
+from agent.metrology.terms import OWN_TEST, SQRT3, Term, spread_between, term
 from agent.metrology.units import POLLUTANTS, unit_factors
 
 _TERM_OF_PART = {ZERO: "drift_zero", SPAN: "drift_span"} | {part: name for part, (name, _) in CHECKS.items()}
@@ -64,6 +65,29 @@ def widened(budget: Budget, basis: Basis, failure: Finding) -> Budget:
     old = budget.term(new["name"])
     is_wider = old is not None and sum(new["lines"][0]) > sum(map(abs, old["lines"][0]))
     return budget.with_terms([new]) if is_wider else budget
+
+
+def with_monitor_drift(budget: Budget, interval: Interval) -> Budget:
+    """The budget with the checked term no smaller than what the two checks measured, as for a gas."""
+    first, last = interval.ends
+    note = f"measured: {first:+.3g} % then {last:+.3g} % ({interval.last_run.reference})"
+    new = term(_TERM_OF_PART[interval.part], [(0, spread_between(first, last) / 100)], OWN_TEST, note)
+    old = budget.term(new["name"])
+    is_wider = old is not None and term_at(new, 1) > term_at(old, 1)
+    return budget.with_terms([new | {"random_over": []}]) if is_wider else budget
+
+
+def with_measured_shelter(budget: Budget, basis: Basis, adjustment: Result) -> Budget:
+    """`ambient_temperature` from each record's departure from the temperature at that adjustment, if known."""
+    celsius = adjustment.shelter_celsius.get(basis.channel)
+    assumed = budget.term("ambient_temperature")
+    if celsius is None or assumed is None or "shelter" not in basis.settings:
+        return budget
+    note = f"the shelter's measured departure from {celsius:g} °C, as it was at {adjustment.reference}"
+    measured = term(assumed["name"], [(0, basis.settings["shelter"]["per_kelvin"])], assumed["source"], note)
+    # A shelter that is warmer all summer does not average out, unless the station file says so.
+    details = {"adjusted_at": celsius, "default_range": False, "random_over": assumed.get("random_over", [])}
+    return budget.with_terms([measured | details])
 
 
 def unit_per_test_unit(basis: Basis) -> float:

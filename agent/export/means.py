@@ -1,18 +1,21 @@
 """A channel's time means, computed from its stored records whenever they are asked for."""
 
 import time
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache
 from itertools import takewhile
 from typing import Any
 
 from agent.core import codes
 from agent.core.basis import Basis
 from agent.core.record import Record
+from agent.evidence.entries import Evidence
+from agent.evidence.ledger import read_evidence
+from agent.evidence.standing import measured_deviation
 from agent.export.history import History
 from agent.export.periods import bounds
 from agent.metrology.time_means import Layout, Mean, Quantity, average, layout_of
 from agent.store.database import Store
-from agent.store.records import Value
+from agent.store.records import Part
 from agent.times import HOUR_S
 
 MAX_REMEMBERED_PARTS = 20_000
@@ -43,7 +46,7 @@ class ChannelMeans:
         self._history = History(store, station, channel, first_s - 1)
         self._hours: list[Mean] = []
         self._hours_from_s = min(self._to_s // HOUR_S * HOUR_S, self._last_hour_end_s)
-        self._parts = lru_cache(MAX_REMEMBERED_PARTS)(partial(_part, store))
+        self._fields = lru_cache(MAX_REMEMBERED_PARTS)(_fields)
 
     def of(self, period: str) -> list[Mean]:
         """`period` is one of time_means.PERIODS. Unusable means are listed too, so none is skipped."""
@@ -67,33 +70,49 @@ class ChannelMeans:
         if start_s >= self._hours_from_s:
             return
         records, place = self._store.records, (self._station, self._channel)
-        by_hour: dict[int, list[Value]] = {}
-        for value in records.values(*place, start_s, self._hours_from_s):
-            by_hour.setdefault((value[0] - 1) // HOUR_S * HOUR_S, []).append(value)
+        by_hour: dict[int, list[Part]] = {}
+        for stored in records.parts(*place, start_s, self._hours_from_s):
+            by_hour.setdefault((stored[0] - 1) // HOUR_S * HOUR_S, []).append(stored)
         basis, hours = records.basis_at(*place, start_s), []
         for begin_s in range(start_s, self._hours_from_s, HOUR_S):
             parts = []
-            for end_s, basis_id, steps, code, companion in by_hour.pop(begin_s, ()):
-                basis, fields = self._parts(basis_id, steps, code, companion)
+            for stored in by_hour.pop(begin_s, ()):
+                basis = records.basis(stored[1])
                 # A period that straddles hours cannot be shared out between them.
-                if not (HOUR_S % basis.period_s or end_s % basis.period_s):
-                    parts.append(Mean("record", end_s - basis.period_s, end_s, *fields))
+                if not (HOUR_S % basis.period_s or stored[0] % basis.period_s):
+                    parts.append(self._part(basis, stored))
             if parts:
                 hours.append(average("hour", begin_s, begin_s + HOUR_S, parts, self._history.factor))
             elif basis:
                 hours.append(_absent_hour(basis, begin_s))
         self._hours, self._hours_from_s = hours + self._hours, start_s
 
+    def _part(self, basis: Basis, stored: Part) -> Mean:
+        end_s, _, steps, code, companion, shelter, replayed = stored
+        steps = steps if code in codes.USABLE else None
+        # Most records' terms depend on their value alone, and values repeat.
+        varying = (end_s, shelter) if basis.varying_terms else (0, None)
+        part = Mean(
+            "record", end_s - basis.period_s, end_s, *self._fields(basis, steps, code, companion, *varying)
+        )
+        if steps is not None and part.terms and self._evidence.runs:
+            record = Record(basis, end_s, steps, code, 0, 0, replayed=bool(replayed), companion=companion)
+            part.deviation = measured_deviation(record, self._evidence)
+        return part
 
-def _part(
-    store: Store, basis_id: int, steps: int | None, code: str, companion: int | None
-) -> tuple[Basis, tuple[Any, ...]]:
-    """A record's basis, and its fields as a Mean from `quantity` on."""
-    basis = store.records.basis(basis_id)
-    steps = steps if code in codes.USABLE else None
-    terms = tuple(Record(basis, 0, steps, code, 0, 0, companion=companion).uncertainties().values())
+    @cached_property
+    def _evidence(self) -> Evidence:
+        return read_evidence(self._store, self._station)
+
+
+def _fields(
+    basis: Basis, steps: int | None, code: str, companion: int | None, end_s: int, shelter: int | None
+) -> tuple[Any, ...]:
+    """A record's fields as a Mean, from `quantity` on."""
+    record = Record(basis, end_s, steps, code, 0, 0, companion=companion)
+    record.shelter = shelter
     quantity, layout = _describe(basis)
-    return basis, (quantity, basis.fmul, steps, code, 1, 1, layout, terms)
+    return quantity, basis.fmul, steps, code, 1, 1, layout, tuple(record.uncertainties().values())
 
 
 @lru_cache(maxsize=256)

@@ -9,7 +9,7 @@ from agent.metrology.standards import PLAUSIBLE_FACTOR, USUAL_SPAN_GAS, Standard
 from agent.metrology.terms import DEFAULT, OWN_TEST, SETTING
 from userfiles.settings import Table
 
-DRIFT_METHODS = ("auto", "threshold", "type-approval", "observed")
+DRIFT_METHODS = ("auto", "threshold", "type-approval", "observed", "bracketed")
 TESTED_PERCENT_OF_RANGE = 100 * TESTED_SHARE_OF_RANGE
 # How the keys of a recipe's figures start.
 _RECIPE_FIGURES = (
@@ -75,6 +75,7 @@ class GasSettings:
     resolution: float
     unit_per_test_unit: float
     standard: Standard | None = None
+    applied_converter_percent: float = 100
 
     @property
     def test_unit(self) -> str:
@@ -107,6 +108,9 @@ def read_gas_settings(
     }
     if pollutant == "NO2":
         figures |= _read_converter(table.table("converter"), analyser)
+    applied_percent = 100.0
+    if pollutant in ("NO2", "NOx"):
+        applied_percent = table.table("converter").number("applied_percent", 100, low=40, high=110)
     return GasSettings(
         pollutant=pollutant,
         analyser=analyser,
@@ -117,6 +121,7 @@ def read_gas_settings(
         resolution=resolution,
         unit_per_test_unit=unit_per_test_unit,
         standard=standard,
+        applied_converter_percent=applied_percent,
     )
 
 

@@ -3,9 +3,9 @@
 Defaults follow the LCSQA 2009 recommendations, §4.5.2 and table 3.
 """
 
-import math
 from dataclasses import dataclass
 
+from agent.metrology.terms import spread_between
 from userfiles.settings import Table
 
 WATER = "H2O"
@@ -36,8 +36,7 @@ class Influence:
     @property
     def spread(self) -> float:
         """The root mean square of a uniform departure from the value at adjustment (ISO 14956)."""
-        p, n = self.high - self.at_adjustment, self.low - self.at_adjustment
-        return math.sqrt((p * p + p * n + n * n) / 3)
+        return spread_between(self.high - self.at_adjustment, self.low - self.at_adjustment)
 
     def __str__(self) -> str:
         origin = "default" if self.is_default else "site"

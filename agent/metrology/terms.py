@@ -34,6 +34,11 @@ def quantisation(step: float) -> float:
     return step / (2 * SQRT3)
 
 
+def spread_between(first: float, last: float) -> float:
+    """The root mean square of an error that lies anywhere between these two (ISO 14956)."""
+    return math.sqrt((first * first + first * last + last * last) / 3)
+
+
 def rounding_term(fmul: int) -> Term:
     # LCSQA 2009 recommendations, §5.
     return term("rounding", [(quantisation(10.0**fmul), 0)], EXACT, f"Fmul {fmul}")

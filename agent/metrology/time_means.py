@@ -13,10 +13,13 @@ from agent.core.direction import direction_nano, unit_vector, wrap_steps
 from agent.core.exact import NANO, to_float
 from agent.core.rounding import round_to_steps
 from agent.metrology import coverage
+from agent.metrology.terms import spread_between
 
 PERIODS = ("hour", "8h", "day", "month", "year")
 MIN_CAPTURE_PERCENT = 75
 COVERAGE = "coverage"
+NO_DEVIATION = (0.0, 0.0)
+_DRIFT_TERMS = ("drift_zero", "drift_span")
 
 # Table 4, with 8 hours as the hour. Any other term is systematic.
 _RANDOM_OVER = {
@@ -51,6 +54,7 @@ class Mean:
 
     A record is the mean of its own period, so parts have this type too (with the period "record").
     `terms` follows `layout`; both are empty, and `coverage_method` is None, without a value or a budget.
+    `deviation` is the signed error that the checks before and after measured, averaged over the parts.
     """
 
     period: str
@@ -66,6 +70,7 @@ class Mean:
     terms: Sequence[float] = ()
     u_coverage: float = 0.0
     coverage_method: str | None = None
+    deviation: tuple[float, float] = NO_DEVIATION
 
     @property
     def unit(self) -> str:
@@ -83,15 +88,34 @@ class Mean:
         return None if self.steps is None else to_float(self.steps, self.fmul)
 
     @property
+    def u_further_drift(self) -> float:
+        """What the drift terms lack to hold the measured deviation, which is not random (our rule)."""
+        if self.deviation == NO_DEVIATION:
+            return 0.0
+        held = [u for (name, _), u in zip(self.layout, self.terms) if name in _DRIFT_TERMS]
+        return (
+            math.sqrt(max(0.0, spread_between(*self.deviation) ** 2 - math.hypot(*held) ** 2))
+            if held
+            else 0.0
+        )
+
+    @property
     def u(self) -> dict[str, float]:
         named: dict[str, float] = {}
         for (name, _), u in zip(self.layout, self.terms):
             named[name] = math.hypot(named[name], u) if name in named else u
+        if further := self.u_further_drift:
+            larger = max(_DRIFT_TERMS, key=lambda name: named.get(name, -1))
+            named[larger] = math.hypot(named[larger], further)
         return {**named, COVERAGE: self.u_coverage} if named else {}
 
     @property
     def expanded(self) -> tuple[int, int] | None:
-        return budget.expand([math.hypot(self.u_coverage, *self.terms)]) if self.terms else None
+        return (
+            budget.expand([math.hypot(self.u_coverage, self.u_further_drift, *self.terms)])
+            if self.terms
+            else None
+        )
 
     @property
     def u_random(self) -> float | None:
@@ -100,7 +124,7 @@ class Mean:
 
     @property
     def u_systematic(self) -> float | None:
-        return math.hypot(*self._terms(random=False)) if self.terms else None
+        return math.hypot(self.u_further_drift, *self._terms(random=False)) if self.terms else None
 
     def _terms(self, random: bool) -> list[float]:
         return [u for (_, over), u in zip(self.layout, self.terms) if (self.period in over) == random]
@@ -153,6 +177,9 @@ def average(period: str, start_s: int, end_s: int, parts: Sequence[Mean], learne
         if all(rows):
             _combine_terms(mean, used, rows)
             _add_coverage(mean, used, learner)
+            # Signed, so that opposite errors cancel and equal ones do not.
+            firsts, lasts = zip(*[part.deviation for part in used])
+            mean.deviation = sum(firsts) / n, sum(lasts) / n
     return mean
 
 

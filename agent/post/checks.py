@@ -18,7 +18,7 @@ from agent.metrology.particulates import METHODS
 from agent.names import is_name
 from agent.store.bases import basis_from_text, basis_text
 from agent.store.documents import SHAPE_ERRORS
-from agent.times import DAY_S, HOUR_S
+from agent.times import DAY_S, HOUR_S, LATEST_S
 from agent.uplink.cbor import WireError
 from agent.uplink.wire import MAX_BASIS_BYTES
 
@@ -70,8 +70,22 @@ _TERM: dict[str, Check] = {
 }
 
 
+_OPTIONAL_OF_A_TERM: dict[str, Check] = {
+    "between": lambda value: (
+        _tuple_of(_integer(0, LATEST_S), _integer(0, LATEST_S))(value) and value[0] < value[1]
+    ),
+    "adjusted_at": _is_coefficient,
+}
+
+
+def _is_term(term: Any) -> bool:
+    if type(term) is not dict or _wrong_key(term, _TERM):
+        return False
+    return all(check(term[key]) for key, check in _OPTIONAL_OF_A_TERM.items() if key in term)
+
+
 def _are_terms(terms: Any) -> bool:
-    is_list = _list_of(lambda term: type(term) is dict and not _wrong_key(term, _TERM), most=MAX_TERMS)
+    is_list = _list_of(_is_term, most=MAX_TERMS)
     return is_list(terms) and len({term["name"] for term in terms}) == len(terms)
 
 
@@ -114,9 +128,13 @@ _BASIS: dict[str, Check] = {
     "terms": _are_terms,
 }
 _ANALYSER: dict[str, Check] = dict.fromkeys(("instrument", "serial"), _COMPANION["channel"])
+_SHELTER: dict[str, Check] = {key: _COMPANION[key] for key in ("channel", "unit", "fmul")} | {
+    "per_kelvin": _is_coefficient
+}
 _MEASURED: dict[str, Check] = {
     "code": _one_of(*codes.USABLE),
     "terms": _are_terms,
+    "term_count": _integer(0, MAX_TERMS),
     "recoded_by": _list_of(_is_text),
 }
 
@@ -136,6 +154,7 @@ _OPTIONAL: dict[str, Check] = {
     "origin": _is_text,
     "analyser": lambda value: type(value) is dict and not _wrong_key(value, _ANALYSER),
     "recipe": _is_recipe,
+    "shelter": lambda value: type(value) is dict and not _wrong_key(value, _SHELTER),
     "measured": lambda value: type(value) is dict and not _wrong_key(value, _MEASURED),
 }
 
@@ -197,6 +216,9 @@ def check_record(record: Record) -> None:
         raise WireError("end is not the end of a period")
     if record.steps is None and record.code in codes.USABLE:
         raise WireError("a usable record must have a value")
+    needs_shelter = any("adjusted_at" in term for term in record.basis.varying_terms)
+    if needs_shelter and (record.shelter is None or "shelter" not in record.basis.settings):
+        raise WireError("the budget needs the shelter's temperature, which is missing")
     uncertainties = record.uncertainties()
     if bool(uncertainties) != (record.expanded is not None):
         raise WireError("U must be given when there is a value and a budget, and only then")

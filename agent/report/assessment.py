@@ -179,7 +179,7 @@ class Assessment:
 
 
 def _level(mean: Mean, factor: Fraction) -> Level:
-    expanded = budget.COVERAGE_FACTOR * math.hypot(mean.u_coverage, *mean.terms) if mean.terms else None
+    expanded = budget.COVERAGE_FACTOR * math.hypot(*mean.u.values()) if mean.terms else None
     return Level(
         mean.end_s,
         _scaled(mean.steps or 0, mean.fmul, factor),

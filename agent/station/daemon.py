@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Self
 
+from agent.config.shelter import shelter_ranges
 from agent.config.station import StationConfig
 from agent.core import codes
 from agent.core.basis import Sample
@@ -63,7 +64,9 @@ class Daemon:
         self._pollers = Pollers(station, trace)
         self._in_force = InForce(station)
         self._threads = self._make_threads()
-        self._screen, self._pacer, self._health = Screen(), Pacer(), Health(station.id)
+        self._screen = Screen()
+        self._pacer = Pacer()
+        self._health = Health(station.id, shelter_ranges(station.channels.values()))
         self._last_samples: dict[str, Sample] = {}
         self._last_polled: dict[str, Sample] = {}
         self._last_records: dict[str, Record] = {}

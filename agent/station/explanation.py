@@ -13,7 +13,7 @@ from agent.core.record import Record
 from agent.evidence.entries import Evidence
 from agent.evidence.ledger import read_evidence
 from agent.evidence.measured import first_measured, says_the_same
-from agent.evidence.standing import analyser_of, effect_on
+from agent.evidence.standing import analyser_of, case_of
 from agent.store.database import Store
 from agent.times import HOUR_S, format_time
 
@@ -74,7 +74,9 @@ def explain(store: Store, station: str, record: Record) -> dict[str, Any]:
         ],
         "measured": _outcome(measured),
         "revisions": [_outcome(revision) for revision in revisions],
-        "revised_because": [] if says_the_same(record, measured) else _causes(measured, evidence),
+        "revised_because": []
+        if measured.code not in codes.USABLE or says_the_same(record, measured)
+        else _causes(measured, evidence),
         "samples": [_sample(sample, sample.time_s in used) for sample in samples],
     }
 
@@ -89,7 +91,7 @@ def _causes(measured: Record, evidence: Evidence) -> list[dict[str, str]]:
             "operator": getattr(cause.entry, "operator", ""),
             "text": cause.text,
         }
-        for cause in effect_on(measured, evidence).causes
+        for cause in case_of(measured, evidence).causes(measured)
     ]
 
 
@@ -136,6 +138,8 @@ def _exclusions(record: Record, samples: list[Sample], used: set[int]) -> list[d
 
 def _companion(record: Record) -> dict[str, Any] | None:
     link = record.basis.companion
+    if record.basis.pollutant == "NOx" and "emission" not in record.basis.settings:
+        return None  # Its NO2 matters only to a converter's error, whose term says so.
     return link and {"channel": link["channel"], "unit": link["unit"], "value": record.companion_value()}
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from agent.core import codes
 from agent.core.basis import Sample
+from agent.core.exact import NANO
 from agent.store.alarms import active_alarms, clear_alarm, log_event, raise_alarm
 from agent.store.database import Store
 
@@ -16,7 +17,9 @@ _KEY = "conditions"
 
 
 class Health:
-    def __init__(self, station_id: str) -> None:
+    def __init__(self, station_id: str, shelter_ranges: dict[str, tuple[float, float]] | None = None) -> None:
+        """`shelter_ranges` gives, by temperature channel, the range in °C that the budgets assume."""
+        self._shelter_ranges = shelter_ranges or {}
         self._station_id = station_id
         self._bad_since_s: dict[str, float] = {}
         self._events: list[tuple[int, str]] = []
@@ -45,6 +48,14 @@ class Health:
         for name, sample in samples.items():
             if sample.code in (codes.FAULT, codes.ABERRANT, codes.WARNING):
                 bad[f"channel:{name}"] = f"{name}: {codes.MEANINGS[sample.code]} ({sample.cause})"
+        for name, (low, high) in self._shelter_ranges.items():
+            last = samples.get(name)
+            celsius = last.value_nano / NANO if last and last.value_nano is not None else None
+            if celsius is not None and not low <= celsius <= high:
+                bad[f"shelter:{name}"] = (
+                    f"the shelter is at {celsius:.1f} °C, outside the {low:g} to {high:g} °C that the "
+                    "budget assumes"
+                )
         self._bad_since_s = {key: self._bad_since_s.get(key, monotonic_s) for key in bad}
         lasting = {
             key: text for key, text in bad.items() if monotonic_s - self._bad_since_s[key] >= PATIENCE_S

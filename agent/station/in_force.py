@@ -4,14 +4,14 @@ from agent.config.basis import build_basis
 from agent.config.station import StationConfig
 from agent.core import codes
 from agent.core.basis import Sample
+from agent.core.exact import NANO
 from agent.core.record import Record
 from agent.evidence.at_station import note_swaps
 from agent.evidence.entries import Evidence
 from agent.evidence.ledger import Ledger
 from agent.evidence.measured import as_measured
-from agent.evidence.standing import Effect, in_force, standing
+from agent.evidence.standing import Case, in_force, standing
 from agent.store.database import Store
-from agent.store.decisions import INVALIDATE, Decision
 
 
 class InForce:
@@ -23,7 +23,8 @@ class InForce:
         self.measured_bases = {name: build_basis(station, each) for name, each in station.channels.items()}
         self.bases = self.measured_bases
         self._evidence = Evidence()
-        self._effects: dict[str, Effect] = {}
+        self._cases: dict[str, Case] = {}
+        self._values: dict[str, float] = {}
         self._period: int | None = None
         self._are_swaps_noted = False
         self._are_bases_stored = False
@@ -44,10 +45,9 @@ class InForce:
         if is_new or period != self._period:
             self._evidence = evidence
             self._period = period
-            self._effects = {
-                name: in_force(each, evidence, time_s) for name, each in self.measured_bases.items()
-            }
-            bases = {name: effect.basis for name, effect in self._effects.items()}
+            bases = {}
+            for name, basis in self.measured_bases.items():
+                bases[name], self._cases[name] = in_force(basis, evidence, time_s, self._values.get(name))
             self._are_bases_stored &= bases == self.bases
             self.bases = bases
         return is_new
@@ -69,15 +69,18 @@ class InForce:
         stands = standing(as_measured(record), self.ledger.read(store))
         record.basis = stands.basis
         record.code = stands.code
+        record.steps = stands.steps
+        record.measured_steps = stands.measured_steps
         record.expanded = stands.expanded
 
     def as_shown(self, sample: Sample) -> Sample:
         """The sample with the code that its record will get."""
-        effect = self._effects[sample.basis.channel]
-        if effect.code == codes.VALID or sample.code not in codes.USABLE:
+        channel = sample.basis.channel
+        if sample.code not in codes.USABLE or sample.value_nano is None:
             return sample
-        is_decided = any(
-            isinstance(each.entry, Decision) and each.entry.action == INVALIDATE for each in effect.causes
-        )
-        cause = "invalidated" if is_decided else "failed check"
-        return Sample(sample.basis, sample.time_s, sample.value_nano, effect.code, sample.reading, cause)
+        self._values[channel] = sample.value_nano / NANO
+        case = self._cases[channel]
+        if case.code == codes.VALID:
+            return sample
+        cause = "invalidated" if case.is_invalidated else "failed check"
+        return Sample(sample.basis, sample.time_s, sample.value_nano, case.code, sample.reading, cause)

@@ -29,7 +29,7 @@ BATCH_SAMPLES = 20_000
 BATCH_RECORDS = 1_000
 
 _sample_content = attrgetter("value_nano", "code", "reading")
-_record_content = attrgetter("steps", "code", "n", "n_expected", "companion")
+_record_content = attrgetter("steps", "code", "n", "n_expected", "companion", "shelter")
 
 Period = tuple[int, list[Column]]  # Its start, and the cells of each channel.
 
@@ -178,6 +178,11 @@ class Replayer:
     def _issue(self, records: list[Record]) -> None:
         """Issues those of one period's records that are new or differ."""
         wanted = {record.basis.companion["channel"] for record in records if record.basis.companion}
+        wanted |= {
+            record.basis.settings["shelter"]["channel"]
+            for record in records
+            if "shelter" in record.basis.settings
+        }
         wanted -= {record.basis.channel for record in records}
         stored = (self._store.records.at(self._station_id, name, records[0].end_s) for name in wanted)
         companions = [
@@ -219,7 +224,7 @@ class Replayer:
             summary.incompatible += 1
             return None
         # With the same samples, a record still changes if its companion has.
-        if standing and not changed and not (samples and basis.companion):
+        if standing and not changed and not (samples and (basis.companion or "shelter" in basis.settings)):
             summary.unchanged += 1
             summary.usable += standing.code in codes.USABLE
             return None

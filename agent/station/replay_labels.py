@@ -9,7 +9,7 @@ from userfiles.csvfile import CsvTable
 
 MAX_LABELS = 40
 # R (corrected) and O (reconstructed) are valid in the networks' files.
-CODES = {code: code for code in codes.MEANINGS} | dict.fromkeys(("R", "O", ""), codes.VALID)
+CODES = {code: code for code in codes.MEANINGS} | dict.fromkeys(("R", ""), codes.VALID)
 
 _KINDS = {
     word: kind

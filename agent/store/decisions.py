@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar
 
 from agent.store.database import Store
@@ -18,8 +18,11 @@ SWAP = "swap"
 EVIDENCE_KINDS = ("calibration", "transfer", DECISION, SWAP)
 INVALIDATE = "invalidate"
 RESTORE = "restore"
+CORRECT = "correct"
 WITHDRAW = "withdraw"
-ACTIONS = (INVALIDATE, RESTORE, WITHDRAW)
+ACTIONS = (INVALIDATE, RESTORE, CORRECT, WITHDRAW)
+GAIN_RANGE = (0.1, 10)
+LARGEST_OFFSET = 1e6
 # Format 1 kept a check that `verify` took back only as this line of the logbook.
 _FORMAT_1_WITHDRAWAL = re.compile(r"\S+ (?:k0|foil|flow) check withdrawn \(run ([0-9a-f]{16}) of ")
 
@@ -27,9 +30,38 @@ _Entry = TypeVar("_Entry")
 
 
 @dataclass(frozen=True)
+class GainAndOffset:
+    """value × gain + offset. An expanded uncertainty is None where its figure was not given."""
+
+    gain: float = 1
+    gain_U_percent: float | None = None
+    offset: float = 0
+    offset_U: float | None = None
+
+    def fault(self) -> tuple[str, str] | None:
+        """(the option, what is wrong with it), if a figure is impossible."""
+        bounds = {
+            "--gain": (self.gain, *GAIN_RANGE),
+            "--U-percent": (self.gain_U_percent or 0, 0, 100),
+            "--offset": (self.offset, -LARGEST_OFFSET, LARGEST_OFFSET),
+            "--U": (self.offset_U or 0, 0, LARGEST_OFFSET),
+        }
+        for option, (value, low, high) in bounds.items():
+            if not low <= value <= high:
+                return option, f"must lie between {low:g} and {high:g}, and {value:g} does not"
+        return None
+
+    def __str__(self) -> str:
+        gain = "" if self.gain_U_percent is None else f"gain {self.gain:g} ± {self.gain_U_percent:g} %"
+        offset = "" if self.offset_U is None else f"offset {self.offset:+g} ± {self.offset_U:g}"
+        return " and ".join(filter(None, (gain, offset)))
+
+
+@dataclass(frozen=True)
 class Decision:
     """`target` is the id that a withdrawal takes back; the others act on `channels` from `from_s` to `to_s`.
 
+    A correction has either `figures`, or the ids of the `checks` that it goes by.
     `bases` holds, on the withdrawal of a format 1 run, the station file's settings for each channel: records
     of that format have the run's figures in their own budget, and need these to be rid of them.
     """
@@ -46,9 +78,21 @@ class Decision:
     is_from_post: bool = False
     number: int = 0
     bases: dict[str, dict[str, Any]] = field(default_factory=dict)
+    figures: GainAndOffset = GainAndOffset()
+    checks: frozenset[str] = frozenset()
+
+    @property
+    def is_by_checks(self) -> bool:
+        return self.action == CORRECT and self.figures == GainAndOffset()
+
+    def came_after(self, time_s: int, number: int, is_from_board: bool) -> bool:
+        """Whether a run had ended when this was entered. Only one store's numbers can be compared."""
+        if self.is_from_post or is_from_board:
+            return time_s <= self.time_s
+        return (time_s, number) <= (self.time_s, self.number)
 
     def body(self) -> dict[str, Any]:
-        body = {
+        body: dict[str, Any] = {
             "version": ENTRY_VERSION,
             "action": self.action,
             "operator": self.operator,
@@ -58,12 +102,18 @@ class Decision:
         }
         if self.action == WITHDRAW:
             return body | {"target": self.target} | ({"bases": self.bases} if self.bases else {})
+        if self.action == CORRECT:
+            body |= (
+                {"checks": sorted(self.checks)} if self.is_by_checks else {"figures": asdict(self.figures)}
+            )
         return body | {"channels": list(self.channels), "from_s": self.from_s, "to_s": self.to_s}
 
     def describe(self) -> str:
         what = self.target or (
             f"{', '.join(self.channels)} from {format_time(self.from_s)} to {format_time(self.to_s)}"
         )
+        if self.action == CORRECT:
+            what += f" by {'the checks' if self.is_by_checks else self.figures}"
         return f"{self.action} {what}{' at the post' if self.is_from_post else ''}: {self.reason}"
 
 
@@ -159,6 +209,9 @@ def decision_of(document: Document) -> Decision:
     if body["action"] not in ACTIONS:
         raise ValueError("the action is not known here")
     is_withdrawal = body["action"] == WITHDRAW
+    figures = GainAndOffset(**body.get("figures", {}))
+    if figures.fault():
+        raise ValueError("a figure is out of range")
     return Decision(
         digest=document.digest,
         time_s=document.time_s,
@@ -172,6 +225,8 @@ def decision_of(document: Document) -> Decision:
         is_from_post=body["made_at"] == "post",
         number=int(body["number"]),
         bases=dict(body.get("bases", {})),
+        figures=figures,
+        checks=frozenset(map(str, body.get("checks", ()))),
     )
 
 

@@ -16,7 +16,7 @@ from agent.times import EARLIEST_S, LATEST_S
 FORMAT_1_COLUMNS = (
     "basis_id, end_s, steps, code, n, n_expected, u_digits, u_exponent, seq, revision, replayed, companion"
 )
-COLUMNS = f"{FORMAT_1_COLUMNS}, post_revision"
+COLUMNS = f"{FORMAT_1_COLUMNS}, post_revision, measured_steps, shelter"
 _PLACES = [f"?{number}" for number in range(1, COLUMNS.count(",") + 3)]
 _INSERT = f"INSERT INTO records (channel_id, {COLUMNS}) SELECT {', '.join(_PLACES)}"
 _IDENTICAL = " AND ".join(
@@ -30,6 +30,8 @@ _IN_SCOPE = "channel_id IN (SELECT value FROM json_each(?)) AND end_s > ? AND en
 
 # (end_s, basis id, steps, code, companion)
 Value = tuple[int, int, int | None, str, int | None]
+# The same, then the shelter's temperature and whether it was replayed.
+Part = tuple[int, int, int | None, str, int | None, int | None, int]
 
 
 class Records:
@@ -121,6 +123,15 @@ class Records:
         )
         return {row[0]: row for row in rows}.values()
 
+    def parts(self, station: str, channel: str, after_s: int, until_s: int) -> Iterable[Part]:
+        """What `values` gives, and the rest of what a record's uncertainty in a mean depends on."""
+        rows = self._connection.execute(
+            f"""SELECT end_s, basis_id, steps, code, companion, shelter, replayed FROM records
+                WHERE channel_id = ? AND end_s > ? AND end_s <= ? ORDER BY end_s, {_STANDING_LAST}""",
+            (self._channels.find(station, channel), after_s, until_s),
+        )
+        return {row[0]: row for row in rows}.values()
+
     def basis(self, basis_id: int) -> Basis:
         return self._bases.by_id(basis_id)
 
@@ -177,7 +188,8 @@ class Records:
             self._bases.ensure(record.basis),
             *(record.end_s, record.steps, record.code, record.n, record.n_expected),
             *(record.expanded or (None, None)),
-            *(record.seq, record.revision, record.replayed, record.companion, record.post_revision),
+            *(record.seq, record.revision, record.replayed, record.companion),
+            *(record.post_revision, record.measured_steps, record.shelter),
         )
 
 
@@ -191,5 +203,5 @@ def record_of(basis: Basis, row: Sequence[Any]) -> Record:
         basis, end_s, steps, code, n, n_expected, expanded, seq, revision, bool(replayed), companion
     )
     if more:
-        (record.post_revision,) = more
+        record.post_revision, record.measured_steps, record.shelter = more
     return record

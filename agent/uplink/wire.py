@@ -32,8 +32,8 @@ MAX_CAUSE_CHARACTERS = 160
 _INT64_MAX = 2**63 - 1
 _MAX_COUNT = 2**31 - 1
 _REQUIRED_FIELDS = 6
-# steps, U's digits, U's exponent, revision, replayed, companion.
-_OPTIONAL_DEFAULTS = [None, None, None, 0, 0, None]
+# steps, U's digits, U's exponent, revision, replayed, companion, measured steps, shelter.
+_OPTIONAL_DEFAULTS = [None, None, None, 0, 0, None, None, None]
 _ALL_FIELDS = _REQUIRED_FIELDS + len(_OPTIONAL_DEFAULTS)
 
 
@@ -70,7 +70,7 @@ def pack_records(records: Sequence[Record]) -> tuple[list[str], list[Any]]:
     rows = []
     for record in records:
         optional = [record.steps, *(record.expanded or (None, None)), record.revision, int(record.replayed)]
-        optional.append(record.companion)
+        optional += record.companion, record.measured_steps, record.shelter
         while optional and optional[-1] == _OPTIONAL_DEFAULTS[len(optional) - 1]:
             optional.pop()
         place = places.setdefault(record.basis.digest, len(places))
@@ -90,13 +90,17 @@ def unpack_record(row: list[Any], basis: Basis) -> Record:
         # Storing the rest would acknowledge, and so lose, what the further fields say.
         raise WireError("the record has fields that this post does not know; upgrade the post")
     padded = row + _OPTIONAL_DEFAULTS[len(row) - _REQUIRED_FIELDS :]
-    _, end_s, seq, code, n, n_expected, steps, u_digits, u_exponent, revision, replayed, companion = padded
+    _, end_s, seq, code, n, n_expected, steps, u_digits, u_exponent, revision, replayed, *more = padded
     if type(code) is not str or code not in codes.MEANINGS:
         raise WireError("unknown quality code")
     expanded = None
     if u_digits is not None or u_exponent is not None:
         expanded = _integer(u_digits, "u_digits", 0, 99), _integer(u_exponent, "u_exponent", -200, 200)
-    return Record(
+    companion, measured_steps, shelter = (
+        None if each is None else _integer(each, name, -_INT64_MAX)
+        for name, each in zip(("companion", "measured_steps", "shelter"), more)
+    )
+    record = Record(
         basis,
         _integer(end_s, "end", EARLIEST_S + 1, LATEST_S),
         None if steps is None else _integer(steps, "steps", -_INT64_MAX),
@@ -107,8 +111,11 @@ def unpack_record(row: list[Any], basis: Basis) -> Record:
         _integer(seq, "seq"),
         _integer(revision, "revision", 0, _MAX_COUNT),
         bool(_integer(replayed, "replayed", 0, 1)),
-        None if companion is None else _integer(companion, "companion", -_INT64_MAX),
+        companion,
     )
+    record.measured_steps = measured_steps
+    record.shelter = shelter
+    return record
 
 
 def encode_batch(batch: Batch) -> bytes:
