@@ -20,8 +20,8 @@ ZERO_TERM = "drift_zero"
 SPAN_TERM = "drift_span"
 # Two readings agree within 2.8 s (LCSQA guide to the calibration chain, §5).
 _AGREEMENT = 2.8
-# A change of the variance by this share moves U by 1 %.
-_NEGLIGIBLE_VARIANCE = 0.02
+# A change of the variance by this share moves U by 5 %, which its two digits hardly show.
+_NEGLIGIBLE_VARIANCE = 0.1
 # An analyser that reads next to nothing says nothing of the true value. This keeps U finite.
 _LOWEST_RESPONSE = 0.01
 # NO2's share of NOx is rounded up to one of these, so that an interval needs few bases.
@@ -153,7 +153,7 @@ class DriftChooser:
         return chosen
 
     def _shows_nothing_new(self, place: int, level: float, share: float, of_the_method: float) -> bool:
-        """Whether the closing check agrees with the opening one, and would move U by less than 1 %."""
+        """Whether the closing check agrees with the opening one, and would move U by less than 5 %."""
         if self._stands_alone or not self._agree[place]:
             return False
         drift = self.drifts[place]
@@ -161,8 +161,8 @@ class DriftChooser:
         after = max(of_the_method, drift.u(level, share))
         if before == after:
             return True
-        total = quadrature(evaluate(self._terms, level).values())
-        return abs(after**2 - before**2) <= _NEGLIGIBLE_VARIANCE * total**2
+        variance = quadrature(evaluate(self._terms, level).values()) ** 2 - of_the_method**2 + before**2
+        return abs(after**2 - before**2) <= _NEGLIGIBLE_VARIANCE * variance
 
 
 def with_measured_drift(budget: Budget, drifts: list[Drift], measured: Measured) -> Budget:

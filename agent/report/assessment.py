@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from agent.core import budget, codes, stack
 from agent.core.exact import as_ratio
+from agent.evidence.measured import measured_basis
 from agent.export.means import ChannelMeans
 from agent.export.periods import month_start_s
 from agent.metrology.budget_notes import caveats
@@ -174,7 +175,9 @@ class Assessment:
         if self._basis is None or not self._basis.terms:
             return None
         level = limit.value / float(factor)
-        standard = budget.quadrature(self._basis.uncertainties(level).values())
+        # Terms that belong to one record's time or temperature say nothing of another.
+        basis = measured_basis(self._basis) if self._basis.varying_terms else self._basis
+        standard = budget.quadrature(basis.uncertainties(level).values())
         return round(100 * budget.COVERAGE_FACTOR * standard / level, 1)
 
 

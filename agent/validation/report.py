@@ -13,7 +13,7 @@ from agent.validation.example import Example
 
 REPORT_VERSION = 1
 # Named one by one, so that a module lost from an installation is an error and not a shorter report.
-MODULES = ("gas", "means", "chain", "particulates", "equivalence", "emission")
+MODULES = ("gas", "means", "chain", "particulates", "equivalence", "emission", "correction")
 MATCH, MISMATCH = "match", "MISMATCH"
 # A difference equal to the tolerance must not fail on its binary representation.
 _FLOAT_SLACK = 1e-12

@@ -1,7 +1,7 @@
 """Over random mixes of checks, decisions, swaps and replays: only the set of entries matters."""
 
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pytest
 
@@ -16,7 +16,7 @@ from agent.evidence.measured import as_measured
 from agent.evidence.reviser import Reviser
 from agent.evidence.standing import standing
 from agent.store.bases import basis_text, digest_of
-from agent.store.decisions import Decision, Identity, Swap
+from agent.store.decisions import Decision, GainAndOffset, Identity, Swap
 from firmware_tests.evidence.site import STATION, at, check, outcome, quick_store, run_document, send
 from firmware_tests.stations import make_station
 
@@ -54,7 +54,7 @@ def withdrawal(entry, number, is_from_post):
     return "decision", at(DAYS + 1), decision.body() | {"made_at": "post" if is_from_post else "station"}
 
 
-def draw_entry(chance, station, number, is_from_post):
+def draw_entry(chance, station, number, is_from_post, earlier=()):
     # On the records' own grid or a second off it, so that the edges are met.
     day, start, end = (
         chance.randrange(4 * DAYS) / 4 + chance.choice((0, -1, -450)) / 86400 for _ in range(3)
@@ -66,9 +66,19 @@ def draw_entry(chance, station, number, is_from_post):
         swap = Swap("", 0, chance.choice(GROUPS[::2]), Identity("m", "1"), Identity("m", "2"), number)
         return "swap", at(day), swap.body()
     if kind == "decision":
-        action, channels = chance.choice(("invalidate", "restore", "restore")), chance.choice(GROUPS)
+        action, channels = (
+            chance.choice(("invalidate", "restore", "correct", "correct")),
+            chance.choice(GROUPS),
+        )
         span = at(min(start, end)), at(max(start, end)) + 1
         decision = Decision("", 0, action, "", "r", channels, *span, is_from_post=is_from_post, number=number)
+        if action == "correct" and earlier and chance.random() < 0.6:
+            runs = frozenset(digest_of(text_of(each)) for each in earlier if each[0] == "calibration")
+            decision = replace(decision, checks=runs, from_s=at(0), to_s=at(DAYS))
+        elif action == "correct":
+            decision = replace(
+                decision, figures=GainAndOffset(chance.uniform(0.8, 1.2), 2, chance.randrange(3), 1)
+            )
         return "decision", at(max(day, start, end)), decision.body()
     if kind == "dust":
         body = check_document(
@@ -84,7 +94,7 @@ def draw_entry(chance, station, number, is_from_post):
     return "calibration", at(day), body | {"evaluation": evaluate(body), "number": number}
 
 
-def draw_story(chance, station):
+def draw_story(chance, station, by_checks=True):
     records = [
         Record(
             basis,
@@ -100,7 +110,9 @@ def draw_story(chance, station):
         for replayed in [chance.random() < 0.25]
     ]
     of_station = [draw_entry(chance, station, number, False) for number in range(1, 11)]
-    of_post = [draw_entry(chance, station, number, True) for number in range(11, 13)]
+    of_post = [
+        draw_entry(chance, station, number, True, of_station if by_checks else ()) for number in range(11, 13)
+    ]
     of_post.append(withdrawal(chance.choice(of_station + of_post), 13, True))
     of_station.append(withdrawal(chance.choice(of_station), 14, False))
     return Story([record.with_expanded() for record in records], of_station, of_post)
@@ -162,7 +174,10 @@ def test_the_order_of_arrival_and_restarts_do_not_matter(seed, station, tmp_path
     story = draw_story(chance, station)
     at_station, at_post = play(story, tmp_path / "plain")
     assert play(story, tmp_path / "shuffled", chance) == (at_station, at_post)
-    assert {code for _, code, *_ in at_station.values()} & {"P", "I"}
+    assert any(
+        at_station[each.basis.channel, each.end_s][1:3] != (each.code, each.expanded)
+        for each in story.records
+    )
     # The post comes to what the station would have, had all been decided there.
     with quick_store(tmp_path / "both") as store:
         with store.transaction():
@@ -177,7 +192,8 @@ def test_the_order_of_arrival_and_restarts_do_not_matter(seed, station, tmp_path
 @pytest.mark.parametrize("seed", range(100, 112))
 def test_withdrawing_an_entry_equals_its_never_having_existed(seed, station, tmp_path):
     chance = random.Random(seed)
-    story = draw_story(chance, station)
+    # A correction cannot name a check that never existed.
+    story = draw_story(chance, station, by_checks=False)
     own, posts = chance.choice(story.of_station), chance.choice(story.of_post)
     with_both = Story(
         story.records,

@@ -87,7 +87,7 @@ def test_a_bad_record_is_refused_alone(network, store, place, value, cause):
 
 def test_a_newer_stations_field_is_not_dropped_silently(network, store):
     sent = batch([record(network.basis())])
-    sent.rows[0] += [0, 0, None, 5]
+    sent.rows[0] += [0, 0, None, None, None, 5]
     assert "upgrade" in send(store, sent).refused[0]
 
 

@@ -89,7 +89,7 @@ def test_a_missing_or_empty_module_is_an_error(aqstation, monkeypatch, modules):
         ("metrology/particulates.py", "0, 2 / 100", "0, 3 / 100"),
         ("metrology/particulates.py", '"linearity_percent": 8.5', '"linearity_percent": 8.4'),
         ("metrology/site.py", "1.00445", "1.00455"),
-        ("metrology/site.py", "n * n) / 3", "n * n) / 3.1"),
+        ("metrology/terms.py", "last * last) / 3", "last * last) / 3.1"),
         ("metrology/terms.py", "math.sqrt(3)", "math.sqrt(3.2)"),
         ("metrology/transfer.py", 'Fraction("2.8")', 'Fraction("2.7")'),
         ("metrology/transfer.py", "math.sqrt(2)", "math.sqrt(2.1)"),
