@@ -72,8 +72,11 @@ class Drift:
             self._steps.append((time_s, chance.gauss(0, 0.6 * limit)))
 
     def at(self, time_s: float) -> float:
-        stepped = sum(size for step_s, size in self._steps if step_s <= time_s)
-        return self._per_s * (time_s - self._start_s) + stepped
+        drift = self._per_s * (time_s - self._start_s)
+        for step_s, size in self._steps:
+            if step_s <= time_s:
+                drift += size
+        return drift
 
 
 class AgeingAnalyser:
@@ -84,7 +87,7 @@ class AgeingAnalyser:
         self.surroundings = Surroundings(chance)
         self._sheet = sheet
         self._chance = chance
-        self._start_s = start_s
+        self._at_start = {name: swing.at(start_s) for name, swing in self.surroundings.physical.items()}
 
         # Errors that last, and that no check shows: check gases are dry and enter behind the filter.
         line = 1 - chance.uniform(0, MAX_LINE_LOSS)
@@ -146,7 +149,7 @@ class AgeingAnalyser:
         sheet = self._sheet
         gain = 1 + self._span_drift.at(time_s)
         for name, swing in self.surroundings.physical.items():
-            moved = swing.at(time_s) - swing.at(self._start_s)
+            moved = swing.at(time_s) - self._at_start[name]
             gain *= 1 + sheet.sensitivities[name] * moved / sheet.tested_at
         signals = {}
         for cell, level in in_cells.items():

@@ -4,10 +4,14 @@ import math
 from array import array
 from bisect import bisect_left
 from collections import defaultdict
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from statistics import fmean, median
+from unittest.mock import patch
 
+from agent.core.basis import Basis
 from agent.core.codes import USABLE
 from agent.core.exact import to_float
 from agent.evidence.ledger import read_evidence
@@ -76,7 +80,20 @@ def pooled(results):
 
 def score_month(seed, plan=None, stages=(BEFORE, AFTER)):
     """Scores by (stage, channel, period)."""
-    plan = plan or truth_station.draw_plan(seed)
+    with _each_budget_evaluated_once():
+        return _score(seed, plan or truth_station.draw_plan(seed), stages)
+
+
+@contextmanager
+def _each_budget_evaluated_once():
+    """Saves time alone: values recur within a month, and a basis and a value settle every term."""
+    uncertainties = Basis.uncertainties
+    remembered = cache(uncertainties)
+    with patch.object(Basis, "uncertainties", lambda *given, **named: dict(remembered(*given, **named))):
+        yield
+
+
+def _score(seed, plan, stages):
     month = simulate(truth_station.datasheet(plan), plan.routine, START_S, DAYS, seed)
     station = truth_station.load(plan, Path())
     measured = truth_station.measured_records(station, plan, month)

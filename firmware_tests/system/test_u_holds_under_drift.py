@@ -1,0 +1,44 @@
+"""A small seeded part of `bench_truth`: the simulator holds the physics, and ± U must hold its truth."""
+
+import pytest
+
+from firmware_tests.benchmarks.truth_daemon import both_paths, differences
+from firmware_tests.benchmarks.truth_scoring import AFTER, BEFORE, PERIODS, pooled, score_month
+
+# The benchmark's first stations, three for each kind of analyser.
+SEEDS = range(12)
+
+
+def all_gases(scores, stage, period):
+    return pooled({period: score} for key, score in scores.items() if key[::2] == (stage, period))[period]
+
+
+def shortfalls(scores, stage):
+    """The periods at which under 93 % are held, of all values or of those in drifting intervals."""
+    found = {period: all_gases(scores, stage, period) for period in PERIODS[:3]}
+    assert all(score.drifting > 100 for score in found.values())
+    return [period for period, score in found.items() if min(score.percent, score.drifting_percent) < 93]
+
+
+@pytest.fixture(scope="module")
+def scores():
+    return pooled(map(score_month, SEEDS))
+
+
+@pytest.mark.parametrize("stage", [BEFORE, AFTER])
+def test_u_holds_the_truth_and_is_not_uselessly_wide(scores, stage):
+    assert shortfalls(scores, stage) == []
+    assert all_gases(scores, stage, "record").width < 2
+
+
+def test_u_misses_the_truth_without_measured_drift(monkeypatch):
+    monkeypatch.setattr("agent.evidence.standing.with_measured_drift", lambda budget, *_: budget)
+    monkeypatch.setattr("agent.export.means.measured_deviation", lambda *_: (0.0, 0.0))
+    scores = pooled(score_month(seed, stages=[BEFORE]) for seed in SEEDS)
+    assert shortfalls(scores, BEFORE)
+
+
+def test_the_daemon_gives_what_the_short_path_gives(tmp_path):
+    by_daemon, by_short_path = both_paths(tmp_path, days=2, seed=0)
+    assert {"A", "O"} <= {code for _, code, _ in by_daemon.values()}
+    assert differences(by_daemon, by_short_path) == {}
