@@ -103,7 +103,9 @@ def converter_loss(readings: tuple[Readings, Readings]) -> float:
 class _Technician:
     """Makes the checks, and puts right what fails. What passes is left as it is."""
 
-    def __init__(self, analyser: AgeingAnalyser, routine: Routine, first_s: int, chance: random.Random) -> None:
+    def __init__(
+        self, analyser: AgeingAnalyser, routine: Routine, first_s: int, chance: random.Random
+    ) -> None:
         self._analyser = analyser
         self._routine = routine
         self._first_s = first_s

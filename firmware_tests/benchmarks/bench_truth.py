@@ -19,7 +19,9 @@ CHANNELS = ("NO", "NO2", "NOx", "O3", "SO2", "CO")
 def report(scores):
     """Prints the table, and returns the cells below the target. The guide's classes are shown, not judged."""
     short = []
-    print("| Gas | Period | Values (drifting) | Held | Drifting | Width | Corrected: held | Drifting | Width |")
+    print(
+        "| Gas | Period | Values (drifting) | Held | Drifting | Width | Corrected: held | Drifting | Width |"
+    )
     print("|---" * 9 + "|")
     for name in CHANNELS:
         for period in (*PERIODS, GUIDE_MONTH):

@@ -71,5 +71,9 @@ def _values(store, stage, days):
         for period, series in found.items():
             for each in series:
                 if each.code in USABLE:
-                    values[stage, name, period, each.end_s] = each.value(), each.code, to_float(*each.expanded)
+                    values[stage, name, period, each.end_s] = (
+                        each.value(),
+                        each.code,
+                        to_float(*each.expanded),
+                    )
     return values

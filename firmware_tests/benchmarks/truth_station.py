@@ -18,7 +18,7 @@ from userfiles.settings import Table
 
 STATION_ID = "S1"
 START_S = 1743465600  # 2025-04-01T00:00:00Z
-SAMPLE_S = 60
+SAMPLE_S = 180
 METHODS = ("auto", "bracketed", "observed", "type-approval", "threshold")
 # The guide classes these as random in a month. At these stations they last, or last from an adjustment on.
 LASTING_TERMS = (
@@ -84,6 +84,7 @@ def station_file(plan):
         "instrument": "analyser",
         "model": plan.model,
         "drift": drift,
+        "frozen_seconds": 0,  # The simulator gives period means, which can be equal twice running.
         "line_loss_percent": 100 * ageing.MAX_LINE_LOSS,
         "filter_loss_percent": 100 * ageing.MAX_FILTER_LOSS,
         "zero_gas": {"tolerance": gas.max_in_zero_gas},
@@ -94,7 +95,7 @@ def station_file(plan):
         channel["shelter_temperature"] = SHELTER
     register = {"table": "holding", "address": 0, "type": "float32", "order": "ABCD"}
     thermometer = {"instrument": "plc", "unit": "°C", "fmul": -1, "register": register}
-    step = {"seconds": RUN_S // 2, "measure_seconds": 2 * SAMPLE_S}
+    step = {"seconds": RUN_S // 2, "measure_seconds": SAMPLE_S}
     steps = [step | {"gas": "zero"}, step | {"gas": "span", "expected": dict.fromkeys(gas.cells, gas.span)}]
     check = {"instrument": "analyser", "at": f"{CHECK_HOUR:02}:00", "recovery_seconds": 120, "steps": steps}
     return {
