@@ -1,4 +1,4 @@
-"""A month in the life of an ageing analyser: the air, what is shown, the checks and the technician's visits."""
+"""A month of an ageing analyser: the air, what is shown, the checks and the technician's visits."""
 
 import random
 from dataclasses import dataclass, field

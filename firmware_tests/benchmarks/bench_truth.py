@@ -1,4 +1,4 @@
-"""How often ± U holds the truth at simulated stations whose analysers drift. docs/benchmarks.md has the method.
+"""How often ± U holds the truth at simulated stations whose analysers drift.
 
 Usage: python -m firmware_tests.benchmarks.bench_truth [STATION_MONTHS]
 """

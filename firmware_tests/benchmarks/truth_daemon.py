@@ -20,7 +20,7 @@ PLAN = Plan("NOx", "thermo-42i", "bracketed", Routine(1, 0, 0, has_technician=Fa
 
 
 def both_paths(folder, days, seed):
-    """(the daemon's, the short path's): each usable value, its code and U, by stage, channel, period and end."""
+    """(the daemon's, the short path's): usable values with code and U, by stage, channel, period and end."""
     month = simulate(truth_station.datasheet(PLAN), PLAN.routine, START_S, days, seed)
     by_daemon, by_short_path = {}, {}
     clock = FastClock(START_S)

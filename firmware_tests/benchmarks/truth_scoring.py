@@ -33,7 +33,7 @@ _RANDOM_WITHIN_AN_HOUR = ("zero_reading", "span_reading")
 
 @dataclass
 class Score:
-    """One gas, period and stage. `drifting` counts values that lie mostly in intervals beyond half a limit."""
+    """One gas, period and stage. `drifting` counts values mostly in intervals beyond half a limit."""
 
     held: int = 0
     drifting: int = 0

@@ -18,7 +18,7 @@ from userfiles.settings import Table
 
 STATION_ID = "S1"
 START_S = 1743465600  # 2025-04-01T00:00:00Z
-SAMPLE_S = 180
+SAMPLE_S = 60
 METHODS = ("auto", "bracketed", "observed", "type-approval", "threshold")
 # The guide classes these as random in a month. At these stations they last, or last from an adjustment on.
 LASTING_TERMS = (
@@ -95,7 +95,7 @@ def station_file(plan):
         channel["shelter_temperature"] = SHELTER
     register = {"table": "holding", "address": 0, "type": "float32", "order": "ABCD"}
     thermometer = {"instrument": "plc", "unit": "°C", "fmul": -1, "register": register}
-    step = {"seconds": RUN_S // 2, "measure_seconds": SAMPLE_S}
+    step = {"seconds": RUN_S // 2, "measure_seconds": 2 * SAMPLE_S}
     steps = [step | {"gas": "zero"}, step | {"gas": "span", "expected": dict.fromkeys(gas.cells, gas.span)}]
     check = {"instrument": "analyser", "at": f"{CHECK_HOUR:02}:00", "recovery_seconds": 120, "steps": steps}
     return {
