@@ -1,5 +1,6 @@
 """The same simulated days through the real daemon, and through the benchmark's short path."""
 
+from dataclasses import replace
 from functools import partial
 
 from agent.core.codes import USABLE
@@ -31,6 +32,9 @@ def both_paths(folder, days, seed):
         with Daemon(station, clock) as daemon:
             daemon.run(START_S + days * DAY_S + 1)
     with Store(station.data_dir) as store:
+        # The daemon decides when a run ends, and a correction is interpolated between those times.
+        ends_s = [run.time_s for run in store.documents.between(STATION_ID, "calibration")]
+        month.runs = [replace(run, end_s=end_s) for run, end_s in zip(month.runs, ends_s, strict=True)]
         by_daemon |= _values(store, BEFORE, days)
         desk, decision = truth_station.correction(store, station, PLAN, month)
         desk.enter(decision, "AB", "drift between checks")
