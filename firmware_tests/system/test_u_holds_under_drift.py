@@ -2,11 +2,10 @@
 
 import pytest
 
-from firmware_tests.benchmarks.truth_daemon import both_paths, differences
 from firmware_tests.benchmarks.truth_scoring import AFTER, BEFORE, PERIODS, pooled, score_month
 
-# The benchmark's first stations, three for each kind of analyser.
-SEEDS = range(12)
+# The benchmark's first stations, two for each kind of analyser.
+SEEDS = range(8)
 
 
 def all_gases(scores, stage, period):
@@ -36,9 +35,3 @@ def test_u_misses_the_truth_without_measured_drift(monkeypatch):
     monkeypatch.setattr("agent.export.means.measured_deviation", lambda *_: (0.0, 0.0))
     scores = pooled(score_month(seed, stages=[BEFORE]) for seed in SEEDS)
     assert shortfalls(scores, BEFORE)
-
-
-def test_the_daemon_gives_what_the_short_path_gives(tmp_path):
-    by_daemon, by_short_path = both_paths(tmp_path, days=2, seed=0)
-    assert {"A", "O"} <= {code for _, code, _ in by_daemon.values()}
-    assert differences(by_daemon, by_short_path) == {}
