@@ -42,6 +42,8 @@ def uncertainties(basis: "Basis", value: float, measured_oxygen: float | None) -
     for term in basis.terms:
         if term.get("of_oxygen"):
             u = budget.term_at(term, abs(oxygen)) * abs(value) / (AIR_O2_PERCENT - oxygen)
+        elif term["name"].startswith("correction_"):
+            u = budget.term_at(term, abs(value))  # A correction acts on the referred value.
         else:
             u = budget.term_at(term, abs(value) / factor) * (1 if term["name"] == "rounding" else factor)
         found[term["name"]] = u

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from agent.calibration.history import CONVERTER, SPAN, ZERO, Deviation, Result, deviation, is_beyond
@@ -79,8 +79,13 @@ class Finding:
     def run(self) -> Result:
         return self.source.result
 
+    @property
+    def pollutant(self) -> str | None:
+        """Of the channel on which it was read."""
+        return self.run.models[self.source.channel][0]
+
     def describe(self) -> str:
-        is_co = self.run.models[self.source.channel][0] == "CO"
+        is_co = self.pollutant == "CO"
         unit = "%" if self.part != ZERO else "µmol/mol" if is_co else "nmol/mol"
         name = f"{self.source.channel} {_PART_NAMES.get(self.part, self.part)}"
         return f"{name} off by {self.value:+.3g} {unit}, limit {self.source.limit:g}"
@@ -117,6 +122,23 @@ class Interval:
         """The deviation as left and as found. With no opening it is zero, and with no closing it stays."""
         first = _largest(self.opening.left) if self.opening else 0.0
         return first, _largest(self.closing.found) if self.closing and self.is_closed else first
+
+    def read_on(self, *pollutants: str) -> "Interval | None":
+        """The interval as the channels of these pollutants saw it, in their order.
+
+        None if one end lacks them.
+        """
+
+        def kept(findings: tuple[Finding, ...]) -> tuple[Finding, ...]:
+            return tuple(each for wanted in pollutants for each in findings if each.pollutant == wanted)
+
+        opening, closing = (
+            check and replace(check, found=kept(check.found), left=kept(check.left))
+            for check in (self.opening, self.closing)
+        )
+        seen = Interval(self.part, opening, closing)
+        is_lacking = any(check and not (check.found or check.left) for check in (opening, closing))
+        return None if is_lacking else seen
 
     @property
     def last_run(self) -> Result:

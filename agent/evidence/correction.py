@@ -36,6 +36,7 @@ NO_CHECKS = "without a zero and span check on both sides"
 OTHER_GAS = "across a change of gas"
 NO_RESPONSE = "beside a check that read under half of its gas"
 NO_CONVERTER = "with a failed converter that cannot be allowed for"
+TWO_ZEROS = "where the zero of NO2 disagrees with those of NOx and NO"
 WITHDRAWN = "beside a check that was withdrawn"
 CORRECTED_BEFORE = "corrected before they were replayed"
 
@@ -74,7 +75,20 @@ class ByFigures:
         if figures.offset_U is not None:
             added.append(term("correction_offset", [(figures.offset_U / 2, 0)], SETTING, note))
         # Where there is no budget, the correction's own terms would pass for the whole of U.
-        return replace(budget, terms=budget.terms + added) if budget.terms else budget
+        return (
+            replace(budget, terms=[*map(self._of_the_reading, budget.terms), *added])
+            if budget.terms
+            else budget
+        )
+
+    def _of_the_reading(self, old: Term) -> Term:
+        """The errors of what was read stay: a gain enlarges them, and taking off an offset removes none."""
+        gain = max(self.decision.figures.gain, 1)
+        taken_off = max(-self.decision.figures.offset, 0)
+        if old["name"] == "rounding" or old.get("of_oxygen") or (gain, taken_off) == (1, 0):
+            return old
+        lines = [(gain * a + b * taken_off, b) for a, b in old["lines"]]
+        return old | {"lines": term("", lines, "", "")["lines"]}
 
 
 @dataclass(frozen=True)
@@ -212,6 +226,14 @@ def by_checks(
     if _gas(span_checks[0]) != _gas(span_checks[1]):
         return OTHER_GAS
     is_nox = measured.basis.pollutant == "NOx"
+    if measured.basis.pollutant == "NO2":
+        if _zeros_disagree(zero):
+            return TWO_ZEROS
+        # A span gas of NO2 has passed the converter. Failing that, NO2 goes by the reading that it is part
+        # of.
+        own = span.read_on("NO2")
+        converter = None if own else converter
+        span = own or span.read_on("NOx", "NO") or span
     can_allow_for_converter = converter and converter.opening and not (is_nox and measured.companion is None)
     if converter and not can_allow_for_converter and any(each.code for each in converter.findings):
         return NO_CONVERTER
@@ -226,7 +248,9 @@ def by_checks(
         zero=_Line.of(zero, unit_per_test_unit(measured.basis)),
         span=span_line,
         converter=converter_line,
-        converter_now=next(
+        converter_now=None
+        if span.read_on("NO2")
+        else next(
             (each for each in today.intervals(*span_s, measured.replayed) if each.part == CONVERTER), None
         ),
         runs=tuple(runs.values()),
@@ -243,6 +267,12 @@ def no2_beside(record: Record) -> float | None:
 
 def _is_whole(interval: Interval) -> bool:
     return bool(interval.opening and interval.opening.left and interval.is_closed)
+
+
+def _zeros_disagree(zero: Interval) -> bool:
+    """Whether NO2's own zero is further than half its limit from NOx's less NO's."""
+    ends = [zero.opening.left if zero.opening else (), zero.closing.found if zero.closing else ()]
+    return any(abs(each.value - end[0].value) > (each.source.limit or 0) / 2 for end in ends for each in end)
 
 
 def _gas(check: Check) -> tuple[object, ...]:

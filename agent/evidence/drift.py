@@ -26,6 +26,7 @@ _NEGLIGIBLE_VARIANCE = 0.1
 _LOWEST_RESPONSE = 0.01
 # NO2's share of NOx is rounded up to one of these, so that an interval needs few bases.
 _NO2_SHARES = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
+_MISMATCH_STEP = 0.005
 
 Ends = tuple[float, float]
 
@@ -51,11 +52,19 @@ class Drift:
             first, last = intervals[part].ends if part in intervals else (0.0, 0.0)
             return first * factor, last * factor
 
+        span = ends(SPAN, 0.01)
+        converter = ends(CONVERTER, 0.01)
+        if basis.pollutant == "NO2" and SPAN in intervals and (own := intervals[SPAN].read_on("NO2")):
+            # A span gas of NO2 has passed the converter, whose loss must not count twice.
+            shared = intervals[SPAN].read_on("NOx", "NO")
+            span = (shared.ends[0] / 100, shared.ends[1] / 100) if shared else (0.0, 0.0)
+            first, last = (max(own.ends[end] / 100 - span[end], converter[end], key=abs) for end in (0, 1))
+            converter = first, last
         checks = [check for each in intervals.values() for check in (each.opening, each.closing) if check]
         return cls(
             zero=ends(ZERO, unit_per_test_unit(basis)),
-            span=ends(SPAN, 0.01),
-            converter=ends(CONVERTER, 0.01),
+            span=span,
+            converter=converter,
             is_nox=basis.pollutant == "NOx",
             is_closed=all(part in intervals and intervals[part].is_closed for part in (ZERO, SPAN)),
             runs=tuple({check.run.digest: check.run for check in checks}.values()),
@@ -177,6 +186,26 @@ def with_measured_drift(budget: Budget, drifts: list[Drift], measured: Measured)
     )
     whole = term(measured.holder, lines_between(first, last), OWN_TEST, note, "quadrature")
     return budget.with_terms([whole, emptied_beside(measured.holder)])
+
+
+def with_span_mismatch(budget: Budget, spans: list[Interval]) -> Budget:
+    """NO2 is NOx less NO, so where their spans differ by more than two readings may, NO shows in it."""
+    s_span = budget.term("span_reading")
+    pairs = [(each.read_on("NOx"), each.read_on("NO")) for each in spans]
+    gaps = [
+        (spread_between(nox.ends[0] - no.ends[0], nox.ends[1] - no.ends[1]) / 100, nox.last_run)
+        for nox, no in pairs
+        if nox and no
+    ]
+    gap, run = max(gaps, key=lambda each: each[0], default=(0.0, None))
+    if run is None or s_span is None or gap <= max(_AGREEMENT * term_at(s_span, 1), _MISMATCH_STEP):
+        return budget
+    # In steps, so that a difference which lasts does not make a revision every night.
+    gap = math.ceil(round(gap / _MISMATCH_STEP, 6)) * _MISMATCH_STEP
+    note = f"the spans of NOx and NO differ by up to {100 * gap:g} % ({run.reference})"
+    # A term of both readings is taken at NOx and at NO, which gives √2 times the effect of the NO.
+    mismatch = term("span_mismatch", [(0, gap / math.sqrt(2))], OWN_TEST, note) | {"both": True}
+    return replace(budget, terms=[*budget.terms, mismatch])
 
 
 def emptied_beside(holder: str) -> Term:

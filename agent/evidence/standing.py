@@ -11,14 +11,22 @@ arrive nor on where it runs. docs/evidence.md states the rules, which apply in t
 from dataclasses import dataclass
 from functools import cached_property
 
+from agent.calibration.history import SPAN
 from agent.core import codes
 from agent.core.basis import Basis
-from agent.core.exact import NANO, to_float
+from agent.core.exact import NANO
 from agent.core.record import Record
 from agent.evidence.checks import Subject, worst_code
 from agent.evidence.correction import ByChecks, ByFigures, by_checks, no2_beside
 from agent.evidence.dossier import Dossier, dossier
-from agent.evidence.drift import DriftChooser, Ends, Measured, no2_share_of, with_measured_drift
+from agent.evidence.drift import (
+    DriftChooser,
+    Ends,
+    Measured,
+    no2_share_of,
+    with_measured_drift,
+    with_span_mismatch,
+)
 from agent.evidence.entries import Entry, Evidence
 from agent.evidence.format1 import is_format_1_basis
 from agent.evidence.measured import changed_basis, recast
@@ -117,9 +125,9 @@ class Case:
 
     def standing(self, measured: Record) -> Record:
         steps = self.correction.steps(measured) if self.correction else measured.steps
-        value = to_float(steps or 0, measured.basis.fmul)
+        value = measured.value() or 0.0
         no2 = no2_beside(measured) if measured.basis.pollutant == "NOx" else None
-        drift = self.chooser.choose(value, no2_share_of(measured.value() or 0.0, no2))
+        drift = self.chooser.choose(value, no2_share_of(value, no2))
         basis = self.basis(
             drift, self.correction.variant(measured) if isinstance(self.correction, ByChecks) else None
         )
@@ -216,7 +224,10 @@ class Case:
         for failure in self._failures:
             if failure.part in CHECKS or self._period.is_bygone(failure.run):
                 budget = widened(budget, basis, failure)
-        for interval in self._period.intervals(by_todays_rules=True):
+        intervals = self._period.intervals(by_todays_rules=True)
+        for interval in intervals:
             if interval.part in CHECKS:
                 budget = with_monitor_drift(budget, interval)
+        if basis.pollutant == "NO2":
+            budget = with_span_mismatch(budget, [each for each in intervals if each.part == SPAN])
         return budget

@@ -65,6 +65,7 @@ _IMPROVEMENTS = {
 # Whatever the figure's source and the kind of channel.
 _ALWAYS = {
     "rounding": _FINER_STEP,
+    "span_mismatch": "adjust the NO and NOx spans together, on one gas",
     "correction_gain": _CORRECTION,
     "correction_offset": _CORRECTION,
     "correction_converter": "test the converter more often, and renew it if its efficiency is falling",

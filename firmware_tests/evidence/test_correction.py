@@ -197,3 +197,45 @@ def test_a_replayed_code_o_stays_o_and_is_not_corrected_again(gases, aqstation, 
     assert correct(gases, 3, 1, 2).count == 0
     [record] = gases.store.records.latest("S1", "O3")
     assert (record.value(), record.code) == (50, "O")
+
+
+@pytest.mark.parametrize(
+    ("spans", "read"),
+    [({"NO": (0, 0), "NOx": (0, 20)}, 120), ({"NO": (0, 0), "NOx": (0, 0), "NO2": (0, -20)}, 80)],
+)
+def test_no2_goes_by_the_span_that_made_it_and_counts_the_converter_once(gases, spans, read):
+    gases.converter(0.5, min(read, 100))
+    for day in (1, 2):
+        gases.check(day, **spans)
+    gases.record_values([1.5], NO=0, NO2=read)
+    assert drift(gases.record(1.5, "NO2")) == pytest.approx(24 if read > 100 else 20)
+    correct(gases, 3, 1, 2, "NO2")
+    assert gases.record(1.5, "NO2").value() == 100
+
+
+def test_no_shows_in_no2_where_the_two_spans_differ_and_u_holds_it(gases):
+    for day in (1, 2):
+        gases.check(day, NO=(0, 0), NOx=(0, 4))
+    gases.record_values([1.5], NO=500, NO2=1.04 * 20 + 0.04 * 500 * 1.912 / 1.247)
+    assert gases.record(1.5, "NO2").uncertainties()["span_mismatch"] == pytest.approx(31.5, rel=0.02)
+    correct(gases, 3, 1, 2, "NO2")
+    assert gases.record(1.5, "NO2").uncertainties()["span_mismatch"] > gases.record(1.5, "NO2").value() - 20
+
+
+def test_no2_is_left_alone_where_its_two_zeros_disagree(gases):
+    for day in (1, 2):
+        gases.check(day, NO=(0, 0), NOx=(3.8, 0), NO2=(0, None))
+    gases.record_values([1.5], NO2=27.3)
+    assert correct(gases, 3, 1, 2, "NO2").left_alone.total() == 1
+
+
+@pytest.mark.parametrize(
+    ("value", "figures", "factor"), [(200, (None, None, -190, 1), 1), (6, (5, 1, None, None), 5)]
+)
+def test_the_errors_of_what_was_read_stay_after_a_gain_or_an_offset(gases, value, figures, factor):
+    gases.check(0.25, O3=(3, 0))
+    gases.record_values([0.5], O3=value)
+    before = gases.record(0.5, "O3").uncertainties()
+    correct(gases, 1, 0, 1, figures=figures)
+    after = gases.record(0.5, "O3").uncertainties()
+    assert all(after[name] == pytest.approx(factor * u) for name, u in before.items() if name != "rounding")
