@@ -140,8 +140,10 @@ def _record(basis, end_s, shown):
     samples = PERIOD_S // SAMPLE_S
     if shown is None:
         return Record(basis, end_s, None, "N", 0, samples)
-    value_nano = basis.sample(end_s - 1, f"{shown:.2f}").value_nano
-    steps = round_to_steps(value_nano, NANO, basis.fmul, basis.rounding)
+    sample = basis.sample(end_s - 1, f"{shown:.2f}")
+    if sample.value_nano is None:  # The analyser has drifted out of the valid range.
+        return Record(basis, end_s, None, sample.code, 0, samples)
+    steps = round_to_steps(sample.value_nano, NANO, basis.fmul, basis.rounding)
     return Record(basis, end_s, steps, "A", samples, samples)
 
 
