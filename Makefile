@@ -19,8 +19,8 @@ lint: .venv/installed-dev $(STUBS)
 	$(BIN)/mypy --config-file .ci/mypy-board.ini
 
 bench: .venv/installed-dev
-	for benchmark in firmware_tests/benchmarks/bench_*.py; do \
-		$(BIN)/python -m firmware_tests.benchmarks.$$(basename $$benchmark .py) || exit 1; done
+	status=0; for benchmark in firmware_tests/benchmarks/bench_*.py; do \
+		$(BIN)/python -m firmware_tests.benchmarks.$$(basename $$benchmark .py) || status=1; done; exit $$status
 
 fuzz: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[fuzz]'
