@@ -73,6 +73,7 @@ class Calibrator:
     def __init__(self, station: StationConfig, store: Store, now_s: int, time_s: int) -> None:
         self.station = station
         self.store = store
+        self.clock_problem = ""
         self._now_s, self._time_s = now_s, time_s
         self._maintenance: dict[str, Maintenance] = {}
         self._noted = store.get_meta(NOTES_KEY, "[]")
@@ -273,6 +274,8 @@ class Calibrator:
         return run.answer
 
     def _prepare_start(self, plan: Plan, context: dict[str, str]) -> Callable[[], None]:
+        if self.clock_problem:
+            raise OperationError(f"a check needs the right time, but {self.clock_problem}")
         if self.store.is_in_memory:
             raise OperationError(
                 "the disk cannot be written, so a power cut could leave gas flowing unnoticed"

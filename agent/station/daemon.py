@@ -19,7 +19,7 @@ from agent.snapshot import is_watched, write_snapshot
 from agent.station.calibrator import Calibrator
 from agent.station.clock import Clock
 from agent.station.folder_lock import lock_folder
-from agent.station.health import MAX_SKEW_S, Health, skew_condition
+from agent.station.health import Health, skew_condition
 from agent.station.in_force import InForce
 from agent.station.keeper import Keeper, is_damage, is_passing
 from agent.station.pace import Pacer
@@ -156,6 +156,7 @@ class Daemon:
     def _poll(self, tick_s: int, late_s: float) -> None:
         self._last_tick_s, step_s = tick_s, self.station.sample_seconds
         self._follow_evidence(tick_s)
+        self._calibrator.clock_problem = self._timekeeper.problem
         self._calibrator.before_poll(self._pollers, round(self._clock.monotonic_s() - late_s), tick_s)
         self._pollers.request(tick_s)
         self._collect(min(step_s, tick_s + step_s - self._clock.now_s()))
@@ -235,9 +236,8 @@ class Daemon:
 
     def _write(self) -> Exception | None:
         sender, disk_error = self._threads.sender, self._keeper.disk_error
-        skew_s = sender.state()["skew_s"] if sender else None
-        if skew_s is not None and abs(skew_s) <= MAX_SKEW_S:
-            self._timekeeper.confirm()
+        skew_s = sender.skew_since(self._timekeeper.stepped_at_s) if sender else None
+        self._timekeeper.hear(skew_s)
         conditions = self._threads.problems() | {
             "clock": self._timekeeper.problem,
             "clock skew": skew_condition(skew_s),

@@ -1,11 +1,14 @@
 """Keeps a wrong or stepping wall clock from spoiling records. docs/operations.md states the rules."""
 
+import math
+import time
 from collections import deque
 from collections.abc import Callable
 
 from agent.core import codes
 from agent.core.basis import Sample
 from agent.station.clock import Clock
+from agent.station.health import MAX_SKEW_S
 from agent.station.pace import lag_s
 from agent.station.recording import MAX_PENDING_SAMPLES
 from agent.station.recordings import Recordings
@@ -31,6 +34,13 @@ class Timekeeper:
         self._n_held = 0
         self._is_confirmed = False
         self.problem = ""
+        # A reading of `time.monotonic`. What the post said before it, it said of another clock.
+        self.stepped_at_s = -math.inf
+
+    def hear(self, skew_s: int | None) -> None:
+        """Takes our clock less the post's, if that was measured since the last step."""
+        if skew_s is not None and abs(skew_s) <= MAX_SKEW_S:
+            self.confirm()
 
     def confirm(self) -> None:
         """The post's time agrees with ours."""
@@ -52,6 +62,7 @@ class Timekeeper:
         if abs(step_s) >= SMALLEST_STEP_S:
             self._note(tick_s, f"The clock stepped by {step_s:+.0f} s")
             self._is_confirmed = False
+            self.stepped_at_s = time.monotonic()
             self._after_step(round(step_s), tick_s)
         if not self._recording.can_record(tick_s, self._is_confirmed):
             self.problem = (

@@ -9,6 +9,7 @@ import random
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from agent.core.record import Record
@@ -65,7 +66,8 @@ class Sender:
         self._batch_records = BATCH_RECORDS
         self._documents = DocumentQueue()
         self._failures = 0
-        self._skew_s: int | None = None
+        # The station's clock less the post's, and the process's own monotonic time when it was asked.
+        self._skew: tuple[int | None, float] = None, 0.0
         self._heartbeat_due_s = self._release_due_s = time.monotonic()
         self._delivering = threading.RLock()
         self._woken, self._stopping = threading.Event(), threading.Event()
@@ -93,7 +95,12 @@ class Sender:
     def state(self) -> dict[str, Any]:
         """`state` is up, down or unknown. While up, `error` says why `refused` records are set aside."""
         state = self._state
-        return {**state, "error": state["error"] or self._documents.error, "skew_s": self._skew_s}
+        return {**state, "error": state["error"] or self._documents.error, "skew_s": self._skew[0]}
+
+    def skew_since(self, monotonic_s: float) -> int | None:
+        """The skew, if it was measured by a question that was put after this reading of `time.monotonic`."""
+        skew_s, asked_s = self._skew
+        return skew_s if asked_s > monotonic_s else None
 
     def deliver_once(self) -> bool:
         """Sends a batch of records, then one of documents. False if nothing waited, or on failure."""
@@ -167,6 +174,8 @@ class Sender:
         return lacking
 
     def _ask(self, batch: wire.Batch) -> wire.Answer:
+        asked_s = time.monotonic()
+        batch = replace(batch, clock_s=int(self._now_s()))
         try:
             answer = wire.decode_answer(self._link.exchange(wire.encode_batch(batch)))
         except WireError as error:
@@ -174,7 +183,8 @@ class Sender:
         if answer.nonce != batch.nonce:
             raise DeliveryError("the answer is for another batch")
         # The post read its clock between our sending and now, so only what lies outside that is skew.
-        self._skew_s = max(batch.clock_s - answer.time_s, 0) or min(int(self._now_s()) - answer.time_s, 0)
+        skew_s = max(batch.clock_s - answer.time_s, 0) or min(int(self._now_s()) - answer.time_s, 0)
+        self._skew = skew_s, asked_s
         if batch.basis_texts.keys() & answer.need:
             raise DeliveryError("the post asks again for a basis that it was given")
         return answer

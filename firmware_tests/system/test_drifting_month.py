@@ -85,8 +85,14 @@ def test_a_known_drift_is_recovered_fails_the_right_check_and_is_revised_at_the_
             assert {r.code for r in after} == {"P"}
             first, *_, last = post.records.revisions(station.id, channel, after[0].end_s - 1, after[0].end_s)
             assert (first.code, first.steps) == ("A", last.steps)
-            u_percent = 100 * math.hypot(*map(last.basis.uncertainties(1e6).get, ("drift_zero", "drift_span"))) / 1e6
+            u_percent = (
+                100 * math.hypot(*map(last.basis.uncertainties(1e6).get, ("drift_zero", "drift_span"))) / 1e6
+            )
             # Both checks show the deviation, so it counts in full.
-            assert checks[FIRST_FAILING_DAY - 1].span_percent < u_percent < checks[FIRST_FAILING_DAY].span_percent
+            assert (
+                checks[FIRST_FAILING_DAY - 1].span_percent
+                < u_percent
+                < checks[FIRST_FAILING_DAY].span_percent
+            )
             assert "NO span off by +5" in explain(post, station.id, last)["revised_because"][0]["text"]
         assert {alarm.key for alarm in active_alarms(post, station.id)} == {"check:NO", "check:NO2"}
