@@ -4,13 +4,16 @@ import json
 import sqlite3
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 
 from agent.core import codes
 from agent.core.averaging import Recorder, Tally, complete
 from agent.core.basis import Basis, Sample
 from agent.core.record import Record
-from agent.evidence.measured import as_measured, measured_basis, recast
+from agent.evidence.measured import measured_basis
+from agent.evidence.terms import unit_per_test_unit
+from agent.metrology.units import UG_M3_PER_MASS_UNIT
+from agent.station.downtime import Gap, ending_by, read_gaps, write_gaps
+from agent.station.misdated import clear_the_future, invalidate_misdated, is_a_return, is_misdated
 from agent.station.pace import lag_s
 from agent.store.database import Store
 from agent.times import DAY_S, HOUR_S, LATEST_S
@@ -22,7 +25,10 @@ MAX_PENDING_RECORDS = 100_000
 MAX_FILLED_GAP_S = 366 * DAY_S
 # A clock that reads less than 2020 has not been set.
 EARLIEST_SET_CLOCK_S = 1577836800
-_RECORDS_PER_COMMIT = 5000
+# More absent records than this are written over the following commits.
+_ABSENT_AT_ONCE = 3000
+# A clock that is off by less than this spoils no record.
+WRONG_BY_S = 300
 _SAMPLES_PER_COMMIT = 800
 
 # Makes a record, just before it is issued, the one that the evidence lets stand.
@@ -44,7 +50,13 @@ class Recording:
         self._late: deque[Sample] = deque(maxlen=MAX_PENDING_SAMPLES)
         self._recorder = self._resume() or Recorder(bases, now_s)
         self._next_bases: list[Basis] | None = None
-        self._invalid: tuple[int, int] | None = None
+        self._misdated: list[tuple[int, int]] = []
+        # (since when, the time now), once the clock has come back from the future.
+        self._false_future: tuple[int, int] | None = None
+        self._gaps = read_gaps(store, f"gaps_of_{note_key}")
+        # The last time that the post vouched for.
+        self._confirmed_s: int = store.get_meta(f"confirmed_{note_key}", 0)
+        self._not_a_return_s: int | None = None
         self._invalid_period_s: int | None = None
         self.change_bases(bases, now_s)
 
@@ -58,15 +70,16 @@ class Recording:
     def can_record(self, time_s: int, is_confirmed: bool = False) -> bool:
         """False while the clock is unset, or back among periods that were measured already.
 
-        After a spell of a clock that ran ahead, the periods in between are empty, and recording goes back.
+        Recording goes back to a time that the post confirms, or to which the clock returns from the future.
         """
         if time_s < EARLIEST_SET_CLOCK_S:
             return False
-        is_fresh = self._recorder.start_s < EARLIEST_SET_CLOCK_S
-        if is_fresh or (
-            time_s < self._recorder.start_s - HOUR_S and self._is_empty_after(time_s, is_confirmed)
-        ):
+        if self._recorder.start_s < EARLIEST_SET_CLOCK_S:
             self._recorder.open(time_s)
+        elif time_s < self._recorder.start_s - WRONG_BY_S and self._may_go_back(time_s, is_confirmed):
+            self._go_back(time_s)
+        if is_confirmed and time_s >= self._recorder.start_s:
+            self._confirmed_s = time_s
         return time_s >= self._recorder.start_s
 
     def add(self, sample: Sample) -> bool:
@@ -74,6 +87,8 @@ class Recording:
 
         Only a monitor's one value for a whole period can still fill it, if it was absent.
         """
+        if self._next_bases and not lag_s(sample.basis):
+            sample = _in_the_unit_of(self._recorder.bases, sample)
         is_taken = self._recorder.add(sample)
         if is_taken:
             self._samples.append(sample)
@@ -88,9 +103,7 @@ class Recording:
             closed = self._close()
             if time_s - self._recorder.start_s > MAX_FILLED_GAP_S:
                 self._recorder.open(time_s)
-            if len(self._records) % _RECORDS_PER_COMMIT < len(closed) < len(self._records):
-                with suppress(sqlite3.Error):  # The daemon's own commit follows, and deals with it.
-                    self.commit()
+            self._put_off_absent_periods(time_s)
         return closed
 
     def skip_to(self, time_s: int) -> None:
@@ -99,27 +112,59 @@ class Recording:
 
     def invalidate_since(self, time_s: int) -> None:
         """Codes I the usable records since then, as new revisions, and the open period's."""
-        self._invalid, self._invalid_period_s = (time_s, self._recorder.start_s), self._recorder.end_s
+        self.invalidate(time_s, self._recorder.start_s)
+
+    def invalidate(self, from_s: int, to_s: int, before_s: int | None = None) -> None:
+        """Codes I the periods that hold any time from `from_s` to `to_s`, and have ended by `before_s`."""
+        recorder = self._recorder
+        until_s = min(to_s + recorder.period_s, before_s or LATEST_S)
+        self._misdated.append((from_s, until_s))
+        if from_s < recorder.end_s <= until_s:
+            self._invalid_period_s = recorder.end_s
 
     def has_a_batch(self) -> bool:
-        """Whether so many samples wait that holding them costs more than writing them."""
-        return len(self._samples) >= _SAMPLES_PER_COMMIT
+        """Whether so many samples wait that holding them costs more than writing them, or absent periods do."""
+        return len(self._samples) >= _SAMPLES_PER_COMMIT or bool(self._gaps)
 
     def commit(self) -> None:
         """Writes what is pending in one transaction. If that raises, it stays pending."""
+        channels = [basis.channel for basis in self._recorder.bases]
+        absent: list[Record] = []
+        gaps = self._gaps
+        if gaps:
+            absent, rest = gaps[-1].newest_part()
+            gaps = ending_by([*gaps[:-1], rest], LATEST_S)
         with self.store.transaction():
+            if self._false_future:
+                clear_the_future(self.store, self._station_id, channels, *self._false_future)
             self.store.samples.add(self._station_id, self._samples)
-            for record in self._records:
+            for record in (*self._records, *absent):
                 self._issue(record)
             for sample in self._late:
                 self._fill(sample)
-            if self._invalid:
-                self._revise_as_invalid(*self._invalid)
+            for after_s, until_s in self._misdated:
+                invalidate_misdated(self.store, self._station_id, channels, after_s, until_s)
+            write_gaps(self.store, f"gaps_of_{self._note_key}", gaps)
+            if self._records and self._confirmed_s:
+                self.store.set_meta(f"confirmed_{self._note_key}", self._confirmed_s)
             self._note_open_period()
         self._samples.clear()
         self._records.clear()
         self._late.clear()
-        self._invalid = None
+        self._misdated.clear()
+        self._false_future = None
+        self._gaps = gaps
+
+    def _put_off_absent_periods(self, time_s: int) -> None:
+        """Leaves all but the last of a long row of empty periods to the following commits."""
+        recorder = self._recorder
+        last_start_s = time_s - time_s % recorder.period_s - recorder.period_s
+        count = (last_start_s - recorder.start_s) // recorder.period_s * len(recorder.bases)
+        if count > _ABSENT_AT_ONCE and not self._next_bases:
+            self._gaps = ending_by(
+                [*self._gaps, Gap(recorder.start_s, last_start_s, tuple(recorder.bases))], time_s
+            )
+            recorder.open(last_start_s)
 
     def _close(self) -> list[Record]:
         closed = self._recorder.close()
@@ -132,27 +177,45 @@ class Recording:
             self._recorder, self._next_bases = Recorder(self._next_bases, self._recorder.start_s), None
         return closed
 
-    def _is_empty_after(self, time_s: int, is_confirmed: bool) -> bool:
-        """Whether the coming hour holds no measurement. Before the store begins, the post must vouch."""
+    def _may_go_back(self, time_s: int, is_confirmed: bool) -> bool:
+        # If the post has vouched for a later time too, its word alone settles nothing.
+        was_vouched_for = time_s < self._confirmed_s - WRONG_BY_S
+        if self._records or (was_vouched_for and not is_confirmed):
+            return False
+        if is_confirmed and not was_vouched_for:
+            return True
+        # It is where the clock lands that tells, so a refusal holds until its next step.
+        if self._not_a_return_s is not None and abs(time_s - self._not_a_return_s) <= WRONG_BY_S:
+            self._not_a_return_s = time_s
+            return False
+        if time_s >= self._recorder.start_s - HOUR_S:
+            return False
+        channels = [basis.channel for basis in self._recorder.bases]
         try:
-            spans = [self.store.records.span(self._station_id, each.channel) for each in self._recorder.bases]
-            first_s = min((span[0] for span in spans if span), default=LATEST_S)
-            if not is_confirmed and time_s < first_s - self._recorder.period_s:
-                return False
-            return not any(
-                record.steps is not None
-                for basis in self._recorder.bases
-                for record in self.store.records.latest(
-                    self._station_id, basis.channel, time_s, time_s + HOUR_S
-                )
-            )
+            found = is_a_return(self.store, self._station_id, channels, time_s, self._recorder.start_s)
         except sqlite3.Error:
             return False
+        self._not_a_return_s = None if found else time_s
+        return found
+
+    def _go_back(self, time_s: int) -> None:
+        self._recorder.open(time_s)
+        self._samples.clear()
+        self._false_future = self._recorder.start_s, time_s
+        self._confirmed_s = min(self._confirmed_s, time_s)
+        self._misdated = [
+            (after_s, min(until_s, self._recorder.start_s)) for after_s, until_s in self._misdated
+        ]
+        self._invalid_period_s = None
+        self._gaps = ending_by(self._gaps, time_s)
 
     def _issue(self, record: Record) -> None:
         standing = self.store.records.at(self._station_id, record.basis.channel, record.end_s)
         # Downtime may have been filled by a replay already: do not hide that behind a poorer record.
-        if standing is None or record.n > standing.n or (standing.steps is None and record.steps is not None):
+        is_better = (
+            standing is None or record.n > standing.n or (standing.steps is None and record.steps is not None)
+        )
+        if is_better or (standing and record.code != codes.ABSENT and is_misdated(standing)):
             self._judge(self.store, record)
             self.store.outbox.issue(self._station_id, record)
 
@@ -164,18 +227,6 @@ class Recording:
             tally.add(sample)
             self.store.samples.add(self._station_id, [sample])
             self._issue(complete([tally.record(end_s)])[0])
-
-    def _revise_as_invalid(self, after_s: int, until_s: int) -> None:
-        for basis in self._recorder.bases:
-            for revisions in list(
-                self.store.records.periods(self._station_id, basis.channel, after_s, until_s)
-            ):
-                # It is the measured record that changes, so that no decision can make it usable again.
-                measured = as_measured(revisions[-1], revisions)
-                if measured.code in codes.USABLE and not measured.replayed:
-                    self.store.outbox.issue(
-                        self._station_id, recast(measured, measured.basis, codes.INVALIDATED)
-                    )
 
     def _note_open_period(self) -> None:
         if self._recorder.start_s < EARLIEST_SET_CLOCK_S:
@@ -195,3 +246,19 @@ class Recording:
         for sample in self.store.samples.between(self._station_id, None, start_s, recorder.end_s, False):
             recorder.add(sample)
         return recorder
+
+
+def _in_the_unit_of(bases: list[Basis], sample: Sample) -> Sample:
+    """After a change of unit, the open period goes on in its old one."""
+    new = sample.basis
+    old = next((basis for basis in bases if basis.channel == new.channel), new)
+    if old.unit == new.unit or old.pollutant != new.pollutant or old.pollutant is None:
+        return sample
+    if old.unit in UG_M3_PER_MASS_UNIT and new.unit in UG_M3_PER_MASS_UNIT:
+        factor = UG_M3_PER_MASS_UNIT[new.unit] / UG_M3_PER_MASS_UNIT[old.unit]
+    elif "emission" in old.settings or "emission" in new.settings:
+        return sample
+    else:
+        factor = unit_per_test_unit(old) / unit_per_test_unit(new)
+    value_nano = None if sample.value_nano is None else round(sample.value_nano * factor)
+    return Sample(old, sample.time_s, value_nano, sample.code, sample.reading, sample.cause)

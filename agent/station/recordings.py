@@ -44,6 +44,10 @@ class Recordings:
         for lag, recording in self._by_lag.items():
             recording.invalidate_since(time_s - lag)
 
+    def invalidate(self, from_s: int, to_s: int, before_s: int | None) -> None:
+        for lag, recording in self._by_lag.items():
+            recording.invalidate(from_s - lag, to_s - lag, before_s and before_s - lag)
+
     def has_a_batch(self) -> bool:
         return any(recording.has_a_batch() for recording in self._by_lag.values())
 

@@ -4,22 +4,38 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from agent.core import codes
 from agent.core.basis import Sample
 from agent.station.clock import Clock
 from agent.station.health import MAX_SKEW_S
 from agent.station.pace import lag_s
-from agent.station.recording import MAX_PENDING_SAMPLES
+from agent.station.recording import MAX_PENDING_SAMPLES, WRONG_BY_S
 from agent.station.recordings import Recordings
 from agent.times import DAY_S, format_time
 
 SMALLEST_STEP_S = 1.5
 # A clock that is set by more than this soon after the start was wrong until then.
-WRONG_AT_START_S = 300
+WRONG_AT_START_S = WRONG_BY_S
 DOUBTFUL_FOR_S = DAY_S
 # A longer step is left as a gap rather than filled with absent periods.
 LONGEST_FILLED_STEP_S = 7 * DAY_S
+MAX_SPELLS = 32
+
+
+@dataclass
+class _Spell:
+    """A time without a large step. `offset_s` is the wall clock less the monotonic one."""
+
+    offset_s: float
+    # The first and the last tick that were recorded.
+    from_s: int | None = None
+    to_s: int = 0
+    is_confirmed: bool = False
+
+    def agrees_with(self, other: "_Spell") -> bool:
+        return abs(self.offset_s - other.offset_s) <= WRONG_BY_S
 
 
 class Timekeeper:
@@ -33,6 +49,7 @@ class Timekeeper:
         self._held: deque[Sample] = deque(maxlen=MAX_PENDING_SAMPLES)
         self._n_held = 0
         self._is_confirmed = False
+        self._spells = [_Spell(self._offset_s)]
         self.problem = ""
         # A reading of `time.monotonic`. What the post said before it, it said of another clock.
         self.stepped_at_s = -math.inf
@@ -44,7 +61,12 @@ class Timekeeper:
 
     def confirm(self) -> None:
         """The post's time agrees with ours."""
-        self._doubtful_from_s, self._is_confirmed = None, True
+        # An answer that comes between a step and the next look says nothing of the spell before it.
+        if abs(self._clock.now_s() - self._clock.monotonic_s() - self._offset_s) >= SMALLEST_STEP_S:
+            return
+        self._doubtful_from_s = None
+        self._is_confirmed = self._spells[-1].is_confirmed = True
+        self._invalidate_wrong_spells(0)
 
     def add(self, sample: Sample) -> None:
         if self.problem and lag_s(sample.basis):
@@ -64,6 +86,8 @@ class Timekeeper:
             self._is_confirmed = False
             self.stepped_at_s = time.monotonic()
             self._after_step(round(step_s), tick_s)
+            if abs(step_s) > WRONG_BY_S:
+                self._begin_spell()
         if not self._recording.can_record(tick_s, self._is_confirmed):
             self.problem = (
                 f"the clock reads {format_time(tick_s)}, which is unset or behind the records; "
@@ -71,6 +95,35 @@ class Timekeeper:
             )
         elif self.problem:
             self._release(tick_s)
+        if not self.problem:
+            spell = self._spells[-1]
+            spell.from_s = spell.from_s or tick_s
+            spell.to_s = tick_s
+
+    def _begin_spell(self) -> None:
+        """A clock that comes back to where it was has been wrong in between."""
+        self._spells = [*self._spells[1 - MAX_SPELLS :], _Spell(self._offset_s)]
+        alike = [
+            place for place, spell in enumerate(self._spells[:-1]) if spell.agrees_with(self._spells[-1])
+        ]
+        if alike:
+            self._invalidate_wrong_spells(alike[-1])
+
+    def _invalidate_wrong_spells(self, first: int) -> None:
+        """Those from this place on that disagree with the present one, unless the post vouched for them."""
+        present = self._spells[-1]
+        for spell in self._spells[first:-1]:
+            if spell.from_s is None or spell.is_confirmed or spell.agrees_with(present):
+                continue
+            # Where recording has gone back since, the later periods are dealt with, and are being replaced.
+            before_s = present.from_s if present.from_s is not None and present.from_s <= spell.to_s else None
+            self._recording.invalidate(spell.from_s, spell.to_s, before_s)
+            span = f"{format_time(spell.from_s)} to {format_time(spell.to_s)}"
+            self._note(
+                int(self._clock.now_s()),
+                f"Values from {span} are coded {codes.INVALIDATED}: their time was wrong",
+            )
+            spell.from_s = None
 
     def _after_step(self, step_s: int, tick_s: int) -> None:
         for sample in self._held:
@@ -88,7 +141,7 @@ class Timekeeper:
                 tick_s,
                 f"Values from {since} until the step are coded {codes.INVALIDATED}: their time was wrong",
             )
-            self._doubtful_from_s = None
+            self._doubtful_from_s = self._spells[-1].from_s = None
         if step_s > LONGEST_FILLED_STEP_S:
             self._recording.skip_to(tick_s)
 
