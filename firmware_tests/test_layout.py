@@ -14,6 +14,7 @@ OURS = ("agent", "drivers", "simulator", "userfiles")
 ALLOWED = {
     "agent.cli": OURS,
     "agent.compat": OURS,
+    "agent.bench": OURS,
     "agent.board": ("agent.board", "agent.core", "drivers.codecs"),
     "agent.core": ("agent.core",),
     "agent.metrology": ("agent.core", "agent.metrology", "agent.times", "userfiles"),

@@ -16,10 +16,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from agent.cli.bench_against import judge_logger
-from agent.cli.bench_judge import Judge
-from agent.cli.bench_verdict import Verdict
+from agent.bench.against import LoggerFile, judge_file
+from agent.bench.judge import Judge
+from agent.bench.verdict import Verdict
 from agent.cli.output import add_config, add_json, print_json, print_table
+from agent.cli.pairs import by_name
 from agent.config.station import StationConfig, load_station, read_station
 from agent.core.record import Record
 from agent.snapshot import read_snapshot
@@ -70,6 +71,20 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         _show(verdict)
     return 1 if verdict.failures else 0
+
+
+def judge_logger(station: StationConfig, arguments: argparse.Namespace) -> Verdict:
+    file = LoggerFile(
+        arguments.against,
+        by_name("--column", arguments.column, station.channels),
+        arguments.time_column,
+        arguments.date_order,
+        arguments.timezone,
+        arguments.stamp,
+    )
+    return judge_file(
+        station, file, arguments.truth, arguments.tolerance_percent, arguments.min_capture_percent
+    )
 
 
 def _check_against_options(arguments: argparse.Namespace) -> None:

@@ -16,5 +16,8 @@ MOVED: dict[str, str] = {
     "agent.calibration.monitor_checks:outcomes": "agent.compat.marking:outcomes",
     "agent.calibration.own_figures": "agent.compat.marking",
     "agent.calibration.revision": "agent.compat.revision",
+    "agent.cli.bench_against:judge_logger": "agent.cli.bench:judge_logger",
+    "agent.cli.bench_judge": "agent.bench.judge",
+    "agent.cli.bench_verdict": "agent.bench.verdict",
     "agent.station.replay:Replay": "agent.compat.marking:Replay",
 }

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from statistics import fmean
 
-from agent.cli.bench_verdict import Score, Verdict
+from agent.bench.inlet import InletWatch
+from agent.bench.verdict import Score, Verdict
 from agent.config.station import StationConfig
 from agent.core.basis import Sample
 from agent.core.codes import ABSENT, USABLE
@@ -14,8 +15,6 @@ from simulator.bench import Bench
 from simulator.channels import Channel, factor
 from simulator.scenario import ERRORS, Event, Scenario
 
-# Less than 1 % of the calibration gas is left after this many time constants.
-_FLUSH_TIME_CONSTANTS = 5
 _ANALOG_STEP_SHARE = 0.0005
 _SHARE_WITHOUT_BUDGET = 0.05
 _OF_THE_AIR = {"concentration", "ramp_to"}
@@ -44,7 +43,9 @@ class Judge:
         self._bench = bench
         self._start_s = start_s
         self._seen: dict[str, list[_Seen]] = {name: [] for name in station.channels}
-        self._flushed_s = dict.fromkeys(station.channels, 0.0)
+        self._inlets = {
+            name: InletWatch(bench.analyser(name), station.sample_seconds) for name in station.channels
+        }
         self._unreached = list(scenario.events)
 
     def observe(self, time_s: int) -> None:
@@ -78,15 +79,8 @@ class Judge:
         instrument = analyser.channel.settings["instrument"]
         own = [e for e in active if e.channel == name or (e.channel is None and e.instrument == instrument)]
         shown = analyser.reading()
-        if analyser.gas_path != "sample":
-            flush_s = _FLUSH_TIME_CONSTANTS * analyser.time_constant_s
-            self._flushed_s[name] = time_s + self._station.sample_seconds + flush_s
-        unusable = ""
-        if time_s < self._flushed_s[name]:
-            unusable = "calibration gas"
-        elif analyser.service:
-            unusable = "service"
-        elif shown is None or any("shows" in event.changes for event in own):
+        unusable = self._inlets[name].why_unusable(time_s)
+        if not unusable and (shown is None or any("shows" in event.changes for event in own)):
             unusable = "no measurement"
         return _Seen(
             time_s,

@@ -1,0 +1,1 @@
+"""Judges what a station stored by the simulator's truth."""
