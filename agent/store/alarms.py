@@ -23,7 +23,8 @@ def active_alarms(store: Store, station: str) -> list[Alarm]:
     rows = store.connection.execute(
         """SELECT json_extract(text, '$.body.key'), time_s, json_extract(text, '$.body.text'),
                   json_extract(text, '$.body.raised'), max(id)
-           FROM documents WHERE station = ? AND kind = 'alarm' GROUP BY 1 ORDER BY 2""",
+           FROM documents WHERE station = ? AND kind = 'alarm' AND json_valid(text)
+           GROUP BY 1 ORDER BY 2""",
         (station,),
     )
     return [Alarm(key, since_s, text) for key, since_s, text, is_raised, _ in rows if is_raised]

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from agent.uplink import wire
 from agent.uplink.config import UplinkConfig, read_token
-from agent.uplink.link import DeliveryError, Link, tls_context
+from agent.uplink.link import DeliveryError, Link, TooLargeError, tls_context
 
 
 class HttpLink(Link):
@@ -38,6 +38,8 @@ class HttpLink(Link):
             connection.request("POST", self._path, message, self._headers)
             with connection.getresponse() as response:
                 status, body = response.status, response.read(wire.MAX_ANSWER_BYTES + 1)
+        if status == http.HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
+            raise TooLargeError(f"HTTP 413: a message of {len(message)} bytes is refused as too large")
         if status != 200:
             raise DeliveryError(f"HTTP {status}: {wire.decode_error(body) or 'not an answer from a post'}")
         return body

@@ -23,12 +23,16 @@ class DeliveryError(Exception):
     """No acknowledgement came. Its text is safe to log."""
 
 
+class TooLargeError(DeliveryError):
+    """Something on the way refuses a message of this size. A smaller one may pass."""
+
+
 class Link:
     def __init__(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s
         self._lock = threading.Lock()
         self._worker: threading.Thread | None = None
-        self._outcome: queue.SimpleQueue[bytes | str] = queue.SimpleQueue()
+        self._outcome: queue.SimpleQueue[bytes | str | DeliveryError] = queue.SimpleQueue()
         self._socket: socket.socket | None = None
         self._is_wanted = False
 
@@ -48,6 +52,8 @@ class Link:
             outcome = f"no answer from the post within {self._timeout_s:g} s"
         if isinstance(outcome, str):
             raise DeliveryError(outcome)
+        if isinstance(outcome, DeliveryError):
+            raise outcome
         return outcome
 
     def interrupt(self) -> None:
@@ -65,7 +71,7 @@ class Link:
         try:
             self._outcome.put(self._request(message))
         except DeliveryError as error:
-            self._outcome.put(str(error))
+            self._outcome.put(error)
         except TimeoutError:
             self._outcome.put(f"no answer from the post within {self._timeout_s:g} s")
         except OSError as error:

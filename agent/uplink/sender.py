@@ -20,8 +20,9 @@ from agent.uplink import wire
 from agent.uplink.cbor import WireError
 from agent.uplink.config import UplinkConfig
 from agent.uplink.documents import DocumentQueue
+from agent.uplink.held_back import HeldBackAlarms
 from agent.uplink.http_link import HttpLink
-from agent.uplink.link import DeliveryError, Link
+from agent.uplink.link import DeliveryError, Link, TooLargeError
 
 BATCH_RECORDS = 500
 SMALLEST_BATCH_RECORDS = 16
@@ -65,6 +66,7 @@ class Sender:
         self._store: Store | None = None
         self._batch_records = BATCH_RECORDS
         self._documents = DocumentQueue()
+        self._held_back = HeldBackAlarms(station_id)
         self._failures = 0
         # The station's clock less the post's, and the process's own monotonic time when it was asked.
         self._skew: tuple[int | None, float] = None, 0.0
@@ -130,6 +132,7 @@ class Sender:
     def _deliver(self) -> bool:
         if self._store is None:
             self._store, self._release_due_s = self._open_store(), time.monotonic()
+            self._held_back.forget()
         store = self._store
         if time.monotonic() >= self._release_due_s:
             store.outbox.release()
@@ -138,11 +141,14 @@ class Sender:
             self._release_due_s = time.monotonic() + RETRY_REFUSED_S
         waiting = store.outbox.newest(self._batch_records)
         documents = self._documents.next_batch(store)
+        # Only once all else has been offered is it known what stays behind.
+        if not waiting and not documents and self._tell_what_is_held_back(store):
+            documents = self._documents.next_batch(store)
         if not waiting and not documents and not self._failures and time.monotonic() < self._heartbeat_due_s:
             return False
-        lacking = self._offer(store, waiting, {}) if waiting or not documents else []
+        lacking = self._offer_in_parts(store, waiting, False) if waiting or not documents else []
         while lacking and not self._stopping.is_set():
-            lacking = self._offer(store, lacking, _basis_texts(lacking))
+            lacking = self._offer_in_parts(store, lacking, True)
         self._batch_records = min(BATCH_RECORDS, 2 * self._batch_records)
         # Apart and last, so that a document too large for a slow link holds no record back.
         if documents and not self._stopping.is_set():
@@ -152,11 +158,59 @@ class Sender:
 
     def _offer_documents(self, store: Store, texts: dict[int, str]) -> None:
         nonce, backlog = os.urandom(wire.NONCE_BYTES), store.outbox.backlog()[0]
-        answer = self._ask(
-            wire.Batch(self._station_id, nonce, int(self._now_s()), backlog, [], [], {}, list(texts.values()))
+        batch = wire.Batch(
+            self._station_id, nonce, int(self._now_s()), backlog, [], [], {}, list(texts.values())
         )
+        try:
+            answer = self._ask(batch)
+        except DeliveryError as error:
+            if self._stopping.is_set():
+                raise
+            # If an empty batch fails too, the link is at fault and not the documents.
+            self._offer(store, [], {})
+            self._documents.blame(list(texts), error)
+            return
         self._documents.settle(store, list(texts), answer)
         self._note_answer(answer)
+
+    def _tell_what_is_held_back(self, store: Store) -> bool:
+        """Raises or clears the alarms about what was set aside. Returns whether any changed."""
+        records_cause = self._state["error"] if self._state["refused"] else None
+        if store.outbox.n_damaged:
+            records_cause = f"damaged records are kept undelivered: {store.outbox.n_damaged}"
+        causes = {"records": records_cause, "documents": self._documents.error}
+        return self._held_back.update(store, causes, int(self._now_s()))
+
+    def _offer_in_parts(self, store: Store, waiting: Waiting, with_bases: bool) -> Waiting:
+        """Like `_offer`, but in smaller batches if something on the way refuses a large one."""
+        try:
+            return self._offer(store, waiting, _basis_texts(waiting) if with_bases else {})
+        except TooLargeError as error:
+            if not waiting or self._stopping.is_set():
+                raise
+            cause = str(error)
+        if not with_bases:
+            if len(waiting) == 1:
+                raise DeliveryError(cause)
+            half = len(waiting) // 2
+            lacking = self._offer_in_parts(store, waiting[:half], False)
+            return lacking + self._offer_in_parts(store, waiting[half:], False)
+        # One record can bring a basis for all the others that share it.
+        digest = waiting[0][1].basis.digest
+        sharing = [each for each in waiting if each[1].basis.digest == digest]
+        others = [each for each in waiting if each[1].basis.digest != digest]
+        try:
+            self._offer(store, sharing[:1], _basis_texts(sharing))
+        except TooLargeError as error:
+            store.outbox.set_aside(ticket for ticket, _ in sharing)
+            refused = self._state["refused"] + len(sharing)
+            self._state = {
+                **self._state,
+                "error": f"records are kept undelivered: {error}",
+                "refused": refused,
+            }
+            return others
+        return others + self._offer_in_parts(store, sharing[1:], False)
 
     def _offer(self, store: Store, waiting: Waiting, basis_texts: dict[str, str]) -> Waiting:
         """One exchange. Returns the records whose basis the post lacks."""

@@ -46,18 +46,25 @@ def test_dropped_acknowledgements_and_an_older_post_lose_and_duplicate_nothing(s
         return http_reply(Receiver(post).handle(STATION, wire.encode_batch(blind)))
 
     def lossy(body):
-        heard.append(Receiver(post).handle(STATION, body))
-        return [] if len(heard) % 2 else http_reply(heard[-1])
+        """Stores everything, and drops every other answer to a batch of documents."""
+        answer = Receiver(post).handle(STATION, body)
+        if not wire.decode_batch(body).documents:
+            return http_reply(answer)
+        heard.append(answer)
+        return [] if len(heard) % 2 else http_reply(answer)
 
     with scripted_server(older) as url:
         drain(sender := network.sender(url))
     assert "upgrade" in sender.state()["error"]
-    assert len(station.documents.queued(999)) == 121
+    # The last one is the alarm which says that they wait.
+    assert len(station.documents.queued(999)) == 121 + 1
     with scripted_server(lossy) as url:
         sender = network.sender(url)
-        for left in (121, 71, 71, 21, 21, 0):
+        sender.deliver_once()
+        assert len(station.documents.queued(999)) == 121 + 1
+        for _ in range(40):
             sender.deliver_once()
-            assert len(station.documents.queued(999)) == left
+        assert station.documents.queued(999) == []
         sender.stop()
     assert list(post.documents.between(STATION, None)) == list(station.documents.between(STATION, None))
     assert active_alarms(post, STATION) == [Alarm("b", NOW_S, "on")]
@@ -73,7 +80,7 @@ def test_oversized_and_refused_documents_are_kept_and_block_nothing(stores):
         log_event(station, STATION, NOW_S, "small")
     with PostServer(network.post()) as server:
         drain(network.sender(server.url))
-    assert [each.body["text"] for each in post.documents.between(STATION, None)] == ["large", "small"]
+    assert [each.body["text"] for each in post.documents.between(STATION, "event")] == ["large", "small"]
     assert ([row for row, _ in station.documents.queued(9)], network.backlog()) == ([1, 2], 0)
 
 
