@@ -6,11 +6,13 @@ example: aqstation maintenance station.toml on --instrument nox --hours 2 --note
 """
 
 import argparse
+import sqlite3
 import time
 
 from agent.cli.output import add_config, add_json, add_operator, print_json, print_table
 from agent.config.station import StationConfig, load_station
-from agent.station.maintenance import MAX_MAINTENANCE_S, set_maintenance, under_maintenance
+from agent.station.maintenance import MAX_MAINTENANCE_S, Maintenance, set_maintenance, under_maintenance
+from agent.station.reserve import is_full, release_reserve
 from agent.station.storage import open_store
 from agent.times import HOUR_S, format_time
 from userfiles.errors import InputError, unknown
@@ -35,11 +37,22 @@ def run(arguments: argparse.Namespace) -> int:
     hours = 2 if arguments.hours is None else arguments.hours
     if not 1 <= hours * HOUR_S <= MAX_MAINTENANCE_S:
         raise InputError("", "--hours", f"must be above 0 and at most {MAX_MAINTENANCE_S // HOUR_S}")
-    with open_store(station) as store:
-        if arguments.action:
-            seconds = round(hours * HOUR_S) if arguments.action == "on" else 0
-            set_maintenance(store, station.id, channels, now_s, seconds, arguments.operator, arguments.note)
-        entries = under_maintenance(store, now_s)
+    seconds = round(hours * HOUR_S) if arguments.action == "on" else 0
+
+    def apply() -> dict[str, Maintenance]:
+        with open_store(station) as store:
+            if arguments.action:
+                set_maintenance(
+                    store, station.id, channels, now_s, seconds, arguments.operator, arguments.note
+                )
+            return under_maintenance(store, now_s)
+
+    try:
+        entries = apply()
+    except sqlite3.Error as error:
+        if not (arguments.action and is_full(error, station.data_dir) and release_reserve(station.data_dir)):
+            raise
+        entries = apply()
     columns = ("channel", "until", "operator", "note")
     rows = [(name, format_time(each.until_s), each.operator, each.note) for name, each in entries.items()]
     if arguments.json:

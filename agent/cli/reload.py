@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise OperationError(f"{data_dir}: no daemon is running on this folder")
     (data_dir / RELOAD_ANSWER).unlink(missing_ok=True)
     (data_dir / RELOAD_REQUEST).touch()
-    if runs := running(station):
+    if runs := [each for each in running(station) if each.get("holds_up_a_reload", True)]:
         names = ", ".join(each["sequence"] for each in runs)
         raise OperationError(f"not reloaded yet: it is queued until {names} has ended and recovered")
     deadline_s = time.monotonic() + _WAIT_S

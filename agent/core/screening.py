@@ -5,10 +5,10 @@ from agent.core.basis import Sample
 
 
 class Screen:
-    """Remembers, for each channel, its last reading and since when it has been the same."""
+    """Remembers, for each channel, its last reading when it came, and for how long it has been the same."""
 
     def __init__(self) -> None:
-        self._unchanged: dict[str, tuple[int, int]] = {}
+        self._unchanged: dict[str, tuple[int, int, int]] = {}
 
     def check(self, sample: Sample) -> Sample:
         value_nano, settings = sample.value_nano, sample.basis.settings
@@ -20,9 +20,12 @@ class Screen:
         frozen = settings.get("frozen")
         if frozen:
             last = self._unchanged.get(sample.basis.channel)
-            if last is None or last[0] != value_nano or sample.time_s < last[1]:
-                self._unchanged[sample.basis.channel] = value_nano, sample.time_s
-            elif sample.time_s - last[1] >= frozen[0]:
+            same_for_s = 0
+            if last is not None and last[0] == value_nano and sample.time_s >= last[1]:
+                # Time without readings does not count: nobody saw what the value did then.
+                same_for_s = last[2] + min(sample.time_s - last[1], sample.basis.sample_s)
+            self._unchanged[sample.basis.channel] = value_nano, sample.time_s, same_for_s
+            if same_for_s >= frozen[0]:
                 # Some analysers show zero for anything below it, so a steady zero may well be right.
                 sample.code, sample.cause = frozen[1] if value_nano else codes.WARNING, "frozen value"
         return sample

@@ -14,7 +14,7 @@ from agent.evidence.alarms import failed_check_text, update_alarms
 from agent.evidence.checks import Subject
 from agent.evidence.dossier import dossier
 from agent.evidence.entries import Evidence
-from agent.evidence.ledger import read_evidence
+from agent.evidence.ledger import Ledger, read_evidence
 from agent.evidence.standing import in_force
 from agent.store.alarms import clear_alarm, raise_alarm
 from agent.store.database import Store
@@ -26,7 +26,9 @@ _ANALYSERS_KEY = "analysers"
 _SHORTEST_SHELTER_MEAN_S = 300
 
 
-def record_run(store: Store, station: StationConfig, document: dict[str, Any]) -> Document:
+def record_run(
+    store: Store, station: StationConfig, document: dict[str, Any], ledger: Ledger | None = None
+) -> Document:
     """Judges and stores a run, and sets the alarms. A `Reviser` then brings the records into line."""
     from agent.calibration.evaluation import evaluate  # A daemon that never calibrates stays smaller.
 
@@ -44,16 +46,19 @@ def record_run(store: Store, station: StationConfig, document: dict[str, Any]) -
         raise_alarm(store, station.id, f"run:{name}", stored.time_s, text)
         return stored
     clear_alarm(store, station.id, f"run:{name}", stored.time_s)
-    _report_failures_put_right(store, station, stored)
-    update_station_alarms(store, station, stored.time_s)
+    _report_failures_put_right(store, station, stored, ledger)
+    update_station_alarms(store, station, stored.time_s, ledger)
     return stored
 
 
-def update_station_alarms(store: Store, station: StationConfig, now_s: int) -> None:
-    if store.is_in_memory:
-        return  # It lacks the earlier evidence. The alarms stay as they are until the disk is back.
+def update_station_alarms(
+    store: Store, station: StationConfig, now_s: int, ledger: Ledger | None = None
+) -> None:
+    """A store in memory lacks the earlier evidence, so there it takes a `ledger` that has read the disk."""
+    if store.is_in_memory and ledger is None:
+        return
     bases = [build_basis(station, channel) for channel in station.channels.values()]
-    evidence = read_evidence(store, station.id)
+    evidence = _evidence(store, station, ledger)
     update_alarms(store, station.id, evidence, bases, now_s, [str(station.path)], sequences=station.sequences)
 
 
@@ -82,6 +87,10 @@ def basis_in_force(
     return in_force(build_basis(station, channel), evidence, now_s, value)[0]
 
 
+def _evidence(store: Store, station: StationConfig, ledger: Ledger | None) -> Evidence:
+    return ledger.read(store) if ledger and store.is_in_memory else read_evidence(store, station.id)
+
+
 def _with_shelter_temperatures(
     store: Store, station: StationConfig, document: dict[str, Any]
 ) -> dict[str, Any]:
@@ -104,9 +113,11 @@ def _with_shelter_temperatures(
     return document | {"channels": channels}
 
 
-def _report_failures_put_right(store: Store, station: StationConfig, stored: Document) -> None:
+def _report_failures_put_right(
+    store: Store, station: StationConfig, stored: Document, ledger: Ledger | None
+) -> None:
     """An adjustment that failed as found leaves no alarm standing, but the logbook shows one."""
-    evidence = read_evidence(store, station.id)
+    evidence = _evidence(store, station, ledger)
     for name in sorted(stored.body["channels"].keys() & station.channels.keys()):
         history = dossier(build_basis(station, station.channels[name]), evidence).histories()[-1]
         made = [each[-1] for each in history.checks.values() if each[-1].run.digest == stored.digest]

@@ -20,6 +20,7 @@ from agent.core.schedule import due_day
 from agent.core.sequence import NoticedRun, Run
 from agent.errors import OperationError
 from agent.evidence.at_station import record_run
+from agent.evidence.ledger import Ledger
 from agent.station.freshness import (
     StaleSettings,
     ask_for_reload,
@@ -29,15 +30,18 @@ from agent.station.freshness import (
 )
 from agent.station.maintenance import Maintenance, under_maintenance
 from agent.station.polling import Job, Pollers
-from agent.station.standing_alarms import match_alarms, update_standard_alarms
+from agent.station.standing_alarms import clear_orphaned_alarms, match_alarms, update_standard_alarms
+from agent.station.valve_check import FIRST_WAIT_S, VALVES_KNOWN_KEY, ValveCheck
 from agent.store.alarms import clear_alarm, log_event, raise_alarm
 from agent.store.database import Store
-from agent.times import DAY_S
+from agent.times import DAY_S, HOUR_S, format_time
 from drivers.codecs.valves import work_valve
 
 log = logging.getLogger(__name__)
 
 NOTES_KEY = "runs"
+# An analyser that says for longer than this that it is on gas, with no sequence asking, was forgotten.
+LONGEST_ON_GAS_S = 2 * HOUR_S
 Plan = dict[str, Any]
 
 
@@ -48,6 +52,8 @@ class _Active:
     is_logged: bool = False
     job: Job | None = None
     order: Any = None
+    # Since when the analyser has been on gas by someone's hand, and the channel that says so.
+    on_gas: tuple[int, str] | None = None
 
     def note(self) -> dict[str, Any]:
         run = self.run
@@ -59,8 +65,23 @@ class _Active:
             "start_s": run.start_s,
             "gas": run.steps[run.index]["gas"],
             "is_logged": self.is_logged or run.is_over(),
+            "on_gas": self.on_gas,
             "on_sample_s": run.entered_time_s if is_on_sample else None,
         }
+
+    def follow_panel(self, sample: Sample) -> None:
+        """Keeps `on_gas` true. Call it before the run codes the sample."""
+        channel = sample.basis.channel
+        if sample.code in (codes.ZERO, codes.SPAN):
+            if self.is_noticed or self.run.state == sequence.RECOVERING:
+                self.on_gas = self.on_gas or (sample.time_s, channel)
+        elif sample.code in codes.USABLE and self.on_gas and self.on_gas[1] == channel:
+            self.on_gas = None
+
+    @property
+    def holds_up_a_reload(self) -> bool:
+        """Nothing says when an analyser that was switched by hand comes back, so nothing waits for it."""
+        return self.on_gas is None
 
     @property
     def is_noticed(self) -> bool:
@@ -70,15 +91,22 @@ class _Active:
 class Calibrator:
     """At each tick: `before_poll`, `mark` for each sample, then `after_poll`."""
 
-    def __init__(self, station: StationConfig, store: Store, now_s: int, time_s: int) -> None:
+    def __init__(
+        self, station: StationConfig, store: Store, now_s: int, time_s: int, ledger: Ledger | None = None
+    ) -> None:
+        self._ledger = ledger
+        self.store_error: sqlite3.Error | None = None
         self.station = station
         self.store = store
         self.clock_problem = ""
         self._now_s, self._time_s = now_s, time_s
-        self._maintenance: dict[str, Maintenance] = {}
+        self.maintenance: dict[str, Maintenance] = under_maintenance(store, time_s)
         self._noted = store.get_meta(NOTES_KEY, "[]")
         self._active = [active for note in json.loads(self._noted) if (active := self._resume(note))]
         self._last_days: dict[str, int] = json.loads(store.get_meta("scheduled_days", "{}"))
+        self._are_valves_known = bool(store.get_meta(VALVES_KNOWN_KEY))
+        self._valves = ValveCheck(station.sequences.values(), self._are_valves_known)
+        self._left_on_gas: dict[str, str] | None = None
         self._awaits_reload = False
         self._alarms_made_for: tuple[Store, int] | None = None
 
@@ -90,18 +118,49 @@ class Calibrator:
     def holds_a_valve(self) -> bool:
         return any(active.run.valve_order() for active in self._active)
 
+    @property
+    def holds_up_a_reload(self) -> bool:
+        return any(active.holds_up_a_reload for active in self._active)
+
+    def use(self, store: Store) -> None:
+        """Goes on in another store, and takes up any run that only this one has noted."""
+        self.store = store
+        self.store_error = None
+        self._left_on_gas = None
+        self.maintenance = under_maintenance(store, self._time_s)
+        noted_before, self._noted = self._noted, store.get_meta(NOTES_KEY, "[]")
+        known = {note["context"]["run_id"] for note in json.loads(noted_before)}
+        known |= {active.context["run_id"] for active in self._active}
+        for note in json.loads(self._noted):
+            if note["context"]["run_id"] not in known and (active := self._resume(note)):
+                self._active.append(active)
+
+    def take_store_error(self) -> sqlite3.Error | None:
+        """Why a result or a note could not be stored since the last call."""
+        error, self.store_error = self.store_error, None
+        return error
+
+    def check_valves(self, pollers: Pollers) -> None:
+        """Before the first poll, so that a valve which answers in time costs no sample."""
+        self._follow_valve_check(pollers)
+        for _ in pollers.collect(FIRST_WAIT_S):
+            pass
+        self._follow_valve_check(pollers)
+
     def before_poll(self, pollers: Pollers, now_s: int, time_s: int) -> None:
         self._now_s, self._time_s = now_s, time_s
         for active in self._active:
             active.run.advance(now_s, time_s)
         try:
-            self._maintenance = under_maintenance(self.store, time_s)
+            self.maintenance = under_maintenance(self.store, time_s)
             self._awaits_reload = False
             self._review_alarms()
+            self._report_left_on_gas()
             self._serve_requests()
             self._start_scheduled()
         except sqlite3.Error as error:
             log.debug("requests wait for the store: %s", error)
+        self._follow_valve_check(pollers)
         self.work_valves(pollers)
 
     def work_valves(self, pollers: Pollers) -> None:
@@ -122,8 +181,11 @@ class Calibrator:
                 active.run.abort("an analyser was switched to calibration gas")
             active = self._notice(sample)
         if active:
+            active.follow_panel(sample)
             active.run.observe(sample)
-        if channel in self._maintenance and sample.code not in (codes.ZERO, codes.SPAN):
+        if sample.code in codes.USABLE and self._valves.doubts(channel):
+            sample.code, sample.cause = codes.FAULT, "the gas path is not known to be on sample"
+        if channel in self.maintenance and sample.code not in (codes.ZERO, codes.SPAN):
             sample.code, sample.cause = codes.MAINTENANCE, "maintenance"
         return sample
 
@@ -150,6 +212,7 @@ class Calibrator:
                     self.store.set_meta(NOTES_KEY, notes)
             except sqlite3.Error as error:
                 log.debug("calibration results wait for the store: %s", error)
+                self.store_error = error
                 return False
         for active in results:
             active.is_logged = True
@@ -178,6 +241,7 @@ class Calibrator:
                 "prompt": run.prompt(),
                 "failure": run.failure,
                 "is_over": run.is_over(),
+                "holds_up_a_reload": active.holds_up_a_reload,
             }
             for active in self._active
             if (run := active.run).state != sequence.DONE
@@ -199,7 +263,40 @@ class Calibrator:
             return None
         else:
             run.recover()
-        return _Active(run, note["context"], note["is_logged"])
+        on_gas = note.get("on_gas")
+        return _Active(run, note["context"], note["is_logged"], on_gas=tuple(on_gas) if on_gas else None)
+
+    def _follow_valve_check(self, pollers: Pollers) -> None:
+        for active in self._active:
+            self._valves.leave_to(active.run.plan)
+        for plan in self._valves.take_found_on_gas():
+            self._return_to_sample(plan)
+        self._valves.ask(pollers, self._now_s)
+        if self._valves.is_done and not self._are_valves_known and not self._active:
+            with suppress(sqlite3.Error):
+                with self.store.transaction():
+                    self.store.set_meta(VALVES_KNOWN_KEY, 1)
+                self._are_valves_known = True
+
+    def _return_to_sample(self, plan: Plan) -> None:
+        """Treats a valve that was found on gas as an interrupted run, of which nothing else is known."""
+        run = Run(plan, self._now_s, self._time_s)
+        run.index = max(index for index, step in enumerate(run.steps) if step["gas"] != "sample")
+        run.abort("the gas path was not on sample when the daemon started")
+        self._active.append(_Active(run, _context(f"found-{plan['name']}-{self._time_s}", "start")))
+
+    def _report_left_on_gas(self) -> None:
+        wanted = {}
+        for active in self._active:
+            if active.on_gas and self._time_s - active.on_gas[0] > LONGEST_ON_GAS_S:
+                since_s, channel = active.on_gas
+                wanted[f"left on gas:{channel}"] = (
+                    f"The analyser of {channel} has been on calibration gas since {format_time(since_s)}, "
+                    "and its data stay coded. Put it back on sample at its front panel."
+                )
+        if wanted != self._left_on_gas:
+            match_alarms(self.store, self.station.id, "left on gas:", wanted, self._time_s)
+            self._left_on_gas = wanted
 
     def _notice(self, sample: Sample) -> _Active | None:
         plan = next((plan for plan in self.station.noticed if sample.basis.channel in plan["channels"]), None)
@@ -215,6 +312,7 @@ class Calibrator:
         if made_for == self._alarms_made_for:
             return
         update_standard_alarms(self.store, self.station, self._time_s)
+        clear_orphaned_alarms(self.store, self.station, self._time_s)
         with suppress(StaleSettings):
             if changed_file(self.station) is None:
                 match_alarms(self.store, self.station.id, "settings:", {}, self._time_s)
@@ -222,8 +320,8 @@ class Calibrator:
 
     def _await_reload(self, changed: StationConfig, run_id: str) -> None:
         """Asks for the changed file to be taken up before a run, or raises StaleSettings."""
-        if self._active:
-            busy_with = self._active[0].run.plan["name"]
+        if self.holds_up_a_reload:
+            busy_with = next(each.run.plan["name"] for each in self._active if each.holds_up_a_reload)
             raise StaleSettings(
                 f"the station file has changed, and the daemon cannot take it up until {busy_with!r} "
                 "has ended and recovered. Try again then"
@@ -313,7 +411,7 @@ class Calibrator:
 
     def _check_scheduled(self, name: str, run_id: str) -> None:
         """With nobody there, an edit is taken up only if it concerns this sequence."""
-        if self._maintenance.keys() & self.station.sequences[name]["channels"].keys():
+        if self.maintenance.keys() & self.station.sequences[name]["channels"].keys():
             raise OperationError("its channels are under maintenance")
         changed = changed_file(self.station)
         if changed and settings_used(changed, name) != settings_used(self.station, name):
@@ -344,7 +442,7 @@ class Calibrator:
             active.job = None
 
     def _log(self, active: _Active) -> None:
-        document = record_run(self.store, self.station, active.run.result() | active.context)
+        document = record_run(self.store, self.station, active.run.result() | active.context, self._ledger)
         verdict = active.run.failure or ("passed" if document.body["evaluation"]["passed"] else "not passed")
         log.info("sequence %s: %s", active.run.plan["name"], verdict)
 

@@ -22,6 +22,7 @@ from agent.station.folder_lock import lock_folder
 from agent.station.health import Health, skew_condition
 from agent.station.in_force import InForce
 from agent.station.keeper import Keeper, is_damage, is_passing
+from agent.station.lost_state import hold_condition
 from agent.station.pace import Pacer
 from agent.station.polling import Pollers
 from agent.station.recordings import Recordings
@@ -78,7 +79,7 @@ class Daemon:
         with ExitStack() as stack:
             stack.enter_context(lock_folder(self.station.data_dir))
             now_s = int(self._clock.now_s())
-            self._keeper = Keeper(self.station, now_s)
+            self._keeper = Keeper(self.station, now_s, self._in_force.ledger)
             stack.callback(lambda: self._keeper.store.close())
             try:
                 self._resume(now_s)
@@ -90,6 +91,7 @@ class Daemon:
             stack.callback(lambda: self._threads.stop())
             stack.enter_context(self._pollers)
             stack.callback(self._wind_down)
+            self._calibrator.check_valves(self._pollers)
             self._cleanup = stack.pop_all()
         return self
 
@@ -100,7 +102,7 @@ class Daemon:
     def can_be_restarted(self) -> bool:
         """Whether all that it holds is on the disk, or would be after a commit."""
         trouble = self._keeper.disk_error or self._timekeeper.problem or self._is_locked_out
-        return not (self._calibrator.is_busy or trouble)
+        return not (self._calibrator.holds_up_a_reload or trouble)
 
     def note(self, text: str) -> None:
         self._note(int(self._clock.now_s()), text)
@@ -127,11 +129,10 @@ class Daemon:
 
     def _resume(self, now_s: int) -> None:
         store = self._keeper.store
-        if store.is_in_memory:
-            with suppress(sqlite3.Error, OSError), self._keeper.disk_to_read() as disk:
-                self._in_force.ledger.read(disk)
         self._in_force.follow(store, now_s)
-        self._calibrator = Calibrator(self.station, store, int(self._clock.monotonic_s()), now_s)
+        self._calibrator = Calibrator(
+            self.station, store, int(self._clock.monotonic_s()), now_s, self._in_force.ledger
+        )
         bases = list(self._in_force.measured_bases.values())
         self._recording = Recordings(self.station.id, bases, store, now_s, self._in_force.judge)
         self._timekeeper = Timekeeper(self._clock, self._recording, self._note)
@@ -164,7 +165,7 @@ class Daemon:
         self._settle_calibrations(tick_s)
         monotonic_s = self._clock.monotonic_s()
         is_due = monotonic_s + step_s / 2 - self._committed_at_s > COMMIT_INTERVAL_S
-        if is_due or self._recording.has_a_batch():
+        if is_due or self._calibrator.store_error or self._recording.has_a_batch():
             self._commit()
         if was_busy or self._is_snapshot_due(monotonic_s - self._published_at_s):
             self._publish()
@@ -220,7 +221,7 @@ class Daemon:
 
     def _commit(self) -> None:
         monotonic_s = self._committed_at_s = self._clock.monotonic_s()
-        failure = self._write()
+        failure = self._write() or self._calibrator.take_store_error()
         self._is_locked_out = failure is not None and is_passing(failure)
         found = self._threads.housekeeping.error
         failure = failure or (found if found and is_damage(found) else None)
@@ -240,6 +241,7 @@ class Daemon:
         self._timekeeper.hear(skew_s)
         conditions = self._threads.problems() | {
             "clock": self._timekeeper.problem,
+            "state unknown": hold_condition(self._calibrator.maintenance),
             "clock skew": skew_condition(skew_s),
             "disk": disk_error and f"the disk cannot be written ({disk_error}); values are held in memory",
         }
@@ -257,7 +259,7 @@ class Daemon:
         self._threads.stop()
         change()
         self._recording.use(self._keeper.store)
-        self._calibrator.store = self._keeper.store
+        self._calibrator.use(self._keeper.store)
         self._threads = self._make_threads()
         self._write()
         self._threads.start()
@@ -286,6 +288,8 @@ class Daemon:
                 break
         else:
             log.error("the store stayed locked: what was measured since the last commit is lost")
+        # A result that the disk refused goes into the store that the commit has put in its place.
+        self._settle_calibrations(int(self._clock.now_s()))
         self._finish_revising(LAST_REVISING_S)
         self._publish()
 

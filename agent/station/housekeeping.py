@@ -1,12 +1,12 @@
 """The store's slow chores, done beside acquisition: salvage, retention and a daily check for damage."""
 
-import os
 import sqlite3
 from collections.abc import Callable
 from pathlib import Path
 
 from agent.config.station import StationConfig
 from agent.station.keeper import DAMAGED_PREFIX
+from agent.station.reserve import free_bytes, keep_reserve
 from agent.store.alarms import clear_alarm, log_event
 from agent.store.database import STORE_NAME, Store
 from agent.store.retention import LOST_ALARM, pragma, tidy
@@ -36,6 +36,7 @@ class Housekeeping:
             check_soundness(store)
         # Last, so that a salvage that keeps failing holds up no other chore.
         if not store.is_in_memory:
+            keep_reserve(self._station.data_dir)
             damaged = sorted(self._station.data_dir.glob(f"{DAMAGED_PREFIX}*"))
             for folder in damaged:
                 self._salvage(folder, store, now_s)
@@ -51,7 +52,7 @@ class Housekeeping:
             self._station.retention,
             pragma(store, "page_count") * pragma(store, "page_size"),
         )
-        spare_bytes = _free_bytes(self._station.data_dir) - retention.min_free_bytes
+        spare_bytes = free_bytes(self._station.data_dir) - retention.min_free_bytes
         # Short of space, stay a little under the file's size: freeing more would give the disk nothing.
         room_bytes = file_bytes + spare_bytes if spare_bytes > 0 else file_bytes * 19 // 20
         return min(retention.quota_bytes, max(room_bytes, _SMALLEST_QUOTA_BYTES))
@@ -78,12 +79,3 @@ def check_soundness(store: Store) -> None:
         error = sqlite3.DatabaseError(" ".join(verdict.split()))
         error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
         raise error
-
-
-def _free_bytes(folder: Path) -> int:
-    if hasattr(os, "statvfs"):
-        disk = os.statvfs(folder)
-        return disk.f_bavail * disk.f_frsize
-    import shutil  # Only where there is no lighter way.
-
-    return shutil.disk_usage(folder).free

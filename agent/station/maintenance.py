@@ -8,7 +8,7 @@ from agent.store.database import Store
 from agent.times import DAY_S, format_time
 
 MAX_MAINTENANCE_S = 31 * DAY_S
-_KEY = "maintenance"
+MAINTENANCE_KEY = "maintenance"
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Maintenance:
 
 
 def under_maintenance(store: Store, now_s: int) -> dict[str, Maintenance]:
-    stored = json.loads(store.get_meta(_KEY, "{}"))
+    stored = json.loads(store.get_meta(MAINTENANCE_KEY, "{}"))
     return {channel: Maintenance(**fields) for channel, fields in stored.items() if fields["until_s"] > now_s}
 
 
@@ -41,7 +41,7 @@ def set_maintenance(
             return
         entries |= dict.fromkeys(channels, Maintenance(now_s + seconds, operator, note))
         kept = {channel: asdict(entry) for channel, entry in entries.items() if entry.until_s > now_s}
-        store.set_meta(_KEY, json.dumps(kept))
+        store.set_meta(MAINTENANCE_KEY, json.dumps(kept))
         change = f"on until {format_time(now_s + seconds)}" if seconds else "off"
         text = f"Maintenance {change}: {', '.join(channels)}" + (f". {note}" if note else "")
         log_event(store, station, now_s, text, operator, **details)

@@ -1,8 +1,9 @@
 """Alarms whose text may change while they stand, such as those of standards near their expiry."""
 
 from agent.config.station import StationConfig
+from agent.metrology.particulates import CHECKS
 from agent.metrology.standards import expiry_warning
-from agent.store.alarms import active_alarms, set_alarms
+from agent.store.alarms import active_alarms, clear_alarm, set_alarms
 from agent.store.database import Store
 
 
@@ -14,6 +15,15 @@ def match_alarms(store: Store, station: str, prefix: str, wanted: dict[str, str]
     if active != wanted:
         with store.transaction():
             set_alarms(store, station, (prefix,), wanted, time_s)
+
+
+def clear_orphaned_alarms(store: Store, station: StationConfig, time_s: int) -> None:
+    """Ends the `run:` alarm of a sequence that has left the station file, since no run can clear it."""
+    for alarm in active_alarms(store, station.id):
+        kind, _, name = alarm.key.partition(":")
+        if kind == "run" and name not in station.sequences and name not in CHECKS:
+            with store.transaction():
+                clear_alarm(store, station.id, alarm.key, time_s, f"{name} is no longer in the station file")
 
 
 def update_standard_alarms(store: Store, station: StationConfig, time_s: int) -> None:

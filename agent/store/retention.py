@@ -43,7 +43,7 @@ def tidy(store: Store, station: str, retention: Retention, quota_bytes: int, now
         while drops.samples(before_s):
             pass
     if retention.record_days:
-        drops.records("delivered records", _DELIVERED, now_s - retention.record_days * DAY_S)
+        _age_records(store, drops, now_s - retention.record_days * DAY_S)
     # The open period's samples are needed after a restart.
     recent_s = now_s - HOUR_S
     while used_bytes(store) > quota_bytes and (
@@ -53,6 +53,29 @@ def tidy(store: Store, station: str, retention: Retention, quota_bytes: int, now
     ):
         pass
     drops.log()
+
+
+def free_pages(store: Store, station: str, wanted_bytes: int, now_s: int) -> bool:
+    """Drops the oldest samples until so much of the file is free. Returns whether it is."""
+    drops = _Drops(store, station, now_s)
+    wanted_pages = wanted_bytes // pragma(store, "page_size")
+    while pragma(store, "freelist_count") < wanted_pages and drops.samples(now_s - HOUR_S):
+        # The disk has no room for a long log.
+        store.connection.execute("PRAGMA wal_checkpoint(RESTART)")
+    drops.log()
+    return pragma(store, "freelist_count") >= wanted_pages
+
+
+def _age_records(store: Store, drops: "_Drops", before_s: int) -> None:
+    """Drops one batch, and then up to a day's worth more, however many records a day holds."""
+    if not drops.records("delivered records", _DELIVERED, before_s):
+        return
+    query = f"SELECT min(end_s) FROM records WHERE {_DELIVERED}"
+    (oldest_s,) = store.connection.execute(query).fetchone()
+    if oldest_s is not None:
+        before_s = min(before_s, oldest_s + MOST_SECONDS_AGED_PER_PASS)
+        while drops.records("delivered records", _DELIVERED, before_s):
+            pass
 
 
 class _Drops:

@@ -4,6 +4,7 @@ Every copy may be repeated, since nothing is stored twice.
 """
 
 import json
+import os
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from agent.core.basis import Basis, Sample
 from agent.core.record import Record
 from agent.store.bases import basis_from_text, digest_of
 from agent.store.database import STORE_NAME, Store
+from agent.store.decisions import EVIDENCE_KINDS
 from agent.store.records import COLUMNS, FORMAT_1_COLUMNS, record_of
 from agent.store.rework import REWORK_PREFIX, SEEN_KEY
 from agent.times import EARLIEST_S
@@ -26,6 +28,10 @@ _LONGEST_JUMP = 2**40
 _PAGE_BYTES = 4096
 # Keys that start so hold row ids or unfinished work, which mean nothing in another store.
 _LOCAL_KEYS = ("csv_cursor", SEEN_KEY, REWORK_PREFIX)
+_LAST_OF_EACH_ALARM = """id IN (SELECT max(id) FROM documents WHERE kind = 'alarm' AND json_valid(text)
+    GROUP BY json_extract(text, '$.body.key'))"""
+_LATEST_MAINTENANCE = """id IN (SELECT id FROM documents WHERE kind = 'event' AND instr(text, '"Maintenance ')
+    ORDER BY id DESC LIMIT 1000)"""
 _UNREADABLE = (sqlite3.DatabaseError, UnicodeDecodeError)
 _NONSENSE = (KeyError, TypeError, ValueError, OverflowError, AttributeError)
 
@@ -57,34 +63,69 @@ def opened_damaged(folder: Path) -> Iterator[sqlite3.Connection]:
 
 
 def _connect(path: Path) -> sqlite3.Connection:
-    connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+    """Reads the file and its log even where nothing can be written.
+
+    SQLite keeps the log's index in a further file, which a full or read-only disk may not let it make.
+    """
+    connection = _open(path, "")
+    try:
+        connection.execute("PRAGMA schema_version")
+    except sqlite3.OperationalError:
+        connection.close()
+    except _UNREADABLE:
+        return connection
+    else:
+        return connection
+    log = path.with_name(f"{path.name}-wal")
+    if not log.exists() or not log.stat().st_size:
+        return _open(path, "&immutable=1")
+    # In exclusive mode the index is in memory. A file opened for reading cannot take that lock, so none is.
+    connection = _open(path, "&vfs=win32-none" if os.name == "nt" else "&vfs=unix-none")
+    connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+    return connection
+
+
+def _open(path: Path, options: str) -> sqlite3.Connection:
+    connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro{options}", uri=True)
     # Makes SQLite read a file that is shorter than its header says.
     connection.execute("PRAGMA writable_schema = ON")
     return connection
 
 
 class Salvage:
-    """`counts` says how much was copied, by table, and how many places were `unreadable`."""
+    """`counts` says how much was copied, by table, and how many places were `unreadable`.
+
+    `is_state_whole` turns false when `copy_state` misses notes or entries of the evidence.
+    """
 
     def __init__(self, source: sqlite3.Connection, target: Store) -> None:
         self._source, self._target = source, target
         self.counts: Counter[str] = Counter()
+        self.is_state_whole = True
         self._stations = dict(self._scan("channels", "id", "station"))
         self._bases: dict[int, Basis] = {}
         for number, digest, text in self._scan("bases", "id", "digest, body"):
             if isinstance(text, str) and digest_of(text) == digest:
                 self._bases[number] = basis_from_text(text)
 
-    def copy_state(self, with_documents: bool = True) -> None:
-        """What a daemon needs before it starts: notes, documents and the samples of the open period."""
+    def copy_state(self, with_documents: bool = True, but_for: tuple[str, ...] = ()) -> None:
+        """What a daemon needs before it starts: notes, documents and the samples of the open period.
+
+        Of the notes named in `but_for`, the target keeps its own.
+        """
+        meta: dict[str, Any] = {}
         try:
-            meta = dict(self._source.execute("SELECT key, value FROM meta"))
+            for key, value in self._source.execute("SELECT key, value FROM meta"):
+                meta[key] = value
             start_s, digests = json.loads(meta.get("open_period", "[null, []]"))
         except (*_UNREADABLE, ValueError):
-            meta, start_s, digests = {}, None, []
+            start_s, digests = None, []
+            self.is_state_whole = False
+        # Every station's store has this note, so without it the table is not the one that was written.
+        self.is_state_whole &= "station" in meta
         with self._target.transaction():
             for key, value in meta.items():
-                if not str(key).startswith(_LOCAL_KEYS):
+                if not str(key).startswith(_LOCAL_KEYS) and key not in but_for:
                     self._target.set_meta(key, value)
             for basis in self._bases.values():
                 if basis.digest in digests:
@@ -93,6 +134,14 @@ class Salvage:
             self._copy_documents()
         if start_s is not None:
             self._copy_samples(start_s)
+
+    def copy_alarms(self) -> None:
+        """The last change of each alarm, and the logbook's entries on maintenance, which alarms refer to."""
+        query = f"""SELECT station, kind, time_s, queued, text FROM documents
+                    WHERE {_LAST_OF_EACH_ALARM} OR {_LATEST_MAINTENANCE} ORDER BY id"""
+        with self._target.transaction():
+            for station, kind, time_s, queued, text in self._source.execute(query):
+                self._target.documents.receive(station, kind, time_s, text, bool(queued))
 
     def copy_values(self) -> None:
         """A record is queued again unless the source's outbox is whole and says that it was delivered."""
@@ -135,11 +184,27 @@ class Salvage:
             return None
 
     def _copy_documents(self) -> None:
+        unreadable_before = self.counts["unreadable"]
+        entries: set[str] = set()
         for rows in _chunks(self._scan("documents", "id", "station, kind, time_s, digest, queued, text")):
             with self._target.transaction():
                 for _, station, kind, time_s, digest, queued, text in rows:
                     if isinstance(text, str) and digest_of(text) == digest:
                         self._target.documents.receive(station, kind, time_s, text, bool(queued))
+                        if kind in EVIDENCE_KINDS:
+                            entries.add(digest)
+                    else:
+                        self.counts["unreadable"] += 1
+        if self.counts["unreadable"] > unreadable_before and self._count_entries() != len(entries):
+            self.is_state_whole = False
+
+    def _count_entries(self) -> int | None:
+        """The index has pages of its own, so it can tell whether the documents lost were evidence."""
+        query = f"SELECT count(*) FROM documents INDEXED BY documents_by_time WHERE kind IN {EVIDENCE_KINDS}"
+        try:
+            return int(self._source.execute(query).fetchone()[0])
+        except _UNREADABLE:
+            return None
 
     def _copy_samples(self, from_s: int) -> None:
         columns = "channel_id, replayed, basis_id, value_nano, code, reading, cause"

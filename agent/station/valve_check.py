@@ -1,0 +1,79 @@
+"""Reads every gas path back when the daemon starts.
+
+The store's notes of runs are not enough: it may be new, restored from a backup, or damaged.
+"""
+
+from collections.abc import Generator, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from agent.station.polling import Job, Pollers
+from drivers.codecs.valves import work_valve
+
+Plan = dict[str, Any]
+# In a store that has seen every valve on sample, and has noted every run since.
+VALVES_KNOWN_KEY = "valves_known"
+FIRST_WAIT_S = 5.0
+RETRY_S = 60
+
+
+@dataclass
+class _Valve:
+    plan: Plan
+    job: Job | None = None
+    asked_at_s: int = 0
+    # None until the instrument has answered.
+    is_on_sample: bool | None = None
+
+    def read_back(self, driver: Any) -> Generator[Any, Any, str]:
+        fault = yield from work_valve(driver, self.plan["valve"]["relays"], ("sample", [], False))
+        self.is_on_sample = not fault
+        return fault
+
+    @property
+    def has_relays(self) -> bool:
+        return self.plan["valve"]["relays"] is not None
+
+
+def _uses_gas(plan: Plan) -> bool:
+    return any(step["gas"] != "sample" for step in plan["steps"])
+
+
+class ValveCheck:
+    """With `are_known`, an analyser's own valves are left alone: someone may be at its front panel."""
+
+    def __init__(self, plans: Iterable[Plan], are_known: bool) -> None:
+        self._are_known = are_known
+        valves = [_Valve(plan) for plan in plans if plan["valve"] and _uses_gas(plan)]
+        self._open = [valve for valve in valves if valve.has_relays or not are_known]
+
+    @property
+    def is_done(self) -> bool:
+        return not self._open
+
+    def ask(self, pollers: Pollers, now_s: int) -> None:
+        """Asks each instrument that has not answered yet, at most once in RETRY_S."""
+        for valve in self._open:
+            has_failed = valve.job is not None and valve.job.outcome is not None
+            if valve.job is None or (has_failed and now_s - valve.asked_at_s >= RETRY_S):
+                valve.asked_at_s = now_s
+                valve.job = pollers.act(valve.plan["valve"]["instrument"], partial(_Valve.read_back, valve))
+
+    def leave_to(self, plan: Plan) -> None:
+        """A run of this plan works the valve, and brings it back to sample."""
+        self._open = [valve for valve in self._open if valve.plan["valve"] != plan["valve"]]
+
+    def take_found_on_gas(self) -> list[Plan]:
+        """The plans whose valve has answered that it is not on sample, each given once."""
+        answers = [(valve, valve.is_on_sample) for valve in self._open]
+        self._open = [valve for valve, is_on_sample in answers if is_on_sample is None]
+        return [valve.plan for valve, is_on_sample in answers if is_on_sample is False]
+
+    def doubts(self, channel: str) -> bool:
+        """Whether calibration gas may be reaching this channel."""
+        for valve in self._open:
+            is_unknown = valve.is_on_sample is None and valve.has_relays and not self._are_known
+            if channel in valve.plan["channels"] and (is_unknown or valve.is_on_sample is False):
+                return True
+        return False
