@@ -5,7 +5,7 @@ from agent.core.basis import Sample
 
 
 class Screen:
-    """Remembers, for each channel, its last reading when it came, and for how long it has been the same."""
+    """Remembers, for each channel, its last reading, when it came, and for how long it has been the same."""
 
     def __init__(self) -> None:
         self._unchanged: dict[str, tuple[int, int, int]] = {}

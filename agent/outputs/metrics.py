@@ -1,6 +1,7 @@
 """The station's state in Prometheus's text format, for node_exporter's textfile collector."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,12 @@ Series = Iterable[tuple[dict[str, str], Any]]
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
 
 
-def write_metrics(file: Path, station: str, channels: Iterable[str], store: Store) -> None:
+def write_metrics(
+    file: Path, station: str, channels: Iterable[str], store: Store, now_s: Callable[[], float] = time.time
+) -> None:
     state = read_snapshot(store.path.parent)
     links, uplink = state.get("instruments", {}).items(), state.get("uplink") or {}
-    newest = [store.records.newest(station, name) for name in channels]
+    newest = [store.records.newest(station, name, int(now_s())) for name in channels]
     records = [({"channel": r.basis.channel, "unit": r.basis.unit}, r) for r in newest if r]
     usable = [(labels, record) for labels, record in records if record.code in codes.USABLE]
     families: list[tuple[str, str, Series]] = [

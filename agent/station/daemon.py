@@ -141,8 +141,9 @@ class Daemon:
         if settings := self.station.outputs.modbus:
             from agent.outputs.modbus_server import ModbusServer
 
+            now_s = int(self._clock.now_s())
             for name in settings.first_registers:
-                if record := self._keeper.store.records.newest(self.station.id, name):
+                if record := self._keeper.store.records.newest(self.station.id, name, now_s):
                     self._last_records[name] = self._in_force.standing(record)
             server = ModbusServer(settings, self._last_records, self._last_samples, self._clock.now_s)
             server.start()

@@ -48,7 +48,7 @@ class SideThreads:
         if file := station.outputs.metrics_file:
             from agent.outputs.metrics import write_metrics
 
-            job = partial(write_metrics, file, station.id, list(station.channels))
+            job = partial(write_metrics, file, station.id, list(station.channels), now_s=now_s)
             self.metrics = Background("outputs.metrics", connect, job)
         self._chores = [each for each in (self._revisions, self.housekeeping, self.csv, self.metrics) if each]
         self._all: list[Background | Sender] = [*self._chores, *([self.sender] if self.sender else [])]

@@ -44,17 +44,18 @@ def station_status(station: StationConfig, now_s: int | None = None) -> dict[str
         "backlog_since": None,
         "store_error": live.get("store_error", "") or _silence(station, running),
     }
+    now_s = now_s or int(time.time())
     if (station.data_dir / STORE_NAME).exists():
         with Store(station.data_dir) as store:
             status["backlog"], oldest_s = store.outbox.backlog()
             status["alarms"] = describe_alarms(store, station.id)
             status["maintenance"] = {
                 name: {"until": format_time(each.until_s), "operator": each.operator, "note": each.note}
-                for name, each in under_maintenance(store, now_s or int(time.time())).items()
+                for name, each in under_maintenance(store, now_s).items()
             }
             status["backlog_since"] = _optional_time(oldest_s)
             for entry in status["channels"]:
-                entry["record"] = describe_record(store.records.newest(station.id, entry["channel"]))
+                entry["record"] = describe_record(store.records.newest(station.id, entry["channel"], now_s))
                 entry["sample"] = _describe_sample(store, snapshot.get("samples", {}), entry["channel"])
     return status
 

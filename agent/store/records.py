@@ -157,9 +157,9 @@ class Records:
         ).fetchone()
         return None if first_s is None else (first_s, last_s)
 
-    def newest(self, station: str, channel: str) -> Record | None:
-        span = self.span(station, channel)
-        return None if span is None else self.at(station, channel, span[1])
+    def newest(self, station: str, channel: str, until_s: int = LATEST_S) -> Record | None:
+        """Give the present as `until_s` to leave out what a wrong clock stamped in the future."""
+        return self.at(station, channel, self.end_before(station, channel, until_s + 1, 0))
 
     def from_row(self, row: tuple[Any, ...]) -> Record:
         """The record in a row of COLUMNS."""

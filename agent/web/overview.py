@@ -59,7 +59,7 @@ def _station(visit: Visit, station: StationConfig) -> dict[str, Any]:
 
 def _card(visit: Visit, name: str) -> dict[str, Any]:
     records, from_s = visit.store.records, visit.now_s - DAY_S
-    newest = records.newest(visit.station, name)
+    newest = records.newest(visit.station, name, visit.now_s)
     if newest is None:
         return {"name": name, "record": None, "chart": None}
     periods = series.of_records(records.latest(visit.station, name, from_s, visit.now_s), newest.basis)
