@@ -94,7 +94,7 @@ def _evidence(store: Store, station: StationConfig, ledger: Ledger | None) -> Ev
 def _with_shelter_temperatures(
     store: Store, station: StationConfig, document: dict[str, Any]
 ) -> dict[str, Any]:
-    """The document with the mean temperature of the shelter during the run, for the channels that name one."""
+    """The document with the shelter's mean temperature during the run, for the channels that name one."""
     channels = dict(document["channels"])
     for name in channels.keys() & station.channels.keys():
         shelter = station.channels[name].shelter
