@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from agent.files import write_atomically
+from agent.store.sharing import share_with_group
 
 SNAPSHOT_NAME = "status.json"
 SNAPSHOT_VERSION = 1
@@ -36,6 +37,7 @@ def watch(data_dir: Path) -> None:
     """Asks the daemon for frequent snapshots during the next minute."""
     with suppress(OSError):
         (data_dir / WATCH_NAME).touch()
+    share_with_group(data_dir / WATCH_NAME)
 
 
 def is_watched(data_dir: Path) -> bool:

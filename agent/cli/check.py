@@ -1,6 +1,7 @@
 """Validates a station or post file. Touches no instrument and writes nothing.
 
-It warns of a standard that has expired or will within 30 days.
+It warns of a weak token, and of a standard or certificate that has expired or will within 30 days.
+It refuses only what cannot run.
 
 example: aqstation check station.toml
 """
@@ -12,9 +13,10 @@ from agent.cli.output import add_config, print_table
 from agent.cli.sources import load_config
 from agent.config.basis import build_basis
 from agent.config.station import StationConfig
+from agent.credentials import certificate_warnings, token_warnings
 from agent.metrology.standards import expiry_warning
 from agent.metrology.terms import EN_CRITERION
-from agent.uplink.config import read_token
+from agent.post.preflight import check_post
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,14 +26,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     config = load_config(arguments.config)
     if isinstance(config, StationConfig):
+        warnings = _uplink_warnings(config)
         _check_station(config)
+    else:
+        warnings = check_post(config, time.time())
+    for warning in warnings:
+        print(f"warning: {warning}")
     print(f"{arguments.config} is valid.")
     return 0
 
 
+def _uplink_warnings(station: StationConfig) -> list[str]:
+    if not station.uplink:
+        return []
+    warnings = token_warnings({station.id: station.uplink.token_file})
+    return warnings + certificate_warnings(station.uplink.ca_file, time.time())
+
+
 def _check_station(station: StationConfig) -> None:
-    if station.uplink:
-        read_token(station.uplink.token_file)
     rows = []
     for channel in station.channels.values():
         basis = build_basis(station, channel)

@@ -11,6 +11,7 @@ from typing import Any
 import bottle
 
 from agent.post.receiver import Receiver, WrongStation
+from agent.serving import LengthRequired, read_body
 from agent.uplink import wire
 from agent.uplink.cbor import WireError
 from agent.uplink.config import read_token
@@ -24,8 +25,6 @@ class Tokens:
     def __init__(self, files: dict[str, Path]) -> None:
         self._hashes = {station: _hash(f"Bearer {read_token(path)}") for station, path in files.items()}
         self._nobody = os.urandom(32)
-        if len(set(self._hashes.values())) < len(files):
-            log.warning("some stations share a token, so each can write as the other")
 
     def admit(self, station: str, authorization: str) -> bool:
         return hmac.compare_digest(_hash(authorization), self._hashes.get(station, self._nobody))
@@ -45,17 +44,17 @@ def build_app(receiver: Receiver, tokens: Tokens) -> Any:
 
 def _take_batch(receiver: Receiver, tokens: Tokens, station: str) -> Any:
     environ = bottle.request.environ
-    length = environ.get("CONTENT_LENGTH", "")
-    if not length.isdecimal() or bottle.request.chunked:
-        return _refusal(411, "Content-Length is required")
-    try:
-        # The server has bounded the length. Left unread, a body would reset the line and lose a refusal.
-        message = environ["wsgi.input"].read(int(length))
-    except OSError:
-        return _refusal(408, "the batch did not arrive in time")
     if not tokens.admit(station, environ.get("HTTP_AUTHORIZATION", "")):
         log.warning("unknown station or wrong token: %.70a from %s", station, environ.get("REMOTE_ADDR"))
         return _refusal(401, "unknown station or wrong token", {"WWW-Authenticate": "Bearer"})
+    try:
+        if "CONTENT_LENGTH" not in environ:
+            raise LengthRequired
+        message = read_body(environ)
+    except LengthRequired:
+        return _refusal(411, "Content-Length is required")
+    except OSError:
+        return _refusal(408, "the batch did not arrive in time")
     try:
         return bottle.HTTPResponse(receiver.handle(station, message), 200, {"Content-Type": wire.MEDIA_TYPE})
     except WireError as error:

@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from agent.errors import OperationError
+from agent.store.sharing import share_with_group
 
 LOCK_NAME = "daemon.lock"
 _WAIT_S = 1.0
@@ -23,6 +24,7 @@ def lock_folder(data_dir: Path) -> Iterator[None]:
             data_dir.mkdir(parents=True, exist_ok=True)
             connection = sqlite3.connect(data_dir / LOCK_NAME, timeout=_WAIT_S, isolation_level=None)
             stack.callback(connection.close)
+            share_with_group(data_dir / LOCK_NAME)
             connection.execute("PRAGMA journal_mode = OFF")
             connection.execute("BEGIN EXCLUSIVE")
         except (OSError, sqlite3.Error) as error:

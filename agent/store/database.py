@@ -15,6 +15,7 @@ from agent.store.outbox import Outbox
 from agent.store.records import Records
 from agent.store.requests import Requests
 from agent.store.samples import Samples
+from agent.store.sharing import share_with_group
 
 STORE_NAME = "store.sqlite"
 LOCK_WAIT_S = 20.0
@@ -61,12 +62,20 @@ class Store:
         if opened:
             return
         try:
+            # Before, since SQLite gives the log the store's mode; after, for a log that it made otherwise.
+            self._share_files()
             self._prepare()
+            self._share_files()
         except BaseException as error:
             self.close()
             if isinstance(error, sqlite3.Error):
                 error.args = (f"{self.path}: {error}",)
             raise
+
+    def _share_files(self) -> None:
+        if not self.is_in_memory:
+            for suffix in ("", "-wal", "-shm"):
+                share_with_group(self.path.with_name(STORE_NAME + suffix))
 
     def _prepare(self) -> None:
         self.connection.execute("PRAGMA journal_mode = WAL")

@@ -6,6 +6,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from http import HTTPStatus
 from importlib import resources
 from typing import Any
 from urllib.parse import parse_qs, quote, unquote
@@ -18,6 +19,7 @@ from agent.errors import OperationError
 from agent.metrology.particulates import VOLATILE_WARNING
 from agent.pages.language import ENGLISH, LANGUAGES, Language, typeset
 from agent.pages.render import render
+from agent.serving import LengthRequired, read_body
 from agent.station.storage import open_store
 from agent.store.database import STORE_NAME, Store
 from agent.times import format_time
@@ -65,9 +67,8 @@ class _Site:
             response.set_header(name, value)
         language = _language()
         try:
-            # Left unread, a body would reset the connection and lose a refusal.
-            form = request.body.read(MAX_FORM_BYTES).decode("latin-1")
             login = self._gate.admit(request.environ)
+            form = _read_form()
             if request.method == "POST":
                 return self._act(_fields(request.query_string) | _fields(form), language, login)
             return self._show(_fields(request.query_string), language, login)
@@ -149,6 +150,15 @@ def build_app(
     app, site = bottle.Bottle(), _Site(config, Gate(password), now_s)
     app.route(["/", "/<name:path>"], ["GET", "POST"], site.answer)
     return app
+
+
+def _read_form() -> str:
+    try:
+        return read_body(bottle.request.environ).decode("latin-1")
+    except LengthRequired:
+        raise Refusal(411, HTTPStatus.LENGTH_REQUIRED.phrase) from None
+    except OSError:
+        raise Refusal(408, HTTPStatus.REQUEST_TIMEOUT.phrase) from None
 
 
 def _fields(query: str) -> dict[str, list[str]]:
