@@ -14,12 +14,13 @@ from agent.core.record import Record
 from agent.evidence.dossier import dossier
 from agent.evidence.entries import Entry, Evidence, Titration, is_format_1
 from agent.evidence.ledger import Ledger
+from agent.evidence.lost import would_forget_evidence
 from agent.evidence.measured import as_measured, says_the_same
 from agent.evidence.standing import standing
 from agent.store.alarms import log_event
 from agent.store.database import Store
 from agent.store.decisions import EVIDENCE_KINDS, Decision
-from agent.store.rework import SEEN_KEY, Rework, add_rework, pending_rework, save_rework
+from agent.store.rework import EVIDENCE_LOST_KEY, SEEN_KEY, Rework, add_rework, pending_rework, save_rework
 from agent.times import EARLIEST_S, HOUR_S, LATEST_S
 
 # What one transaction reads. It keeps the store from the daemon's commits for some tens of milliseconds.
@@ -100,10 +101,14 @@ class Reviser:
 
     def changes(self, store: Store, evidence: Evidence, work: Rework) -> Iterator[tuple[Record, Record]]:
         """(what stands, what should) for each period of the range where they differ."""
+        lost_until_s = store.get_meta(EVIDENCE_LOST_KEY)
         for revisions in store.records.periods(work.station, work.channel, work.after_s, work.until_s):
-            wanted = self._wanted(revisions, evidence)
-            if not says_the_same(revisions[-1], wanted):
-                yield revisions[-1], wanted
+            old, wanted = revisions[-1], self._wanted(revisions, evidence)
+            if says_the_same(old, wanted):
+                continue
+            if self.place == "station" and would_forget_evidence(old, wanted, evidence, lost_until_s):
+                continue
+            yield old, wanted
 
     def _ranges_of(self, store: Store, station: str, digests: list[str]) -> list[Rework]:
         evidence = self.evidence(store, station)

@@ -230,6 +230,8 @@ class Daemon:
         if self._keeper.disk_error:
             if self._keeper.disk_works():
                 self._change_store(lambda: self._keeper.return_to_disk(now_s))
+            else:
+                self._keeper.follow_maintenance()
         elif failure and not is_passing(failure):
             self._change_store(lambda: self._keeper.replace(failure, now_s))
         if monotonic_s - self._tidied_at_s >= HOUR_S:

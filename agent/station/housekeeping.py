@@ -6,6 +6,7 @@ from pathlib import Path
 
 from agent.config.station import StationConfig
 from agent.station.keeper import DAMAGED_PREFIX
+from agent.station.lost_state import check_evidence
 from agent.station.reserve import free_bytes, keep_reserve
 from agent.store.alarms import clear_alarm, log_event
 from agent.store.database import STORE_NAME, Store
@@ -34,6 +35,7 @@ class Housekeeping:
         if self._checked_day != now_s // DAY_S:
             self._checked_day = now_s // DAY_S
             check_soundness(store)
+            check_evidence(store)
         # Last, so that a salvage that keeps failing holds up no other chore.
         if not store.is_in_memory:
             keep_reserve(self._station.data_dir)

@@ -16,7 +16,7 @@ from pathlib import Path
 from agent.config.station import StationConfig
 from agent.evidence.ledger import Ledger
 from agent.files import sync_folder
-from agent.station.lost_state import EVIDENCE_LOST_KEY, hold_values
+from agent.station.lost_state import check_evidence, hold_values
 from agent.station.maintenance import MAINTENANCE_KEY
 from agent.station.reserve import is_full, release_reserve
 from agent.station.storage import open_store
@@ -27,6 +27,7 @@ from agent.store.database import LOCK_WAIT_S, STORE_NAME, Store
 from agent.store.outbox import Outbox
 from agent.store.records import Records
 from agent.store.retention import free_pages
+from agent.store.rework import EVIDENCE_LOST_KEY
 from agent.store.salvage import Salvage, opened_damaged
 
 log = logging.getLogger(__name__)
@@ -68,6 +69,11 @@ class Keeper:
             self.store = self._open_disk(now_s)
         except _FAILURES as error:
             self._start_again(error, now_s)
+            return
+        try:
+            check_evidence(self.store)
+        except sqlite3.Error as error:
+            self.replace(error, now_s)
 
     def connect(self) -> Store:
         """A connection for another thread."""
@@ -85,6 +91,12 @@ class Keeper:
         """After a failure of the store on the disk."""
         self.store.close()
         self._start_again(error, now_s)
+
+    def follow_maintenance(self) -> None:
+        """A command may still get its few bytes onto a disk that is too full for the daemon."""
+        if self._knows_the_disk:
+            with suppress(*_FAILURES), self.disk_to_read() as disk, self.store.transaction():
+                self.store.set_meta(MAINTENANCE_KEY, disk.get_meta(MAINTENANCE_KEY, "{}"))
 
     def disk_works(self) -> bool:
         probe = self._station.data_dir / ".probe"
@@ -145,8 +157,10 @@ class Keeper:
         with suppress(*_FAILURES), self.disk_to_read() as disk:
             salvage = Salvage(disk.connection, self.store)
             salvage.copy_state(with_documents=False)
-            self._ledger.read(disk)
-            self._knows_the_disk = salvage.is_state_whole
+            with suppress(*_FAILURES):  # The backlog is worth sending even if the evidence is damaged.
+                check_evidence(disk)
+                self._ledger.read(disk)
+                self._knows_the_disk = salvage.is_state_whole
             salvage.copy_alarms()
             self._take_over_backlog(disk.connection)
         self._keep_numbers_rising(self.store, now_s)

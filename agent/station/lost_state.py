@@ -1,21 +1,26 @@
 """What a station does when it cannot tell whether gas flows, maintenance is on or a check has failed."""
 
-from collections.abc import Iterator
+import sqlite3
 
 from agent.config.station import StationConfig
-from agent.core import codes
-from agent.core.record import Record
-from agent.evidence.entries import Evidence
-from agent.evidence.reviser import Reviser
 from agent.station.maintenance import MAX_MAINTENANCE_S, Maintenance, set_maintenance
 from agent.station.valve_check import VALVES_KNOWN_KEY
+from agent.store.bases import digest_of
 from agent.store.database import Store
-from agent.store.rework import Rework
-from agent.times import HOUR_S
+from agent.store.decisions import EVIDENCE_KINDS
+from agent.store.rework import EVIDENCE_LOST_KEY
 
-# The time up to which entries may be missing from this store's evidence.
-EVIDENCE_LOST_KEY = "evidence_lost_until"
 _NOTE = "The store could not be read, so the state of gas paths, maintenance and checks is unknown"
+
+
+def check_evidence(store: Store) -> None:
+    """Raises SQLite's error for damage if an entry is not as it was written. SQLite has no checksums."""
+    query = f"SELECT digest, CAST(text AS BLOB) FROM documents WHERE kind IN {EVIDENCE_KINDS}"
+    for digest, text in store.connection.execute(query):
+        if digest_of(text.decode(errors="replace")) != digest:
+            error = sqlite3.DatabaseError(f"entry {digest} of the evidence is not as it was written")
+            error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+            raise error
 
 
 def hold_values(store: Store, station: StationConfig, now_s: int) -> None:
@@ -31,21 +36,3 @@ def hold_condition(maintenance: dict[str, Maintenance]) -> str:
     if not any(entry.note == _NOTE for entry in maintenance.values()):
         return ""
     return f"{_NOTE}. Values are coded M. Check the analysers, then end it with `aqstation maintenance off`."
-
-
-class WaryReviser(Reviser):
-    """Makes no record milder whose code may rest on an entry that was lost."""
-
-    def changes(self, store: Store, evidence: Evidence, work: Rework) -> Iterator[tuple[Record, Record]]:
-        lost_until_s = store.get_meta(EVIDENCE_LOST_KEY)
-        for old, new in super().changes(store, evidence, work):
-            # The period that was open at the loss ends at most an hour after it.
-            is_in_doubt = lost_until_s is not None and old.end_s <= lost_until_s + HOUR_S
-            if not is_in_doubt or _severity(new.code) > _severity(old.code):
-                yield old, new
-
-
-def _severity(code: str) -> int:
-    if code not in codes.USABLE:
-        return 2
-    return 1 if code == codes.WARNING else 0

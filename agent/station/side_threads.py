@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from agent.config.station import StationConfig
 from agent.evidence.ledger import Ledger
+from agent.evidence.reviser import Reviser
 from agent.station.background import Background
 from agent.station.housekeeping import Housekeeping
-from agent.station.lost_state import WaryReviser
 from agent.store.database import Store
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class SideThreads:
         ledger: Ledger | None = None,
     ) -> None:
         self._stopping = threading.Event()
-        self.reviser = WaryReviser(now_s, {station.id: ledger or Ledger(station.id)})
+        self.reviser = Reviser(now_s, {station.id: ledger or Ledger(station.id)})
         self._revisions = Background("revisions", connect, self._revise)
         self.sender: Sender | None = None
         self.housekeeping = Background("housekeeping", connect, Housekeeping(station, now_s))
