@@ -29,6 +29,7 @@ COMMANDS = {
         "web": "serve the technician's page, at a station or a post",
         "reload": "make the running daemon take up a changed station file",
         "backup": "copy the store consistently while it runs",
+        "resend": "queue a station's records for the post again",
         "export": "write stored values as CSV or JSON Lines",
         "explain": "show how a stored value and its uncertainty came about",
         "report": "assess capture, exceedances and quality objectives",

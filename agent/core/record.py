@@ -13,6 +13,7 @@ class Record:
     `shelter` holds the steps of the shelter's temperature, and `measured_steps` the value before a
     correction.
     `post_revision` is 0 on what a station issued, and counts the post's own revisions of the period.
+    `store_rank` is, at a post, how many stores had sent under the station's id before this record's.
     """
 
     __slots__ = (
@@ -28,6 +29,7 @@ class Record:
         "replayed",
         "companion",
         "post_revision",
+        "store_rank",
         "measured_steps",
         "shelter",
         "mean",
@@ -59,6 +61,7 @@ class Record:
         self.replayed = replayed
         self.companion = companion
         self.post_revision = 0
+        self.store_rank = 0
         self.measured_steps: int | None = None
         self.shelter: int | None = None
         # The exact mean; only a new record of a stack channel has it.

@@ -59,6 +59,7 @@ class PostReviser(Reviser):
             wanted = theirs
         wanted = copy.copy(wanted)
         wanted.seq = theirs.seq
+        wanted.store_rank = theirs.store_rank
         wanted.revision = theirs.revision
         wanted.post_revision = 1 + max(record.post_revision for record in revisions)
         return wanted

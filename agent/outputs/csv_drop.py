@@ -1,7 +1,9 @@
 """Drops every new record, revisions included, in a folder as CSV files that appear whole."""
 
 import io
+import itertools
 import time
+from pathlib import Path
 
 from agent.config.outputs import CsvDrop
 from agent.errors import OperationError
@@ -28,7 +30,20 @@ def drop_new_records(settings: CsvDrop, station: str, store: Store) -> None:
             Sheet(RECORD_COLUMNS, terms, [record_row(station, r) for r in records]), text, settings.french
         )
         stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(records[0].end_s))
-        name = f"{station}_{stamp}_{records[0].seq}.csv"
-        write_atomically(settings.folder / name, text.getvalue().encode(), durable=True)
+        content = text.getvalue().encode()
+        path = _free_path(settings.folder, f"{station}_{stamp}_{records[0].seq}", content)
+        write_atomically(path, content, durable=True)
         with store.transaction():
             store.set_meta("csv_cursor", numbered[-1][0])
+
+
+def _free_path(folder: Path, stem: str, content: bytes) -> Path:
+    """A restored station uses its numbers again, and must not overwrite a file that waits to be read."""
+    path = folder / f"{stem}.csv"
+    copies = itertools.count(2)
+    try:
+        while path.read_bytes() != content:
+            path = folder / f"{stem}_{next(copies)}.csv"
+    except FileNotFoundError:
+        pass
+    return path

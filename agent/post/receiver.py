@@ -4,15 +4,18 @@ import json
 import logging
 import threading
 import time
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Collection
+from dataclasses import asdict, dataclass, replace
 
 from agent.core.basis import Basis
 from agent.core.record import Record
 from agent.evidence.at_post import PostReviser
 from agent.post.checks import check_record, checked_basis
 from agent.post.documents import checked_document
+from agent.post.senders import admit
+from agent.store.alarms import note_raised
 from agent.store.database import Store
+from agent.store.holdings import MODULUS, checksums_by_day
 from agent.uplink import wire
 from agent.uplink.cbor import WireError
 
@@ -40,7 +43,18 @@ def last_contact(store: Store, station: str) -> Contact | None:
 class Receiver:
     """Any thread may call it. SQLite has one writer, so batches take turns."""
 
-    def __init__(self, store: Store, now_s: Callable[[], float] = time.time) -> None:
+    def __init__(
+        self,
+        store: Store,
+        now_s: Callable[[], float] = time.time,
+        silent_after_s: int = 3600,
+        derived: Collection[tuple[str, str]] = (),
+    ) -> None:
+        """`derived` are the (station, channel) pairs whose records the post makes itself."""
+        self._silent_after_s = silent_after_s
+        self._derived = derived
+        # The store that each station last compared. It is not kept, as a post may start from a backup.
+        self._compared: dict[str, str | None] = {}
         self._store = store
         self._now_s = now_s
         self._lock = threading.Lock()
@@ -52,13 +66,33 @@ class Receiver:
         if batch.station != station:
             raise WrongStation("a station may send only its own data")
         with self._lock, self._store.transaction():
-            answer = self._keep(batch)
+            rank = admit(self._store, station, batch.store_id, int(self._now_s()), self._silent_after_s)
+            answer = None if rank is None else self._compare(batch, rank, self._keep(batch, rank))
+        if answer is None:
+            raise WireError("another store sends under this station's id; this one waits until that is silent")
         for what, causes in (("records", answer.refused), ("documents", answer.documents_refused)):
             if causes:
                 log.warning("%s: refused %d of its %s: %s", station, len(causes), what, causes[min(causes)])
         return wire.encode_answer(answer)
 
-    def _keep(self, batch: wire.Batch) -> wire.Answer:
+    def _compare(self, batch: wire.Batch, store_rank: int, answer: wire.Answer) -> wire.Answer:
+        """Adds to the answer what the station needs to find the post's gaps."""
+        station, question = batch.station, batch.question
+        if self._compared.get(station) != batch.store_id:
+            self._compared.pop(station, None)
+            answer = replace(answer, wants_comparison=batch.store_id is not None)
+        if question is None:
+            return answer
+        note_raised(self._store, station, question.alarms)
+        days = range(question.first_day, question.first_day + question.n_days)
+        channels = [name for name in self._store.channels.of(station) if (station, name) not in self._derived]
+        held = checksums_by_day(self._store, station, channels, days[0], days[-1], store_rank)
+        self._compared[station] = batch.store_id
+        agrees = sum(held.values()) % MODULUS == question.total
+        checksums = [] if agrees else [held.get(day, 0) for day in days]
+        return replace(answer, checksums=checksums, is_new_store=store_rank > 0)
+
+    def _keep(self, batch: wire.Batch, store_rank: int) -> wire.Answer:
         bases = {digest: self._basis(digest, batch) for digest in set(batch.digests)}
         records: list[Record] = []
         need, refused = set(), {}
@@ -73,6 +107,7 @@ class Receiver:
                 else:
                     record = wire.unpack_record(row, basis)
                     check_record(record)
+                    record.store_rank = store_rank
                     records.append(record)
             except WireError as error:
                 refused[place] = str(error)

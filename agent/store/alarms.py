@@ -1,15 +1,18 @@
 """Alarms and logbook events, kept as documents. Write inside a transaction.
 
-An alarm's state is that of its last document. Documents are delivered in order, so the post agrees with the
-station even if the station's clock has stepped or its store was replaced.
+An alarm's state is that of its last document. A post also hears which alarms are raised at a station, and
+then passes over the station's other alarm documents up to that moment.
 """
 
+import json
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from agent.store.database import Store
 
 MAX_TEXT_CHARACTERS = 2000
+RAISED_PREFIX = "raised_at_station:"
 
 
 @dataclass(frozen=True)
@@ -20,14 +23,32 @@ class Alarm:
 
 
 def active_alarms(store: Store, station: str) -> list[Alarm]:
+    return list(_raised(store, station).values())
+
+
+def raised_digests(store: Store, station: str) -> list[str]:
+    """The documents that raised the active alarms."""
+    return [digest for digest in _raised(store, station) if re.fullmatch("[0-9a-f]{16}", digest)]
+
+
+def note_raised(store: Store, station: str, digests: list[str]) -> None:
+    """At a post: of the station's alarm documents received so far, only these count."""
+    (last_id,) = store.connection.execute("SELECT coalesce(max(id), 0) FROM documents").fetchone()
+    store.set_meta(RAISED_PREFIX + station, json.dumps([last_id, digests]))
+
+
+def _raised(store: Store, station: str) -> dict[str, Alarm]:
+    last_id, digests = json.loads(store.get_meta(RAISED_PREFIX + station, "[0, []]"))
+    # At a post, the queued documents are its own.
     rows = store.connection.execute(
         """SELECT json_extract(text, '$.body.key'), time_s, json_extract(text, '$.body.text'),
-                  json_extract(text, '$.body.raised'), max(id)
+                  json_extract(text, '$.body.raised'), digest, max(id)
            FROM documents WHERE station = ? AND kind = 'alarm' AND json_valid(text)
+               AND (id > ? OR queued OR digest IN (SELECT value FROM json_each(?)))
            GROUP BY 1 ORDER BY 2""",
-        (station,),
+        (station, last_id, json.dumps(digests)),
     )
-    return [Alarm(key, since_s, text) for key, since_s, text, is_raised, _ in rows if is_raised]
+    return {str(digest): Alarm(key, since_s, text) for key, since_s, text, is_on, digest, _ in rows if is_on}
 
 
 def raise_alarm(store: Store, station: str, key: str, time_s: int, text: str) -> None:

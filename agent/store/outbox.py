@@ -20,8 +20,8 @@ class Outbox:
 
     def issue(self, station: str, record: Record) -> None:
         """Numbers a new record, as a further revision if its period has one, then stores and queues it."""
-        standing = self._records.at(station, record.basis.channel, record.end_s)
-        record.revision = 0 if standing is None else standing.revision + 1
+        earlier = self._records.revisions(station, record.basis.channel, record.end_s - 1, record.end_s)
+        record.revision = max((each.revision + 1 for each in earlier), default=0)
         (record.seq,) = self._connection.execute(
             """INSERT INTO meta VALUES ('last_seq', 1) ON CONFLICT DO UPDATE SET value = value + 1
                RETURNING value"""

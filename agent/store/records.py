@@ -16,16 +16,20 @@ from agent.times import EARLIEST_S, LATEST_S
 FORMAT_1_COLUMNS = (
     "basis_id, end_s, steps, code, n, n_expected, u_digits, u_exponent, seq, revision, replayed, companion"
 )
-COLUMNS = f"{FORMAT_1_COLUMNS}, post_revision, measured_steps, shelter"
+COLUMNS = f"{FORMAT_1_COLUMNS}, post_revision, measured_steps, shelter, store_rank"
 _PLACES = [f"?{number}" for number in range(1, COLUMNS.count(",") + 3)]
 _INSERT = f"INSERT INTO records (channel_id, {COLUMNS}) SELECT {', '.join(_PLACES)}"
 _IDENTICAL = " AND ".join(
     f"{column} IS {place}" for column, place in zip(["channel_id", *COLUMNS.split(", ")], _PLACES)
 )
-# A station whose store was replaced can issue a period again from revision 0. The post keeps both;
+# N never hides a cause or a value, and a later store never hides an earlier one's record.
+# A restored station can issue a period again from revision 0. The post keeps both;
 # live data then wins over replayed, and more usable samples over fewer.
 # A post's own revision has the rank of the station's record that it follows, and comes after it.
-_STANDING_LAST = "revision, replayed DESC, n, post_revision, id"
+_STANDING_LAST = (
+    "code != 'N', code != 'N' OR steps IS NOT NULL, store_rank DESC, "
+    "revision, replayed DESC, n, post_revision, id"
+)
 _IN_SCOPE = "channel_id IN (SELECT value FROM json_each(?)) AND end_s > ? AND end_s <= ?"
 
 # (end_s, basis id, steps, code, companion)
@@ -189,7 +193,7 @@ class Records:
             *(record.end_s, record.steps, record.code, record.n, record.n_expected),
             *(record.expanded or (None, None)),
             *(record.seq, record.revision, record.replayed, record.companion),
-            *(record.post_revision, record.measured_steps, record.shelter),
+            *(record.post_revision, record.measured_steps, record.shelter, record.store_rank),
         )
 
 
@@ -203,5 +207,5 @@ def record_of(basis: Basis, row: Sequence[Any]) -> Record:
         basis, end_s, steps, code, n, n_expected, expanded, seq, revision, bool(replayed), companion
     )
     if more:
-        record.post_revision, record.measured_steps, record.shelter = more
+        record.post_revision, record.measured_steps, record.shelter, record.store_rank = more
     return record

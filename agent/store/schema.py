@@ -38,6 +38,7 @@ MIGRATIONS = (
         "ALTER TABLE records ADD COLUMN post_revision INTEGER NOT NULL DEFAULT 0",
         "ALTER TABLE records ADD COLUMN measured_steps INTEGER",
         "ALTER TABLE records ADD COLUMN shelter INTEGER",
+        "ALTER TABLE records ADD COLUMN store_rank INTEGER NOT NULL DEFAULT 0",
         # Opening an old store revises nothing: its runs have had their effect.
         "INSERT INTO meta SELECT 'evidence_seen', max(id) FROM documents HAVING count(*)",
         # A board's runs come without an evaluation. They had no effect on these periods, and get none.

@@ -6,6 +6,7 @@ Waits use the real clock, whatever `now_s` is: they pace a real network.
 import logging
 import os
 import random
+import sqlite3
 import threading
 import time
 from collections.abc import Callable
@@ -15,9 +16,11 @@ from typing import Any
 from agent.core.record import Record
 from agent.store.bases import basis_text
 from agent.store.database import Store
+from agent.store.holdings import STORE_ID_KEY
 from agent.store.outbox import Ticket
 from agent.uplink import wire
 from agent.uplink.cbor import WireError
+from agent.uplink.comparison import Comparison
 from agent.uplink.config import UplinkConfig
 from agent.uplink.documents import DocumentQueue
 from agent.uplink.held_back import HeldBackAlarms
@@ -32,6 +35,7 @@ LONGEST_RETRY_S = 60.0
 LOOK_EVERY_S = 5.0
 HEARTBEAT_S = 1200.0
 RETRY_REFUSED_S = 3600.0
+RETRY_COMPARISON_S = 300
 STOP_WAIT_S = 3.0
 
 log = logging.getLogger(__name__)
@@ -67,6 +71,8 @@ class Sender:
         self._batch_records = BATCH_RECORDS
         self._documents = DocumentQueue()
         self._held_back = HeldBackAlarms(station_id)
+        self._comparison = Comparison(station_id)
+        self._store_id: str | None = None
         self._failures = 0
         # The station's clock less the post's, and the process's own monotonic time when it was asked.
         self._skew: tuple[int | None, float] = None, 0.0
@@ -133,7 +139,9 @@ class Sender:
         if self._store is None:
             self._store, self._release_due_s = self._open_store(), time.monotonic()
             self._held_back.forget()
+            self._comparison.start_over()
         store = self._store
+        self._store_id = store.get_meta(STORE_ID_KEY)
         if time.monotonic() >= self._release_due_s:
             store.outbox.release()
             self._documents.release()
@@ -144,6 +152,8 @@ class Sender:
         # Only once all else has been offered is it known what stays behind.
         if not waiting and not documents and self._tell_what_is_held_back(store):
             documents = self._documents.next_batch(store)
+        if not waiting and not documents and self._compare(store):
+            return True
         if not waiting and not documents and not self._failures and time.monotonic() < self._heartbeat_due_s:
             return False
         lacking = self._offer_in_parts(store, waiting, False) if waiting or not documents else []
@@ -154,7 +164,29 @@ class Sender:
         if documents and not self._stopping.is_set():
             self._offer_documents(store, documents)
         self._failures = 0
-        return bool(waiting or documents)
+        return bool(waiting or documents) or self._compare(store)
+
+    def _compare(self, store: Store) -> bool:
+        """Compares with the post if that is due. Returns whether this left anything to send."""
+        now_s = int(self._now_s())
+        # A store in memory holds only a part of what the station has.
+        if not self._store_id or store.is_in_memory or not self._comparison.is_due(now_s):
+            return False
+
+        def ask(question: wire.Question) -> wire.Answer:
+            nonce, backlog = os.urandom(wire.NONCE_BYTES), store.outbox.backlog()[0]
+            answer = self._ask(wire.Batch(self._station_id, nonce, now_s, backlog, [], [], question=question))
+            self._note_answer(answer)
+            self._failures = 0
+            return answer
+
+        try:
+            return self._comparison.run(store, ask, now_s) or bool(self._documents.next_batch(store))
+        except sqlite3.Error as error:
+            # The store's trouble has an alarm of its own, and the link is not at fault.
+            log.warning("uplink: cannot compare with the post: %s", error)
+            self._comparison.postpone(now_s, RETRY_COMPARISON_S)
+            return False
 
     def _offer_documents(self, store: Store, texts: dict[int, str]) -> None:
         nonce, backlog = os.urandom(wire.NONCE_BYTES), store.outbox.backlog()[0]
@@ -229,7 +261,7 @@ class Sender:
 
     def _ask(self, batch: wire.Batch) -> wire.Answer:
         asked_s = time.monotonic()
-        batch = replace(batch, clock_s=int(self._now_s()))
+        batch = replace(batch, clock_s=int(self._now_s()), store_id=self._store_id)
         try:
             answer = wire.decode_answer(self._link.exchange(wire.encode_batch(batch)))
         except WireError as error:
@@ -239,6 +271,8 @@ class Sender:
         # The post read its clock between our sending and now, so only what lies outside that is skew.
         skew_s = max(batch.clock_s - answer.time_s, 0) or min(int(self._now_s()) - answer.time_s, 0)
         self._skew = skew_s, asked_s
+        if answer.wants_comparison and not batch.question:
+            self._comparison.start_over()
         if batch.basis_texts.keys() & answer.need:
             raise DeliveryError("the post asks again for a basis that it was given")
         return answer

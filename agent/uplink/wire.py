@@ -15,7 +15,8 @@ from agent.core.basis import Basis
 from agent.core.record import Record
 from agent.names import STATION_ID
 from agent.store.bases import DIGEST_BYTES
-from agent.times import EARLIEST_S, LATEST_S
+from agent.store.holdings import MODULUS, STORE_ID_BYTES
+from agent.times import DAY_S, EARLIEST_S, LATEST_S
 from agent.uplink.cbor import WireError, decode
 
 VERSION = 1
@@ -25,6 +26,7 @@ NONCE_BYTES = 8
 MAX_BATCH_BYTES = 512 * 1024
 MAX_ANSWER_BYTES = 256 * 1024
 MAX_RECORDS = 1000
+MAX_DAYS = 366
 MAX_BASIS_BYTES = 64 * 1024
 MAX_DOCUMENT_BYTES = 500 * 1024
 MAX_CAUSE_CHARACTERS = 160
@@ -35,6 +37,16 @@ _REQUIRED_FIELDS = 6
 # steps, U's digits, U's exponent, revision, replayed, companion, measured steps, shelter.
 _OPTIONAL_DEFAULTS = [None, None, None, 0, 0, None, None, None]
 _ALL_FIELDS = _REQUIRED_FIELDS + len(_OPTIONAL_DEFAULTS)
+
+
+@dataclass(frozen=True)
+class Question:
+    """Whether the post's checksums of these days add up to `total`. `alarms` are the raised ones' digests."""
+
+    first_day: int
+    n_days: int
+    total: int
+    alarms: list[str]
 
 
 @dataclass(frozen=True)
@@ -49,6 +61,8 @@ class Batch:
     rows: list[Any]
     basis_texts: dict[str, str] = field(default_factory=dict)
     documents: list[str] = field(default_factory=list)
+    store_id: str | None = None
+    question: Question | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +76,9 @@ class Answer:
     refused: dict[int, str] = field(default_factory=dict)
     documents_stored: int | None = None  # None if there were none, or if the post is too old to see them.
     documents_refused: dict[int, str] = field(default_factory=dict)
+    checksums: list[int] = field(default_factory=list)  # Of a question's days, if their total differs.
+    wants_comparison: bool = False
+    is_new_store: bool = False
 
 
 def pack_records(records: Sequence[Record]) -> tuple[list[str], list[Any]]:
@@ -132,6 +149,11 @@ def encode_batch(batch: Batch) -> bytes:
         message["bases"] = [[bytes.fromhex(digest), text] for digest, text in batch.basis_texts.items()]
     if batch.documents:
         message["documents"] = batch.documents
+    if batch.store_id:
+        message["s"] = bytes.fromhex(batch.store_id)
+    if question := batch.question:
+        alarms = [bytes.fromhex(digest) for digest in question.alarms]
+        message["held"] = [question.first_day, question.n_days, question.total, alarms]
     return cbor2.dumps(message)
 
 
@@ -149,6 +171,19 @@ def decode_batch(data: bytes) -> Batch:
         _array(message.get("records"), "records"),
         {_digest(digest): _text(text, "a basis") for digest, text in _pairs(message, "bases")},
         [_text(text, "a document") for text in _array(message.get("documents", []), "documents")],
+        _bytes(message["s"], "s", STORE_ID_BYTES).hex() if "s" in message else None,
+        _question(message["held"]) if "held" in message else None,
+    )
+
+
+def _question(value: Any) -> Question:
+    if type(value) is not list or len(value) < 4:
+        raise WireError("held must be an array of at least 4 fields")
+    return Question(
+        _integer(value[0], "the first day", 0, LATEST_S // DAY_S),
+        _integer(value[1], "the number of days", 1, MAX_DAYS),
+        _integer(value[2], "the total", 0, MODULUS - 1),
+        [_digest(digest) for digest in _array(value[3], "alarms")],
     )
 
 
@@ -158,6 +193,12 @@ def encode_answer(answer: Answer) -> bytes:
         message["need"] = [bytes.fromhex(digest) for digest in answer.need]
     if answer.documents_stored is not None:
         message["documents"] = answer.documents_stored
+    if answer.checksums:
+        message["days"] = answer.checksums
+    if answer.wants_comparison:
+        message["compare"] = 1
+    if answer.is_new_store:
+        message["new"] = 1
     for key, causes in (("refused", answer.refused), ("documents_refused", answer.documents_refused)):
         if causes:
             message[key] = [[place, _safe(cause)] for place, cause in causes.items()]
@@ -174,6 +215,9 @@ def decode_answer(data: bytes) -> Answer:
         _causes(message, "refused"),
         _integer(message["documents"], "documents", 0, MAX_RECORDS) if "documents" in message else None,
         _causes(message, "documents_refused"),
+        [_integer(each, "a checksum", 0, MODULUS - 1) for each in _array(message.get("days", []), "days")],
+        bool(_integer(message.get("compare", 0), "compare", 0, 1)),
+        bool(_integer(message.get("new", 0), "new", 0, 1)),
     )
 
 
