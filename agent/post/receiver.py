@@ -69,7 +69,9 @@ class Receiver:
             rank = admit(self._store, station, batch.store_id, int(self._now_s()), self._silent_after_s)
             answer = None if rank is None else self._compare(batch, rank, self._keep(batch, rank))
         if answer is None:
-            raise WireError("another store sends under this station's id; this one waits until that is silent")
+            raise WireError(
+                "another store sends under this station's id; this one waits until that is silent"
+            )
         for what, causes in (("records", answer.refused), ("documents", answer.documents_refused)):
             if causes:
                 log.warning("%s: refused %d of its %s: %s", station, len(causes), what, causes[min(causes)])

@@ -26,8 +26,9 @@ READ_EVERY_PAGE_EVERY_S = DAY_S
 class _WatchedReceiver(Receiver):
     """Notes damage, and acknowledges nothing more once the store is damaged or about to be closed."""
 
-    def __init__(self, store: Store, now_s: Callable[[], float]) -> None:
-        super().__init__(store, now_s)
+    def __init__(self, store: Store, now_s: Callable[[], float], config: PostConfig) -> None:
+        derived = {(each.station, each.name) for each in config.adjustments}
+        super().__init__(store, now_s, config.silent_after_s, derived)
         self.damage = ""
         self._is_retired = False
         self._turn = threading.Lock()
@@ -61,7 +62,7 @@ class Work:
             if owner := store.get_meta("station"):
                 cause = f"holds the store of station {owner!r}; give the post its own folder"
                 raise InputError(config.path, "post.data_dir", cause)
-            self.receiver = _WatchedReceiver(store, now_s)
+            self.receiver = _WatchedReceiver(store, now_s, config)
             stack.callback(self.receiver.retire)
             if config.broker:
                 from agent.post.subscriber import Subscriber

@@ -49,7 +49,7 @@ class Comparison:
         channels = store.channels.of(self._station_id)
         own = checksums_by_day(store, self._station_id, channels, first_whole_day(store), LATEST_S // DAY_S)
         alarms = raised_digests(store, self._station_id)[: wire.MAX_RECORDS]
-        noted = {day: amount for day, amount in json.loads(store.get_meta(_SURPLUS_KEY, "[]"))}
+        noted: dict[int, int] = dict(json.loads(store.get_meta(_SURPLUS_KEY, "[]")))
         surplus = dict(noted)
         differing = set()
         windows = _windows(list(own)) or [range(now_s // DAY_S, now_s // DAY_S + 1)]
