@@ -26,8 +26,8 @@ _LAYOUT = struct.Struct(">ffHHIfHHHH")
 
 
 def channel_registers(record: Record | None, sample: Sample | None, now_s: float) -> list[int]:
-    """What is out of date reads as absent, never as the last value."""
-    if record and abs(now_s - record.end_s) > 1.5 * record.basis.period_s:
+    """What is out of date or in the future reads as absent, never as the last value."""
+    if record and not 0 <= now_s - record.end_s <= 1.5 * record.basis.period_s:
         record = None
     if sample and abs(now_s - sample.time_s) > 3 * sample.basis.sample_s + 2:
         sample = None

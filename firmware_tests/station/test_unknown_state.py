@@ -8,6 +8,7 @@ import pytest
 
 from agent.evidence.reviser import Reviser
 from agent.outputs.metrics import write_metrics
+from agent.outputs.modbus_server import channel_registers
 from agent.station import keeper
 from agent.station.calibrator import LONGEST_ON_GAS_S
 from agent.station.daemon import Daemon
@@ -158,7 +159,8 @@ def test_a_damaged_check_makes_no_record_milder_and_holds_new_values_back(tmp_pa
                 store.drop_meta(SEEN_KEY)
             assert Reviser().finish(store) == 0
         assert codes_of(stored(station.data_dir, "NO"))[:2] == "II"
-        assert run(station, clock, 2400) == "MM"
+        with mock.patch("agent.station.housekeeping.check_evidence"):  # The start alone must find it.
+            assert run(station, clock, 2400) == "MM"
     assert "state unknown" in alarms(station)
 
 
@@ -221,6 +223,8 @@ def test_a_record_in_the_future_is_never_shown_as_the_last(tmp_path):
         with Store(station.data_dir) as store:
             write_metrics(tmp_path / "m.prom", station.id, ["NO"], store, lambda at_s=now_s: START_S + at_s)
         assert (str(START_S + 600) in _record_lines(tmp_path / "m.prom")) == (end_s == 600)
+        last = stored(station.data_dir, "NO")[-1]
+        assert chr(channel_registers(last, None, START_S + now_s)[4]) == ("A" if end_s == 600 else "N")
 
 
 def _record_lines(path):
