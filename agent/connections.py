@@ -77,11 +77,11 @@ class _Request(HTTPRequest):
         if self.chunked_read or self.rfile.remaining:
             self.close_connection = True
         self.conn.line.allow()
-        super().send_headers()  # type: ignore[no-untyped-call]
+        super().send_headers()
 
     def write(self, chunk: bytes) -> None:
         self.conn.line.allow(len(chunk))
-        super().write(chunk)  # type: ignore[no-untyped-call]
+        super().write(chunk)
 
 
 class Connection(HTTPConnection):
@@ -94,9 +94,7 @@ class Connection(HTTPConnection):
         self.is_admitted = False
         self.waiting_since_s = time.monotonic()
         reader = io.BufferedReader(self.line)
-        super().__init__(  # type: ignore[no-untyped-call]
-            server, sock, lambda _, mode, __: reader if "r" in mode else self.line
-        )
+        super().__init__(server, sock, lambda _, mode, __: reader if "r" in mode else self.line)
 
     def serve(self) -> None:
         """Answers requests until the client leaves, is refused or is too slow."""

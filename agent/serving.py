@@ -55,7 +55,7 @@ class _Gateway(wsgi.Gateway_10):
     """Runs the application in one of a few turns. A request that waits for its client holds no turn."""
 
     def __init__(self, request: Any) -> None:
-        super().__init__(request)  # type: ignore[no-untyped-call]
+        super().__init__(request)
         self._turns: threading.Semaphore = request.server.turns
         self._has_turn = False
         self.env[_BODY_READER] = self._read_body
@@ -63,16 +63,16 @@ class _Gateway(wsgi.Gateway_10):
     def respond(self) -> None:
         if not self._take_turn():
             self.req.close_connection = True
-            self.start_response("503 Service Unavailable", [("Content-Length", "0")])  # type: ignore[no-untyped-call]
+            self.start_response("503 Service Unavailable", [("Content-Length", "0")])
             return
         try:
-            super().respond()  # type: ignore[no-untyped-call]
+            super().respond()
         finally:
             self._end_turn()
 
     def write(self, chunk: bytes) -> None:
         self._end_turn()
-        super().write(chunk)  # type: ignore[no-untyped-call]
+        super().write(chunk)
 
     def _read_body(self, n_bytes: int) -> bytes:
         self.req.conn.is_admitted = True

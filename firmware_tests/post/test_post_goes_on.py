@@ -1,6 +1,7 @@
 """The post outlives a damaged store and a changed file."""
 
 import re
+import shutil
 import signal
 import sqlite3
 import ssl
@@ -71,6 +72,19 @@ def test_a_store_without_its_header_is_salvaged_at_start(network):
     with PostServer(network.post()) as post:
         assert send(network, post, 3) == 200
     assert_salvaged(network, before)
+
+
+def test_records_still_in_the_log_outlive_a_kill_and_a_lost_header(network):
+    data_dir, killed = network.folder / "post-data", network.folder / "killed"
+    with PostServer(network.post()) as post:
+        assert send(network, post, 3) == 200
+        shutil.copytree(data_dir, killed)
+    before = network.stored()
+    shutil.rmtree(data_dir)
+    killed.rename(data_dir)
+    overwrite(network, 0, 100)
+    with PostServer(network.post()):
+        assert network.stored() == before and len(before) == 4
 
 
 def test_a_salvage_that_was_interrupted_starts_again(network):

@@ -51,5 +51,6 @@ def test_a_technician_of_the_group_gives_commands_and_never_locks_the_daemon_out
         "daemon after a killed look": 0,
         "daemon on an older store": 0,
         "command on an older store": 0,
+        "snapshot is read": 0,
         "open to others": [],
     }, done.stderr

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from agent.cli.main import main
 from agent.config.station import load_station
+from agent.snapshot import read_snapshot, write_snapshot
 from agent.station.folder_lock import lock_folder
 from agent.station.storage import open_store
 from agent.store.database import Store
@@ -52,6 +53,7 @@ def write_as_daemon(path, meanwhile=lambda: None):
     station = load_station(path)
     with lock_folder(station.data_dir), open_store(station) as store:
         assert not store.is_in_memory
+        write_snapshot(station.data_dir, {})
         meanwhile()
         with store.transaction():
             store.set_meta("written", os.getpid())
@@ -105,12 +107,13 @@ def play(folder, mode, umask):
     wait(start(TECHNICIAN, 0o077, lambda: look_and_die(path)))
     steps["log is the technician's"] = (data_dir / "store.sqlite-wal").stat().st_uid == TECHNICIAN
     steps["daemon after a killed look"] = as_daemon()
+    steps["snapshot is read"] = wait(start(TECHNICIAN, 0o077, lambda: 0 if read_snapshot(data_dir) else 1))
+    steps["open to others"] = [file.name for file in data_dir.iterdir() if file.stat().st_mode & 0o007]
     # As a release that did not share its files left them.
     for file in data_dir.iterdir():
         file.chmod(0o640)
     steps["daemon on an older store"] = as_daemon()
     steps["command on an older store"] = as_user(TECHNICIAN, "maintenance", "off", "--operator", "me")
-    steps["open to others"] = [file.name for file in data_dir.iterdir() if file.stat().st_mode & 0o007]
     return steps
 
 
