@@ -36,7 +36,11 @@ class PostReviser(Reviser):
 
     def follow(self, store: Store, station: str, records: Iterable[Record]) -> None:
         """Revises these new records. Call it in their own transaction, so that none ever shows unrevised."""
+        records = list(records)
         self.notice(store)
+        revised = {(record.basis.channel, record.end_s) for record in records if record.revision}
+        if any(_is_forked(store.records.revisions(station, name, end - 1, end)) for name, end in revised):
+            store.set_meta(_JUDGED_KEY.format(station), 1)
         if not store.get_meta(_JUDGED_KEY.format(station)):
             return
         evidence = self.evidence(store, station)
@@ -49,9 +53,8 @@ class PostReviser(Reviser):
         theirs = issued[-1]
         measured = as_measured(theirs, issued)
         wanted = standing(measured, evidence)
-        if not _is_decided_here(measured, evidence) and says_the_same(
-            wanted, standing(measured, evidence.of_the_station)
-        ):
+        is_left_to_them = not _is_decided_here(measured, evidence) and not _is_forked(issued)
+        if is_left_to_them and says_the_same(wanted, standing(measured, evidence.of_the_station)):
             wanted = theirs
         # Records can arrive before their evidence. What the post has not seen, it cannot have overruled.
         is_ahead = any(digest not in evidence.by_id for digest in recoded_by(theirs))
@@ -86,7 +89,7 @@ class PostReviser(Reviser):
             self.evidence(store, station)
 
     def _update_alarms(self, store: Store, station: str) -> None:
-        """Those that the station cannot raise: all of a board's, and the lapses that only the post knows of."""
+        """Those that the station cannot raise: all of a board's, and lapses that only the post knows of."""
         evidence = self.evidence(store, station)
         runs = [entry for entry in evidence.entries if isinstance(entry, Result)]
         if runs and runs[-1].is_from_board:
@@ -126,3 +129,13 @@ def _is_decided_here(measured: Record, evidence: Evidence) -> bool:
         each.is_from_post and each.from_s < measured.end_s and start_s < each.to_s
         for each in dossier(measured.basis, evidence).decisions
     )
+
+
+def _is_forked(revisions: Iterable[Record]) -> bool:
+    """Whether a store gave one revision number twice: it was restored, and has lost some evidence."""
+    numbers = [
+        (record.store_rank, record.revision)
+        for record in revisions
+        if record.revision and not record.post_revision and record.code != codes.ABSENT
+    ]
+    return len(set(numbers)) < len(numbers)

@@ -28,6 +28,9 @@ class DocumentQueue:
 
     def next_batch(self, store: Store) -> dict[int, str]:
         """Texts by row id, oldest first. Rows are read singly, as each may be large."""
+        if self.error is None:
+            # Nothing is passed over, and an earlier document may have been queued again.
+            self._after_id = 0
         texts: dict[int, str] = {}
         room = BATCH_BYTES
         while len(texts) < self._batch_documents:

@@ -181,7 +181,10 @@ class Sender:
             return answer
 
         try:
-            return self._comparison.run(store, ask, now_s) or bool(self._documents.next_batch(store))
+            if self._comparison.run(store, ask, now_s):
+                self._documents.release()
+                return True
+            return bool(self._documents.next_batch(store))
         except sqlite3.Error as error:
             # The store's trouble has an alarm of its own, and the link is not at fault.
             log.warning("uplink: cannot compare with the post: %s", error)
