@@ -152,4 +152,5 @@ def test_values_in_an_earlier_unit_are_pointed_to(tmp_path):
         link = re.search(
             r'href="([^"]*)">Values until 2026-01-19 01:15', fetch(url + "/channel?channel=O3").text
         )[1]
-        assert re.search(r"00:45 → 01:00 .*? µg/m³", words(fetch(url + html.unescape(link)).text))
+        # The period that was open at the change ends in its old unit.
+        assert re.search(r"01:00 → 01:15 .*? µg/m³", words(fetch(url + html.unescape(link)).text))
