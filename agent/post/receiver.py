@@ -11,6 +11,7 @@ from agent.core.basis import Basis
 from agent.core.record import Record
 from agent.evidence.at_post import PostReviser
 from agent.post.checks import check_record, checked_basis
+from agent.post.copies import watch_for_copies
 from agent.post.documents import checked_document
 from agent.post.senders import admit
 from agent.store.alarms import note_raised
@@ -116,6 +117,7 @@ class Receiver:
         self._store.records.receive(batch.station, records)
         contact = Contact(int(self._now_s()), batch.clock_s, max(0, batch.backlog - len(records)))
         self._store.set_meta(f"contact:{batch.station}", json.dumps(asdict(contact)))
+        watch_for_copies(self._store, batch.station, records, contact.time_s, self._silent_after_s)
         unfit = self._keep_documents(batch)
         self._reviser.follow(self._store, batch.station, records)
         kept = len(batch.documents) - len(unfit) if batch.documents else None

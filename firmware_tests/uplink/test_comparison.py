@@ -11,6 +11,7 @@ from agent.cli.main import main
 from agent.config.outputs import CsvDrop
 from agent.core.record import Record
 from agent.outputs.csv_drop import drop_new_records
+from agent.post.copies import COPIED_STORE_ALARM
 from agent.post.receiver import Receiver
 from agent.post.senders import SECOND_STORE_ALARM
 from agent.station.storage import open_store
@@ -23,6 +24,7 @@ from agent.uplink.cbor import WireError
 from agent.uplink.config import UplinkConfig
 from agent.uplink.link import DeliveryError
 from agent.uplink.sender import Sender
+from firmware_tests.evidence.site import Site
 from firmware_tests.uplink.network import STATION, TEN_O_CLOCK_S, Network, batch, record
 
 
@@ -271,3 +273,32 @@ def test_resend_queues_the_periods_of_its_range(ends, capsys):
     assert main([*command, "--from", end, "--to", end]) == 2
     pc.deliver()
     assert ends.network.stored() == ends.network.stored("data")
+
+
+def test_two_copies_of_one_store_raise_an_alarm_at_the_third_period(ends):
+    first, copy = Pc(ends), Pc(ends, "copy")
+    first.store.connection.backup(copy.store.connection)
+    for quarter in range(3):
+        assert alarms(ends.post) == []
+        first.measure([quarter])
+        copy.measure([quarter], 7)
+    for quarter, wait_s, expected in ((3, 900 + 3600, [COPIED_STORE_ALARM]), (4, 1, [])):
+        ends.now_s += wait_s
+        first.measure([quarter])
+        assert alarms(ends.post) == expected
+
+
+def test_a_decision_after_a_restore_is_not_hidden_by_lost_revisions(tmp_path):
+    with closing(Site(tmp_path)) as site:
+        site.measure(1)
+        site.deliver()
+        restore = backup(site.store)
+        site.decide(2, "invalidate", 0, 1.5)
+        (lost,) = site.store.documents.between("S1", "decision")
+        site.withdraw(3, lost.digest)
+        site.deliver()
+        assert site.codes(1, at_post=True) == "A"
+        restore()
+        site.decide(4, "invalidate", 0, 1.5)
+        site.deliver()
+        assert site.codes(1, at_post=True) == "I"

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -80,6 +81,20 @@ def test_only_the_posts_answer_acknowledges(tmp_path, deliver, caplog):
             assert deliver(url=url) == (None, 0)
     assert every_row(tmp_path / "post-data") == every_row(tmp_path / "data")
     assert "secret-token" not in caplog.text
+
+
+def test_a_post_that_lost_its_store_is_refilled_over_mqtt_and_http(tmp_path, deliver):
+    mosquitto, port = broker(tmp_path)
+    url = f"mqtt://127.0.0.1:{port}"
+    with mosquitto:
+        await_port(port)
+        for way in ("first delivery", "mqtt", "http"):
+            shutil.rmtree(tmp_path / "post-data", ignore_errors=True)
+            with post_on(tmp_path, url=url) as post:
+                for _ in range(2):
+                    outcome = deliver(url=post.url if way == "http" else url)
+            assert outcome == (None, 0)
+            assert every_row(tmp_path / "post-data") == every_row(tmp_path / "data")
 
 
 def test_an_answer_fits_only_its_own_batch():
