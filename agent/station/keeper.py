@@ -24,6 +24,7 @@ from agent.store.alarms import log_event
 from agent.store.bases import Bases
 from agent.store.channels import Channels
 from agent.store.database import LOCK_WAIT_S, STORE_NAME, Store
+from agent.store.holdings import STORE_ID_KEY
 from agent.store.outbox import Outbox
 from agent.store.records import Records
 from agent.store.retention import free_pages
@@ -43,7 +44,7 @@ _SHORT_LOG_PAGES = 32
 # In the folder of a damaged store until its state is in the new one, so that a kill between loses nothing.
 _STATE_PENDING = "state-pending"
 # What a store in memory has no say in, and what it has none in if it could not read the disk's.
-_DISK_KEYS = ("store_id", MAINTENANCE_KEY, EVIDENCE_LOST_KEY)
+_DISK_KEYS = (STORE_ID_KEY, MAINTENANCE_KEY, EVIDENCE_LOST_KEY)
 _UNREAD_KEYS = ("runs", "analysers", "scheduled_days")
 _FAILURES = (sqlite3.Error, OSError)
 
