@@ -39,6 +39,7 @@ MIGRATIONS = (
         "ALTER TABLE records ADD COLUMN measured_steps INTEGER",
         "ALTER TABLE records ADD COLUMN shelter INTEGER",
         "ALTER TABLE records ADD COLUMN store_rank INTEGER NOT NULL DEFAULT 0",
+        "INSERT INTO meta SELECT 'store_id', lower(hex(randomblob(4))) FROM meta WHERE key = 'station'",
         # Opening an old store revises nothing: its runs have had their effect.
         "INSERT INTO meta SELECT 'evidence_seen', max(id) FROM documents HAVING count(*)",
         # A board's runs come without an evaluation. They had no effect on these periods, and get none.

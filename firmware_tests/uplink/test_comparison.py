@@ -15,6 +15,7 @@ from agent.post.copies import COPIED_STORE_ALARM
 from agent.post.receiver import Receiver
 from agent.post.senders import SECOND_STORE_ALARM
 from agent.station.storage import open_store
+from agent.store import schema
 from agent.store.alarms import active_alarms, log_event, raise_alarm, set_alarms
 from agent.store.database import Store
 from agent.store.retention import Retention, tidy
@@ -302,3 +303,11 @@ def test_a_decision_after_a_restore_is_not_hidden_by_lost_revisions(tmp_path):
         site.decide(4, "invalidate", 0, 1.5)
         site.deliver()
         assert site.codes(1, at_post=True) == "I"
+
+
+def test_a_station_s_store_of_format_1_gets_an_identity(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "store.sqlite")) as old:
+        old.executescript(";".join(schema.MIGRATIONS[0]))
+        old.executescript("INSERT INTO meta VALUES ('station', 'S1'); PRAGMA user_version = 1")
+    with Store(tmp_path) as store:
+        assert len(bytes.fromhex(store.get_meta("store_id"))) == 4
