@@ -6,6 +6,7 @@ import sqlite3
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Self
 
 from agent.config.shelter import shelter_ranges
@@ -213,12 +214,17 @@ class Daemon:
         with suppress(sqlite3.Error):  # The next commit meets the same trouble, and deals with it.
             if not self._timekeeper.problem:
                 self._in_force.note_swaps(store, time_s)
-        with suppress(sqlite3.Error):
-            if self._in_force.follow(store, time_s):
-                for name, record in self._last_records.items():
-                    self._last_records[name] = self._in_force.standing(record)
-                self._committed_at_s = -math.inf
-                self._threads.announce()
+        try:
+            has_changed = self._in_force.follow(store, time_s)
+        except sqlite3.Error as error:
+            if is_damage(error) and not self._keeper.disk_error:
+                self._change_store(partial(self._keeper.replace, error, time_s))
+            return
+        if has_changed:
+            for name, record in self._last_records.items():
+                self._last_records[name] = self._in_force.standing(record)
+            self._committed_at_s = -math.inf
+            self._threads.announce()
 
     def _commit(self) -> None:
         monotonic_s = self._committed_at_s = self._clock.monotonic_s()

@@ -1,26 +1,23 @@
 """What a station does when it cannot tell whether gas flows, maintenance is on or a check has failed."""
 
-import sqlite3
-
 from agent.config.station import StationConfig
 from agent.station.maintenance import MAX_MAINTENANCE_S, Maintenance, set_maintenance
 from agent.station.valve_check import VALVES_KNOWN_KEY
 from agent.store.bases import digest_of
 from agent.store.database import Store
 from agent.store.decisions import EVIDENCE_KINDS
+from agent.store.documents import damaged_document
 from agent.store.rework import EVIDENCE_LOST_KEY
 
 _NOTE = "The store could not be read, so the state of gas paths, maintenance and checks is unknown"
 
 
 def check_evidence(store: Store) -> None:
-    """Raises SQLite's error for damage if an entry is not as it was written. SQLite has no checksums."""
+    """Raises SQLite's error for damage if an entry is not as it was written."""
     query = f"SELECT digest, CAST(text AS BLOB) FROM documents WHERE kind IN {EVIDENCE_KINDS}"
     for digest, text in store.connection.execute(query):
         if digest_of(text.decode(errors="replace")) != digest:
-            error = sqlite3.DatabaseError(f"entry {digest} of the evidence is not as it was written")
-            error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
-            raise error
+            raise damaged_document(digest)
 
 
 def hold_values(store: Store, station: StationConfig, now_s: int) -> None:

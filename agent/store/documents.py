@@ -83,5 +83,15 @@ class Documents:
 
 
 def _document(digest: str, station: str, text: str) -> Document:
-    whole = json.loads(text)
-    return Document(digest, station, whole["kind"], whole["time_s"], whole["body"])
+    try:
+        whole = json.loads(text)
+        return Document(digest, station, whole["kind"], whole["time_s"], whole["body"])
+    except SHAPE_ERRORS:
+        raise damaged_document(digest) from None
+
+
+def damaged_document(digest: str) -> sqlite3.DatabaseError:
+    """SQLite's own error for damage, so that it is dealt with alike. SQLite has no checksums."""
+    error = sqlite3.DatabaseError(f"entry {digest} of the logbook is not as it was written")
+    error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+    return error

@@ -164,6 +164,18 @@ def test_a_damaged_check_makes_no_record_milder_and_holds_new_values_back(tmp_pa
     assert "state unknown" in alarms(station)
 
 
+def test_a_decision_damaged_while_the_daemon_runs_holds_values_back_and_stops_nothing(tmp_path):
+    changes = {"sequences": {"nightly": {"at": None}}}
+    with nightly(tmp_path, changes) as (station, _, clock), Daemon(station, clock) as daemon:
+        daemon.run(clock.now_s() + 600)
+        with Store(station.data_dir) as store, store.transaction():
+            store.documents.receive(station.id, "decision", int(clock.now_s()), "{}")
+            store.connection.execute("UPDATE documents SET text = '{\x7f' WHERE kind = 'decision'")
+        daemon.run(clock.now_s() + 600)
+    assert codes_of(stored(station.data_dir, "NO")) == "AAMM"
+    assert "state unknown" in alarms(station)
+
+
 def test_the_alarm_of_an_aborted_run_ends_when_its_sequence_is_removed(tmp_path):
     with nightly(tmp_path) as (station, _, clock):
         clock.step(660)
