@@ -19,7 +19,7 @@ from agent.files import sync_folder
 from agent.station.lost_state import check_evidence, hold_values
 from agent.station.maintenance import MAINTENANCE_KEY
 from agent.station.reserve import is_full, release_reserve
-from agent.station.storage import open_store
+from agent.station.storage import copy_identity, inherit_identity, open_store
 from agent.store.alarms import log_event
 from agent.store.bases import Bases
 from agent.store.channels import Channels
@@ -73,6 +73,7 @@ class Keeper:
             return
         try:
             check_evidence(self.store)
+            copy_identity(self.store)
         except sqlite3.Error as error:
             self.replace(error, now_s)
 
@@ -227,6 +228,7 @@ class Keeper:
             salvage = Salvage(damaged, store)
             salvage.copy_state()
             is_whole = salvage.is_state_whole
+        inherit_identity(store)
         self._keep_numbers_rising(store, now_s)
         if not is_whole:
             hold_values(store, self._station, now_s)

@@ -14,6 +14,7 @@ from agent.outputs.csv_drop import drop_new_records
 from agent.post.copies import COPIED_STORE_ALARM
 from agent.post.receiver import Receiver
 from agent.post.senders import SECOND_STORE_ALARM
+from agent.station.keeper import Keeper
 from agent.station.storage import open_store
 from agent.store import schema
 from agent.store.alarms import active_alarms, log_event, raise_alarm, set_alarms
@@ -311,3 +312,17 @@ def test_a_station_s_store_of_format_1_gets_an_identity(tmp_path):
         old.executescript("INSERT INTO meta VALUES ('station', 'S1'); PRAGMA user_version = 1")
     with Store(tmp_path) as store:
         assert len(bytes.fromhex(store.get_meta("store_id"))) == 4
+
+
+def test_the_identity_outlives_a_destroyed_store_but_not_a_deleted_one(tmp_path):
+    station = Network(tmp_path).station
+
+    def identity():
+        with Keeper(station, TEN_O_CLOCK_S).store as store:
+            return store.get_meta("store_id")
+
+    first = identity()
+    (station.data_dir / "store.sqlite").write_bytes(b"x" * 65536)
+    assert identity() == first
+    (station.data_dir / "store.sqlite").unlink()
+    assert identity() not in (first, None)
