@@ -9,6 +9,7 @@ import json
 import logging
 import threading
 from collections.abc import Callable, Iterable
+from operator import attrgetter
 from pathlib import Path
 
 from agent.calibration.history import Result
@@ -38,8 +39,9 @@ class PostReviser(Reviser):
         """Revises these new records. Call it in their own transaction, so that none ever shows unrevised."""
         records = list(records)
         self.notice(store)
-        revised = {(record.basis.channel, record.end_s) for record in records if record.revision}
-        if any(_is_forked(store.records.revisions(station, name, end - 1, end)) for name, end in revised):
+        revised = {(each.basis.channel, each.end_s) for each in records if each.revision or each.store_rank}
+        periods = (list(store.records.revisions(station, name, end - 1, end)) for name, end in revised)
+        if any(_is_forked(revisions) for revisions in periods):
             store.set_meta(_JUDGED_KEY.format(station), 1)
         if not store.get_meta(_JUDGED_KEY.format(station)):
             return
@@ -50,7 +52,7 @@ class PostReviser(Reviser):
 
     def _wanted(self, revisions: list[Record], evidence: Evidence) -> Record:
         issued = [record for record in revisions if not record.post_revision]
-        theirs = issued[-1]
+        theirs = max([issued[-1], *_revised_by_heirs(issued)], key=attrgetter("revision"))
         measured = as_measured(theirs, issued)
         wanted = standing(measured, evidence)
         is_left_to_them = not _is_decided_here(measured, evidence) and not _is_forked(issued)
@@ -61,9 +63,9 @@ class PostReviser(Reviser):
         if is_ahead and wanted.code != codes.INVALIDATED:
             wanted = theirs
         wanted = copy.copy(wanted)
-        wanted.seq = theirs.seq
-        wanted.store_rank = theirs.store_rank
-        wanted.revision = theirs.revision
+        wanted.seq = issued[-1].seq
+        wanted.store_rank = issued[-1].store_rank
+        wanted.revision = issued[-1].revision
         wanted.post_revision = 1 + max(record.post_revision for record in revisions)
         return wanted
 
@@ -131,11 +133,26 @@ def _is_decided_here(measured: Record, evidence: Evidence) -> bool:
     )
 
 
-def _is_forked(revisions: Iterable[Record]) -> bool:
-    """Whether a store gave one revision number twice: it was restored, and has lost some evidence."""
+def _revised_by_heirs(revisions: list[Record]) -> list[Record]:
+    """Revisions from a later store that holds the standing store's very record: only its identity is new."""
+    issued = [each for each in revisions if not each.post_revision and each.code != codes.ABSENT]
+    if not issued:
+        return []
+    rank = issued[-1].store_rank
+    mark = attrgetter("seq", "revision", "steps", "n")
+    marks = {mark(each) for each in issued if each.store_rank == rank}
+    heirs = {each.store_rank for each in issued if mark(each) in marks} - {rank}
+    return [each for each in issued if each.store_rank in heirs and mark(each) not in marks]
+
+
+def _is_forked(revisions: list[Record]) -> bool:
+    """Whether a store gave one revision number twice, or revised under a new identity.
+
+    Either way it was restored or salvaged, and may have lost some evidence.
+    """
     numbers = [
         (record.store_rank, record.revision)
         for record in revisions
         if record.revision and not record.post_revision and record.code != codes.ABSENT
     ]
-    return len(set(numbers)) < len(numbers)
+    return len(set(numbers)) < len(numbers) or bool(_revised_by_heirs(revisions))

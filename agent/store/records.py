@@ -22,12 +22,19 @@ _INSERT = f"INSERT INTO records (channel_id, {COLUMNS}) SELECT {', '.join(_PLACE
 _IDENTICAL = " AND ".join(
     f"{column} IS {place}" for column, place in zip(["channel_id", *COLUMNS.split(", ")], _PLACES)
 )
-# N never hides a cause or a value, and a later store never hides an earlier one's record.
+# A revision to N is meant if the post derived it, or if a replay corrects only its own store's replays.
+_IS_KNOWN = """(code != 'N' OR CASE WHEN revision THEN
+    EXISTS (SELECT 1 FROM bases WHERE bases.id = basis_id AND instr(body, '"particulate":"adjusted"'))
+    OR replayed AND (SELECT min(other.replayed AND other.store_rank = records.store_rank)
+        FROM records AS other WHERE other.channel_id = records.channel_id
+            AND other.end_s = records.end_s AND other.code != 'N') IS 1
+    ELSE 0 END)"""
+# No other N hides a cause or a value, and a later store never hides an earlier one's record.
 # A restored station can issue a period again from revision 0. The post keeps both;
 # live data then wins over replayed, and more usable samples over fewer.
 # A post's own revision has the rank of the station's record that it follows, and comes after it.
 _STANDING_LAST = (
-    "code != 'N', code != 'N' OR steps IS NOT NULL, store_rank DESC, "
+    f"{_IS_KNOWN}, steps IS NOT NULL OR {_IS_KNOWN}, store_rank DESC, "
     "revision, replayed DESC, n, post_revision, id"
 )
 _IN_SCOPE = "channel_id IN (SELECT value FROM json_each(?)) AND end_s > ? AND end_s <= ?"

@@ -72,7 +72,7 @@ class Comparison:
                 elif difference != surplus.get(day):
                     differing.add(day)
             # Older years are compared only after a start of either end, or if the newest one differs.
-            if self._compared_s is not None and not differing:
+            if self._compared_s is not None and not differing and days[0] <= now_s // DAY_S:
                 break
         if surplus != noted:
             with store.transaction():

@@ -190,3 +190,12 @@ def test_an_adjusted_channel_follows_a_decision_at_the_post(tmp_path, aqstation,
     assert stored(tmp_path / "post-data", "adjusted", "SITE")[4].code == update(path)[4].code == code
     aqstation("withdraw", path, decided["id"], *signed)
     assert [(record.steps, record.code, record.expanded) for record in update(path)] == before
+
+
+def test_an_hour_loses_its_value_when_its_only_reference_is_invalidated(tmp_path):
+    path = post_file(tmp_path)
+    deliver(tmp_path, "SITE", "TEOM", TEOM, [20] * 48)
+    steady(tmp_path)
+    assert {(each.code, each.value()) for each in update(path)} == {("A", 40)}
+    deliver(tmp_path, "REF", "FDMS", FDMS, [50] * 17, START_S - 5 * HOUR_S, HOUR_S, code="I", revision=1)
+    assert {(each.code, each.value()) for each in update(path)} == {("N", None)}
