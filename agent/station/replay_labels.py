@@ -8,8 +8,8 @@ from agent.metrology.units import find_pollutant
 from userfiles.csvfile import CsvTable
 
 MAX_LABELS = 40
-# R (corrected) and O (reconstructed) are valid in the networks' files.
-CODES = {code: code for code in codes.MEANINGS} | dict.fromkeys(("R", ""), codes.VALID)
+# R and O are valid in the networks' files. Our own O stands for a correction that the evidence holds.
+CODES = {code: code for code in codes.MEANINGS} | dict.fromkeys(("R", "O", ""), codes.VALID)
 
 _KINDS = {
     word: kind
