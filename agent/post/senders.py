@@ -44,6 +44,9 @@ def admit(store: Store, station: str, store_id: str | None, now_s: int, silent_a
     elif store_id == holder:
         if not is_recent(senders.clash_s):
             senders.clash_s = None
+    elif had_clash and not is_recent(senders.clash_s) and not is_recent(senders.accepted_s[holder]):
+        # Neither was heard, so the post or the link was away. The holder's silence counts from here.
+        senders.clash_s = senders.accepted_s[holder] = now_s
     elif not is_recent(senders.accepted_s[holder]):
         senders.holder, senders.clash_s = store_id, None
         _report(store, station, now_s, f"Store {store_id} takes over from store {holder}, which is silent")

@@ -65,3 +65,20 @@ def test_a_record_from_the_future_does_not_end_the_daily_comparison(ends):
     ends.now_s += DAY_S
     pc.deliver()
     assert [each.code for each in ends.post.records.latest(STATION, "NO")] == ["A", "I"]
+
+
+@pytest.mark.parametrize("is_first_alive", [True, False])
+def test_an_outage_of_the_post_is_not_the_silence_of_the_first_pc(ends, is_first_alive):
+    first, second = Pc(ends), Pc(ends, "second")
+    first.measure([0])
+    second.measure([0], 7)
+    first.measure([1])
+    ends.now_s += DAY_S
+    ends.start_post()
+    second.measure([2], 7)
+    for wait_s in (1800, 1801):
+        if is_first_alive:
+            first.measure([2])
+        ends.now_s += wait_s
+        second.deliver()
+    assert standing(ends.post)[2] == ("A", 166 if is_first_alive else 7)
