@@ -8,8 +8,8 @@ from agent.metrology.units import find_pollutant
 from userfiles.csvfile import CsvTable
 
 MAX_LABELS = 40
-# R and O are valid in the networks' files. Our own O stands for a correction that the evidence holds.
-CODES = {code: code for code in codes.MEANINGS} | dict.fromkeys(("R", "O", ""), codes.VALID)
+# R is valid in the networks' files. O stays O, so that a corrected value is not corrected again.
+CODES = {code: code for code in codes.MEANINGS} | dict.fromkeys(("R", ""), codes.VALID)
 
 _KINDS = {
     word: kind

@@ -199,7 +199,7 @@ def test_codes_are_honoured(bench, name):
         ["10,A", "10,R", "10,O"] * 4 + ["400,C", "0,Z", "7,I"] + ["5,M"] * 15, header=f"time,O3,{name}"
     )
     bench.replay(text)
-    assert bench.records() == [(15, 20.0, "A", 12, 15, 0), (30, 10.0, "M", 0, 15, 0)]
+    assert bench.records() == [(15, 20.0, "O", 12, 15, 0), (30, 10.0, "M", 0, 15, 0)]
     bench.replay(text, "--ignore-codes")
     assert bench.records()[1] == (30, 10.0, "A", 15, 15, 1)
 
