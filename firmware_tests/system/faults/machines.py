@@ -15,6 +15,7 @@ from agent.uplink.link import DeliveryError
 from firmware_tests.system.faults.disk import BLOCK_BYTES, Disk
 from firmware_tests.system.faults.scheduler import Process
 from firmware_tests.system.faults.site import START_S, STATION
+from userfiles.errors import InputError
 
 ROWS = """SELECT name, end_s, revision, seq, steps, code, n FROM records
           JOIN channels ON channels.id = channel_id WHERE NOT post_revision"""
@@ -57,7 +58,7 @@ class Machine:
         accepted = []
 
         def run():
-            with suppress(sqlite3.Error, OSError, OperationError):
+            with suppress(sqlite3.Error, OSError, OperationError, InputError):
                 job()
                 accepted.append(True)
 
