@@ -12,6 +12,7 @@ from agent.files import write_atomically
 from agent.station.keeper import DAMAGED_PREFIX, is_damage
 from agent.store.alarms import log_event
 from agent.store.database import STORE_NAME, Store
+from agent.store.documents import find_garbled
 from agent.store.salvage import Salvage, opened_damaged
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,8 @@ def find_damage(data_dir: Path, is_thorough: bool, stop: threading.Event) -> str
         with closing(sqlite3.connect(uri, uri=True)) as connection:
             connection.set_progress_handler(stop.is_set, _STEPS_BETWEEN_LOOKS)
             verdict = connection.execute(query).fetchone()[0]
+            if is_thorough and verdict == "ok":
+                return find_garbled(connection)
     except sqlite3.Error as error:
         return str(error) if is_damage(error) else ""
     return "" if verdict == "ok" else " ".join(verdict.split())

@@ -10,6 +10,7 @@ from agent.station.lost_state import check_evidence
 from agent.station.reserve import free_bytes, keep_reserve
 from agent.store.alarms import clear_alarm, log_event
 from agent.store.database import STORE_NAME, Store
+from agent.store.documents import find_garbled
 from agent.store.retention import LOST_ALARM, pragma, tidy
 from agent.store.salvage import Salvage, opened_damaged
 from agent.times import DAY_S
@@ -77,7 +78,7 @@ class Housekeeping:
 
 def check_soundness(store: Store) -> None:
     (verdict,) = store.connection.execute("PRAGMA quick_check(1)").fetchone()
-    if verdict != "ok":
-        error = sqlite3.DatabaseError(" ".join(verdict.split()))
+    if damage := find_garbled(store.connection) if verdict == "ok" else verdict:
+        error = sqlite3.DatabaseError(" ".join(damage.split()))
         error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
         raise error

@@ -82,6 +82,18 @@ class Documents:
         )
 
 
+def find_garbled(connection: sqlite3.Connection) -> str:
+    """Names a document that no longer has its digest, or nothing.
+
+    SQLite's own check does not see it: the pages that hold the rest of a long text have no structure.
+    """
+    query = "SELECT id, CAST(digest AS BLOB), CAST(text AS BLOB) FROM documents"
+    for row_id, digest, content in connection.execute(query):
+        if digest_of(content.decode(errors="replace")).encode() != digest:
+            return f"document {row_id} is garbled"
+    return ""
+
+
 def _document(digest: str, station: str, text: str) -> Document:
     try:
         whole = json.loads(text)

@@ -70,7 +70,7 @@ class Witness:
                 self._judge_alarms(verdict, station, post)
                 for name in CHANNELS:
                     self._judge_channel(verdict, name, station, post)
-        except sqlite3.DatabaseError as error:
+        except (sqlite3.DatabaseError, ValueError) as error:
             verdict.fail("store", "either end", f"it cannot be read: {error}")
         return verdict
 

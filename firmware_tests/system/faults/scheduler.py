@@ -70,7 +70,7 @@ class Scheduler:
                 pass
             except Exception:
                 if not (process.is_killed or process.disk.is_cut_off):
-                    self.crashes.append(traceback.format_exc(-4))
+                    self.crashes.append(traceback.format_exc(-9))
 
         task = greenlet(work, self._main)
         task.process, task.is_ready, task.due_s = process, bool, -math.inf

@@ -222,10 +222,11 @@ def simulate(seed, faults=None):
 def shrink(seed):
     """Leaves out every fault without which the story still fails."""
     faults = story.draw(seed)
-    for fault in reversed(faults):
-        fewer = [each for each in faults if each is not fault]
-        if simulate(seed, fewer).failures:
-            faults = fewer
+    for size in (8, 3, 1):
+        for start in reversed(range(0, len(faults), size)):
+            fewer = faults[:start] + faults[start + size :]
+            if simulate(seed, fewer).failures:
+                faults = fewer
     return faults
 
 
