@@ -117,7 +117,8 @@ class PostServer:
         wait_s = MEND_EVERY_S
         while not stop.wait(wait_s):
             with self._changing:
-                if self._work.receiver.damage or not self._is_working:
+                receiver = self._work.receiver
+                if receiver.damage or receiver.must_reopen or not self._is_working:
                     self._restart_work()
                 wait_s = MEND_EVERY_S if self._is_working else RETRY_MENDING_S
                 if stop.is_set():

@@ -30,6 +30,8 @@ class _WatchedReceiver(Receiver):
         derived = {(each.station, each.name) for each in config.adjustments}
         super().__init__(store, now_s, config.silent_after_s, derived)
         self.damage = ""
+        # SQLite keeps a file that it opened on a read-only disk read-only, whatever the disk does later.
+        self.must_reopen = False
         self._is_retired = False
         self._turn = threading.Lock()
 
@@ -42,6 +44,7 @@ class _WatchedReceiver(Receiver):
             except sqlite3.Error as error:
                 if is_damage(error):
                     self.damage = str(error)
+                self.must_reopen |= getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_READONLY
                 raise
 
     def retire(self) -> None:

@@ -28,7 +28,7 @@ from agent.station.freshness import (
     check_same_file,
     settings_used,
 )
-from agent.station.maintenance import Maintenance, under_maintenance
+from agent.station.maintenance import Maintenance, follow_step, under_maintenance
 from agent.station.polling import Job, Pollers
 from agent.station.standing_alarms import clear_orphaned_alarms, match_alarms, update_standard_alarms
 from agent.station.valve_check import FIRST_WAIT_S, VALVES_KNOWN_KEY, ValveCheck
@@ -101,6 +101,9 @@ class Calibrator:
         self.clock_problem = ""
         self._now_s, self._time_s = now_s, time_s
         self.maintenance: dict[str, Maintenance] = under_maintenance(store, time_s)
+        self._is_maintenance_known = True
+        # Steps of the clock that the stored ends of maintenance have yet to follow.
+        self.unfollowed_step_s = 0
         self._noted = store.get_meta(NOTES_KEY, "[]")
         self._active = [active for note in json.loads(self._noted) if (active := self._resume(note))]
         self._last_days: dict[str, int] = json.loads(store.get_meta("scheduled_days", "{}"))
@@ -151,8 +154,9 @@ class Calibrator:
         self._now_s, self._time_s = now_s, time_s
         for active in self._active:
             active.run.advance(now_s, time_s)
+        self._is_maintenance_known = False
         try:
-            self.maintenance = under_maintenance(self.store, time_s)
+            self._follow_maintenance()
             self._awaits_reload = False
             self._review_alarms()
             self._report_left_on_gas()
@@ -185,6 +189,8 @@ class Calibrator:
             active.run.observe(sample)
         if sample.code in codes.USABLE and self._valves.doubts(channel):
             sample.code, sample.cause = codes.FAULT, "the gas path is not known to be on sample"
+        if sample.code in codes.USABLE and not self._is_maintenance_known:
+            sample.code, sample.cause = codes.FAULT, "it is not known whether maintenance is on"
         if channel in self.maintenance and sample.code not in (codes.ZERO, codes.SPAN):
             sample.code, sample.cause = codes.MAINTENANCE, "maintenance"
         return sample
@@ -265,6 +271,14 @@ class Calibrator:
             run.recover()
         on_gas = note.get("on_gas")
         return _Active(run, note["context"], note["is_logged"], on_gas=tuple(on_gas) if on_gas else None)
+
+    def _follow_maintenance(self) -> None:
+        if self.unfollowed_step_s:
+            # Until the store takes it, what was on before the step stays on.
+            follow_step(self.store, self.maintenance, self.unfollowed_step_s, self._time_s)
+            self.unfollowed_step_s = 0
+        self.maintenance = under_maintenance(self.store, self._time_s)
+        self._is_maintenance_known = True
 
     def _follow_valve_check(self, pollers: Pollers) -> None:
         for active in self._active:

@@ -121,7 +121,7 @@ class Daemon:
                 self._clock.sleep(min(tick_s - now_s, _LONGEST_SLEEP_S), self.stop)
                 continue
             self._collect(0)
-            self._timekeeper.look(tick_s)
+            self._calibrator.unfollowed_step_s += self._timekeeper.look(tick_s)
             self._close_periods(tick_s)
             if tick_s >= until_s:
                 self._finish_revising(math.inf)
@@ -159,6 +159,8 @@ class Daemon:
     def _poll(self, tick_s: int, late_s: float) -> None:
         self._last_tick_s, step_s = tick_s, self.station.sample_seconds
         self._follow_evidence(tick_s)
+        if self._keeper.disk_error:
+            self._keeper.follow_maintenance()
         self._calibrator.clock_problem = self._timekeeper.problem
         self._calibrator.before_poll(self._pollers, round(self._clock.monotonic_s() - late_s), tick_s)
         self._pollers.request(tick_s)
@@ -235,9 +237,7 @@ class Daemon:
         now_s = int(self._clock.now_s())
         if self._keeper.disk_error:
             if self._keeper.disk_works():
-                self._change_store(lambda: self._keeper.return_to_disk(now_s))
-            else:
-                self._keeper.follow_maintenance()
+                self._change_store(lambda: self._keeper.return_to_disk(now_s, self._recording.mend_disk))
         elif failure and not is_passing(failure):
             self._change_store(lambda: self._keeper.replace(failure, now_s))
         if monotonic_s - self._tidied_at_s >= HOUR_S:

@@ -1,6 +1,5 @@
 """The store's slow chores, done beside acquisition: salvage, retention and a daily check for damage."""
 
-import sqlite3
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from agent.station.keeper import DAMAGED_PREFIX
 from agent.station.lost_state import check_evidence
 from agent.station.reserve import free_bytes, keep_reserve
 from agent.store.alarms import clear_alarm, log_event
+from agent.store.damage import damage_error
 from agent.store.database import STORE_NAME, Store
 from agent.store.documents import find_garbled
 from agent.store.retention import LOST_ALARM, pragma, tidy
@@ -79,6 +79,4 @@ class Housekeeping:
 def check_soundness(store: Store) -> None:
     (verdict,) = store.connection.execute("PRAGMA quick_check(1)").fetchone()
     if damage := find_garbled(store.connection) if verdict == "ok" else verdict:
-        error = sqlite3.DatabaseError(" ".join(damage.split()))
-        error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
-        raise error
+        raise damage_error(" ".join(damage.split()))

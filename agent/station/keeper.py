@@ -9,13 +9,13 @@ import logging
 import os
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from agent.config.station import StationConfig
 from agent.evidence.ledger import Ledger
-from agent.files import sync_folder
+from agent.files import sync_folder, write_atomically
 from agent.station.lost_state import check_evidence, hold_values
 from agent.station.maintenance import MAINTENANCE_KEY
 from agent.station.reserve import is_full, release_reserve
@@ -43,6 +43,8 @@ _ROOM_BYTES = 256 * 1024
 _SHORT_LOG_PAGES = 32
 # In the folder of a damaged store until its state is in the new one, so that a kill between loses nothing.
 _STATE_PENDING = "state-pending"
+# A copy of the store's identity. Under a new one, the post would take salvaged records for a second PC's.
+_IDENTITY_NAME = "store-id"
 # What a store in memory has no say in, and what it has none in if it could not read the disk's.
 _DISK_KEYS = (STORE_ID_KEY, MAINTENANCE_KEY, EVIDENCE_LOST_KEY)
 _UNREAD_KEYS = ("runs", "analysers", "scheduled_days")
@@ -115,15 +117,15 @@ class Keeper:
             with suppress(OSError):
                 probe.unlink()
 
-    def return_to_disk(self, now_s: int) -> None:
+    def return_to_disk(self, now_s: int, before_merge: Callable[[Store], None] | None = None) -> None:
         """If the merge fails, the store in memory stays in use."""
         try:
             try:
-                disk = self._merged_into(self._open_disk(now_s))
+                disk = self._merged_into(self._open_disk(now_s), before_merge)
             except sqlite3.Error as error:
                 if not is_damage(error):
                     raise
-                disk = self._merged_into(self._renew(error, now_s))
+                disk = self._merged_into(self._renew(error, now_s), before_merge)
         except _FAILURES as error:
             self.disk_error = str(error)
             return
@@ -131,8 +133,10 @@ class Keeper:
         self.store, self._memory_name, self.disk_error = disk, "", ""
         log.info("the disk can be written again")
 
-    def _merged_into(self, disk: Store) -> Store:
+    def _merged_into(self, disk: Store, before_merge: Callable[[Store], None] | None) -> Store:
         try:
+            if before_merge:
+                before_merge(disk)
             salvage = Salvage(self.store.connection, disk)
             salvage.copy_values()
             salvage.copy_state(but_for=_DISK_KEYS if self._knows_the_disk else _DISK_KEYS + _UNREAD_KEYS)
@@ -207,7 +211,7 @@ class Keeper:
         """Opens the disk's store, after finishing any renewal that was begun."""
         aside = self._set_aside()
         if aside is None:
-            return open_store(self._station, STORE_WAIT_S)
+            return self._with_identity_noted(open_store(self._station, STORE_WAIT_S))
         if not (aside / STORE_NAME).exists():
             # The log goes first: left behind by a crash, it would be played into the new store.
             for name in (f"{STORE_NAME}-shm", f"{STORE_NAME}-wal", STORE_NAME):
@@ -222,7 +226,18 @@ class Keeper:
             raise
         return store
 
+    def _with_identity_noted(self, store: Store) -> Store:
+        path = self._station.data_dir / _IDENTITY_NAME
+        with suppress(*_FAILURES):
+            identity = store.get_meta(STORE_ID_KEY, "").encode()
+            if identity and not (path.exists() and path.read_bytes() == identity):
+                write_atomically(path, identity, durable=True)
+        return store
+
     def _take_over_state(self, aside: Path, store: Store, now_s: int) -> None:
+        with suppress(OSError, ValueError), store.transaction():
+            if identity := bytes.fromhex((self._station.data_dir / _IDENTITY_NAME).read_text("ascii")):
+                store.set_meta(STORE_ID_KEY, identity.hex())
         is_whole = False
         with suppress(*_FAILURES), opened_damaged(aside) as damaged:
             salvage = Salvage(damaged, store)

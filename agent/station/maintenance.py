@@ -1,7 +1,7 @@
 """Channels under maintenance. It is kept in the store, so it needs no daemon and outlives a restart."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from agent.store.alarms import log_event
 from agent.store.database import Store
@@ -19,8 +19,23 @@ class Maintenance:
 
 
 def under_maintenance(store: Store, now_s: int) -> dict[str, Maintenance]:
-    stored = json.loads(store.get_meta(MAINTENANCE_KEY, "{}"))
-    return {channel: Maintenance(**fields) for channel, fields in stored.items() if fields["until_s"] > now_s}
+    return {channel: entry for channel, entry in _read(store).items() if entry.until_s > now_s}
+
+
+def follow_step(store: Store, seen: dict[str, Maintenance], step_s: int, now_s: int) -> None:
+    """Moves the ends with a step of the clock, so that the time left stays the same.
+
+    `seen` was in force before the step. Another entry may date from after it, and moves only if it would end.
+    """
+    entries = under_maintenance(store, min(now_s, now_s - step_s))
+    moved = {
+        channel: replace(entry, until_s=entry.until_s + step_s)
+        for channel, entry in entries.items()
+        if entry == seen.get(channel) or entry.until_s <= now_s
+    }
+    if moved:
+        with store.transaction():
+            _write(store, under_maintenance(store, now_s) | moved)
 
 
 def set_maintenance(
@@ -39,9 +54,20 @@ def set_maintenance(
         channels = [name for name in channels if seconds or name in entries]
         if not channels:
             return
-        entries |= dict.fromkeys(channels, Maintenance(now_s + seconds, operator, note))
-        kept = {channel: asdict(entry) for channel, entry in entries.items() if entry.until_s > now_s}
-        store.set_meta(MAINTENANCE_KEY, json.dumps(kept))
+        # Another channel's entry may only seem over, after a step that the daemon has yet to follow.
+        kept = {channel: entry for channel, entry in _read(store).items() if channel not in channels}
+        if seconds:
+            kept |= dict.fromkeys(channels, Maintenance(now_s + seconds, operator, note))
+        _write(store, kept)
         change = f"on until {format_time(now_s + seconds)}" if seconds else "off"
         text = f"Maintenance {change}: {', '.join(channels)}" + (f". {note}" if note else "")
         log_event(store, station, now_s, text, operator, **details)
+
+
+def _read(store: Store) -> dict[str, Maintenance]:
+    stored = json.loads(store.get_meta(MAINTENANCE_KEY, "{}"))
+    return {channel: Maintenance(**fields) for channel, fields in stored.items()}
+
+
+def _write(store: Store, entries: dict[str, Maintenance]) -> None:
+    store.set_meta(MAINTENANCE_KEY, json.dumps({name: asdict(entry) for name, entry in entries.items()}))

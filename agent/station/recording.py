@@ -30,6 +30,7 @@ _ABSENT_AT_ONCE = 3000
 # A clock that is off by less than this spoils no record.
 WRONG_BY_S = 300
 _SAMPLES_PER_COMMIT = 800
+_MOST_SPANS_KEPT = 1000
 
 # Makes a record, just before it is issued, the one that the evidence lets stand.
 Judge = Callable[[Store, Record], None]
@@ -53,6 +54,9 @@ class Recording:
         self._misdated: list[tuple[int, int]] = []
         # (since when, the time now), once the clock has come back from the future.
         self._false_future: tuple[int, int] | None = None
+        # What was done about a wrong clock in a store in memory, which lacks the disk's records.
+        self._misdated_on_disk: deque[tuple[int, int]] = deque(maxlen=_MOST_SPANS_KEPT)
+        self._false_future_on_disk: tuple[int, int] | None = None
         self._gaps = read_gaps(store, f"gaps_of_{note_key}")
         # The last time that the post vouched for.
         self._confirmed_s: int = store.get_meta(f"confirmed_{note_key}", 0)
@@ -148,12 +152,27 @@ class Recording:
             if self._records and self._confirmed_s:
                 self.store.set_meta(f"confirmed_{self._note_key}", self._confirmed_s)
             self._note_open_period()
+        if self.store.is_in_memory:
+            self._misdated_on_disk.extend(self._misdated)
+            futures = filter(None, (self._false_future, self._false_future_on_disk))
+            self._false_future_on_disk = min(futures, default=None)
         self._samples.clear()
         self._records.clear()
         self._late.clear()
         self._misdated.clear()
         self._false_future = None
         self._gaps = gaps
+
+    def mend_disk(self, disk: Store) -> None:
+        """Codes I what was found misdated while the disk was out of use. Call it before the merge."""
+        channels = [basis.channel for basis in self._recorder.bases]
+        with disk.transaction():
+            if self._false_future_on_disk:
+                clear_the_future(disk, self._station_id, channels, *self._false_future_on_disk)
+            for after_s, until_s in self._misdated_on_disk:
+                invalidate_misdated(disk, self._station_id, channels, after_s, until_s)
+        self._misdated_on_disk.clear()
+        self._false_future_on_disk = None
 
     def _put_off_absent_periods(self, time_s: int) -> None:
         """Leaves all but the last of a long row of empty periods to the following commits."""

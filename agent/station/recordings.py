@@ -48,6 +48,10 @@ class Recordings:
         for lag, recording in self._by_lag.items():
             recording.invalidate(from_s - lag, to_s - lag, before_s and before_s - lag)
 
+    def mend_disk(self, disk: Store) -> None:
+        for recording in self._by_lag.values():
+            recording.mend_disk(disk)
+
     def has_a_batch(self) -> bool:
         return any(recording.has_a_batch() for recording in self._by_lag.values())
 

@@ -77,8 +77,8 @@ class Timekeeper:
         else:
             self._recording.add(sample)
 
-    def look(self, tick_s: int) -> None:
-        """Call it at each tick, before periods are closed."""
+    def look(self, tick_s: int) -> int:
+        """Call it at each tick, before periods are closed. Returns by how much the clock has stepped."""
         offset_s = self._clock.now_s() - self._clock.monotonic_s()
         step_s, self._offset_s = offset_s - self._offset_s, offset_s
         if abs(step_s) >= SMALLEST_STEP_S:
@@ -99,6 +99,7 @@ class Timekeeper:
             spell = self._spells[-1]
             spell.from_s = spell.from_s or tick_s
             spell.to_s = tick_s
+        return round(step_s) if abs(step_s) >= SMALLEST_STEP_S else 0
 
     def _begin_spell(self) -> None:
         """A clock that comes back to where it was has been wrong in between."""
@@ -152,6 +153,8 @@ class Timekeeper:
             if sample.time_s < tick_s and self._recording.can_record(sample.time_s):
                 self._recording.close_until(sample.time_s)
                 n_kept += self._recording.add(sample)
+                # It has its time from the present clock, and is wrong if that is.
+                self._spells[-1].from_s = self._spells[-1].from_s or sample.time_s
         self._note(
             tick_s, f"The clock is usable again; {n_kept} of {self._n_held} held samples were recorded"
         )

@@ -8,6 +8,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from agent.core.basis import Basis
+from agent.store.damage import damage_error
 
 DIGEST_BYTES = 8
 MAX_CACHED = 4096
@@ -66,8 +67,12 @@ class Bases:
     def by_id(self, basis_id: int) -> Basis:
         if basis_id not in self._by_id:
             self._make_room()
-            query = "SELECT body FROM bases WHERE id = ?"
-            self._by_id[basis_id] = basis_from_text(*self._connection.execute(query, (basis_id,)).fetchone())
+            query = "SELECT CAST(body AS BLOB) FROM bases WHERE id = ?"
+            (content,) = self._connection.execute(query, (basis_id,)).fetchone()
+            try:
+                self._by_id[basis_id] = basis_from_text(content.decode())
+            except ValueError:
+                raise damage_error(f"basis {basis_id} is garbled") from None
         return self._by_id[basis_id]
 
     def forget(self) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from agent.store.bases import basis_text, digest_of
+from agent.store.damage import damage_error
 from agent.times import EARLIEST_S, LATEST_S
 
 DOCUMENT_VERSION = 1
@@ -83,14 +84,12 @@ class Documents:
 
 
 def find_garbled(connection: sqlite3.Connection) -> str:
-    """Names a document that no longer has its digest, or nothing.
-
-    SQLite's own check does not see it: the pages that hold the rest of a long text have no structure.
-    """
-    query = "SELECT id, CAST(digest AS BLOB), CAST(text AS BLOB) FROM documents"
-    for row_id, digest, content in connection.execute(query):
-        if digest_of(content.decode(errors="replace")).encode() != digest:
-            return f"document {row_id} is garbled"
+    """Names a document or a basis that no longer has its digest, or nothing."""
+    for table, column in (("documents", "text"), ("bases", "body")):
+        query = f"SELECT id, CAST(digest AS BLOB), CAST({column} AS BLOB) FROM {table}"
+        for row_id, digest, content in connection.execute(query):
+            if digest_of(content.decode(errors="replace")).encode() != digest:
+                return f"row {row_id} of the {table} is garbled"
     return ""
 
 
@@ -103,7 +102,4 @@ def _document(digest: str, station: str, text: str) -> Document:
 
 
 def damaged_document(digest: str) -> sqlite3.DatabaseError:
-    """SQLite's own error for damage, so that it is dealt with alike. SQLite has no checksums."""
-    error = sqlite3.DatabaseError(f"entry {digest} of the logbook is not as it was written")
-    error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
-    return error
+    return damage_error(f"entry {digest} of the logbook is not as it was written")

@@ -8,7 +8,7 @@ import os
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -57,6 +57,8 @@ def opened_damaged(folder: Path) -> Iterator[sqlite3.Connection]:
         first_page = bytearray(mended.read_bytes()[:_PAGE_BYTES])
         first_page[28:32] = bytes(4)  # A page count of zero stands for the file's size.
         shutil.copyfile(folder / STORE_NAME, mended)
+        with suppress(FileNotFoundError):  # The log holds the latest commits.
+            shutil.copyfile(folder / f"{STORE_NAME}-wal", f"{mended}-wal")
         with mended.open("r+b") as file:
             file.write(first_page)
         with closing(_connect(mended)) as connection:

@@ -39,6 +39,7 @@ class Witness:
         # By period, the daemons that stamped in it by a wrong clock and have not learnt so.
         self._misdated = {}
         self._daemon = None
+        self._held_s = []
         self._calm_ticks = self._n_answers = 0
 
     def observe(self, tick, is_calm):
@@ -47,8 +48,13 @@ class Witness:
             is_opened = self._bench.analyser(name).shows is not None
             self._spoilt[name, time_s] = inlet.why_unusable(time_s) or ("maintenance" if is_opened else "")
         daemon = self._station.service and self._station.service.daemon
+        # Samples that were held take their time from the clock that releases them.
+        self._held_s = [*self._held_s, time_s] if daemon is self._daemon else [time_s]
         if error_s := self._station.clock_error_s:
-            self._misdated.setdefault(_end_of(time_s + error_s), set()).update([daemon] if daemon else [])
+            for each_s in self._held_s:
+                self._misdated.setdefault(_end_of(each_s + error_s), set()).update([daemon] if daemon else [])
+        if not self._station.holds_samples():
+            self._held_s = []
         if daemon is not self._daemon or not is_calm:
             self._daemon, self._calm_ticks, self._n_answers = daemon, 0, self._network.n_answers
         elif self._network.n_answers > self._n_answers:

@@ -104,6 +104,11 @@ class StationPc(Machine):
     def sleep(self, seconds, interrupt):
         self.scheduler.wait(interrupt.is_set, seconds, is_exact=True)
 
+    def holds_samples(self):
+        with suppress(AttributeError):
+            return bool(self.service.daemon._timekeeper.problem)
+        return False
+
     def stop(self):
         if self.process and self.service:
             self.service.stop()

@@ -89,6 +89,8 @@ class Simulation:
             machine.note_committed()
 
     def _run_tick(self):
+        error_before_s = self._station.clock_error_s
+        was_disturbed = self._is_station_disturbed()
         for fault in [each for each in self._in_force if each.tick + each.ticks <= self._tick]:
             self._in_force.remove(fault)
             self._end(fault)
@@ -98,6 +100,11 @@ class Simulation:
                 self._in_force.append(fault)
                 self._apply_lasting_faults()
                 self._begin(fault, random.Random(fault.seed))
+        is_leap = abs(self._station.clock_error_s - error_before_s) > DAY_S
+        if is_leap and (was_disturbed or self._is_station_disturbed()):
+            # Maintenance runs out by the clock, unless a daemon sees the step and can note it.
+            self._opened.clear()
+            self._apply_lasting_faults()
         for name, machine in self._machines.items():
             if not self._any(_HOLDING_DOWN, name):
                 machine.keep_running()
@@ -109,6 +116,9 @@ class Simulation:
         self._witness.observe(self._tick - 1, is_calm=not self._in_force)
         while self._dying:
             self._finish_off(self._dying.pop())
+
+    def _is_station_disturbed(self):
+        return not self._station.process or self._any([*_HOLDING_DOWN, "full disk", "read-only disk"], "station")
 
     def _any(self, kinds, target):
         return any(each.kind in kinds and each.target == target for each in self._in_force)
