@@ -49,6 +49,7 @@ class Recording:
         self._samples: deque[Sample] = deque(maxlen=MAX_PENDING_SAMPLES)
         self._records: deque[Record] = deque(maxlen=MAX_PENDING_RECORDS)
         self._late: deque[Sample] = deque(maxlen=MAX_PENDING_SAMPLES)
+        self._newest_sample_s = 0
         self._recorder = self._resume() or Recorder(bases, now_s)
         self._next_bases: list[Basis] | None = None
         self._misdated: list[tuple[int, int]] = []
@@ -80,7 +81,7 @@ class Recording:
             return False
         if self._recorder.start_s < EARLIEST_SET_CLOCK_S:
             self._recorder.open(time_s)
-        elif time_s < self._recorder.start_s - WRONG_BY_S and self._may_go_back(time_s, is_confirmed):
+        elif self._is_far_behind(time_s) and self._may_go_back(time_s, is_confirmed):
             self._go_back(time_s)
         if is_confirmed and time_s >= self._recorder.start_s:
             self._confirmed_s = time_s
@@ -96,6 +97,7 @@ class Recording:
         is_taken = self._recorder.add(sample)
         if is_taken:
             self._samples.append(sample)
+            self._newest_sample_s = sample.time_s
         elif lag_s(sample.basis) and sample.basis.sample_s == sample.basis.period_s:
             self._late.append(sample)
         return is_taken
@@ -196,6 +198,11 @@ class Recording:
             self._recorder, self._next_bases = Recorder(self._next_bases, self._recorder.start_s), None
         return closed
 
+    def _is_far_behind(self, time_s: int) -> bool:
+        """Whether the time lies before the open period, and well before what has been stamped."""
+        start_s = self._recorder.start_s
+        return time_s < start_s and time_s < max(start_s, self._newest_sample_s) - WRONG_BY_S
+
     def _may_go_back(self, time_s: int, is_confirmed: bool) -> bool:
         # If the post has vouched for a later time too, its word alone settles nothing.
         was_vouched_for = time_s < self._confirmed_s - WRONG_BY_S
@@ -220,6 +227,7 @@ class Recording:
     def _go_back(self, time_s: int) -> None:
         self._recorder.open(time_s)
         self._samples.clear()
+        self._newest_sample_s = 0
         self._false_future = self._recorder.start_s, time_s
         self._confirmed_s = min(self._confirmed_s, time_s)
         self._misdated = [
@@ -264,6 +272,7 @@ class Recording:
         recorder = Recorder(bases, start_s)
         for sample in self.store.samples.between(self._station_id, None, start_s, recorder.end_s, False):
             recorder.add(sample)
+            self._newest_sample_s = sample.time_s
         return recorder
 
 

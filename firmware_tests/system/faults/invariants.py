@@ -136,7 +136,9 @@ class Witness:
             if not is_own or (self._misdated[record.end_s] and is_past):
                 verdict.n_unknowable += 1
                 return
-        verdict.fail(cause, name, f"{record.value():g} is coded {record.code}; the air held {air}", record.end_s)
+        verdict.fail(
+            cause, name, f"{record.value():g} is coded {record.code}; the air held {air}", record.end_s
+        )
 
     def _judge_samples(self, verdict, name, station):
         for sample in station.samples.between(STATION, name):
@@ -155,7 +157,9 @@ class Witness:
             if run.body["sequence"] == name and not run.body["failure"] and run.digest not in withdrawn
         ]
         for run, until_s in zip(runs, [*(run.time_s for run in runs[1:]), 2**40]):
-            if all(abs(value - SPAN_PPB / 2) < 1 for value in run.body["plateaus"][-1]["values"][name] or [0]):
+            if all(
+                abs(value - SPAN_PPB / 2) < 1 for value in run.body["plateaus"][-1]["values"][name] or [0]
+            ):
                 for record in records:
                     if run.time_s + PERIOD_S <= record.end_s <= until_s and record.code in USABLE:
                         verdict.fail("failed check", name, f"it is coded {record.code}", record.end_s)

@@ -24,7 +24,15 @@ from firmware_tests.system.faults import story
 from firmware_tests.system.faults.invariants import Witness
 from firmware_tests.system.faults.machines import Network, PostPc, StationPc
 from firmware_tests.system.faults.scheduler import Scheduler
-from firmware_tests.system.faults.site import OPENED_PPB, SPAN_PPB, START_S, STATION, TICK_S, Cable, make_bench
+from firmware_tests.system.faults.site import (
+    OPENED_PPB,
+    SPAN_PPB,
+    START_S,
+    STATION,
+    TICK_S,
+    Cable,
+    make_bench,
+)
 from firmware_tests.system.faults.system_calls import Mounts
 
 HEALING_TICKS = 12
@@ -118,7 +126,9 @@ class Simulation:
             self._finish_off(self._dying.pop())
 
     def _is_station_disturbed(self):
-        return not self._station.process or self._any([*_HOLDING_DOWN, "full disk", "read-only disk"], "station")
+        return not self._station.process or self._any(
+            [*_HOLDING_DOWN, "full disk", "read-only disk"], "station"
+        )
 
     def _any(self, kinds, target):
         return any(each.kind in kinds and each.target == target for each in self._in_force)
@@ -212,7 +222,9 @@ class Simulation:
     def _withdraw_a_check(self, chance):
         with open_store(self._config) as store:
             withdrawn = read_evidence(store, STATION).withdrawn
-            runs = [run for run in store.documents.between(STATION, "calibration") if run.digest not in withdrawn]
+            runs = [
+                run for run in store.documents.between(STATION, "calibration") if run.digest not in withdrawn
+            ]
             if runs:
                 desk = Desk(store, STATION, self._config, self._station.now_s)
                 desk.enter(desk.withdrawal(chance.choice(runs).digest), "AB", "the cylinder was empty")
@@ -230,12 +242,13 @@ def simulate(seed, faults=None):
 
 
 def shrink(seed):
-    """Leaves out every fault without which the story still fails."""
+    """Leaves out every fault without which the story still fails alike."""
     faults = story.draw(seed)
+    checks = simulate(seed).failures.keys()
     for size in (8, 3, 1):
         for start in reversed(range(0, len(faults), size)):
             fewer = faults[:start] + faults[start + size :]
-            if simulate(seed, fewer).failures:
+            if simulate(seed, fewer).failures.keys() & checks:
                 faults = fewer
     return faults
 
