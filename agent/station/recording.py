@@ -129,7 +129,7 @@ class Recording:
             self._invalid_period_s = recorder.end_s
 
     def has_a_batch(self) -> bool:
-        """Whether so many samples wait that holding them costs more than writing them, or absent periods do."""
+        """Whether so many samples wait that writing them is worth it, or absent periods do."""
         return len(self._samples) >= _SAMPLES_PER_COMMIT or bool(self._gaps)
 
     def commit(self) -> None:

@@ -36,17 +36,25 @@ class Witness:
         self._bench, self._station, self._post, self._network = bench, station, post, network
         self._inlets = {name: InletWatch(bench.analyser(name), TICK_S) for name in CHANNELS}
         self._spoilt = {}
+        self._read_on_air = set()
         # By period, the daemons that stamped in it by a wrong clock and have not learnt so.
         self._misdated = {}
         self._daemon = None
         self._held_s = []
         self._calm_ticks = self._n_answers = 0
 
+    def note_reading(self, name):
+        """After a reload a tick can be polled twice, with a valve switched in between."""
+        if self._bench.analyser(name).gas_path == "sample":
+            self._read_on_air.add(name)
+
     def observe(self, tick, is_calm):
         time_s = START_S + tick * TICK_S
         for name, inlet in self._inlets.items():
             is_opened = self._bench.analyser(name).shows is not None
-            self._spoilt[name, time_s] = inlet.why_unusable(time_s) or ("maintenance" if is_opened else "")
+            gas = "" if name in self._read_on_air else inlet.why_unusable(time_s)
+            self._spoilt[name, time_s] = gas or ("maintenance" if is_opened else "")
+        self._read_on_air.clear()
         daemon = self._station.service and self._station.service.daemon
         # Samples that were held take their time from the clock that releases them.
         self._held_s = [*self._held_s, time_s] if daemon is self._daemon else [time_s]
@@ -98,9 +106,9 @@ class Witness:
     def _judge_channel(self, verdict, name, station, post):
         own = {each[-1].end_s: each for each in station.records.periods(STATION, name, 0, 2**40)}
         last_end_s = _end_of(self._post.now_s()) - PERIOD_S
-        if last_end_s not in own or own[last_end_s][-1].steps is None:
-            if not self._is_taken(last_end_s):
-                verdict.fail("recording", name, "the station does not measure again", last_end_s)
+        is_measured = last_end_s in own and own[last_end_s][-1].steps is not None
+        if not is_measured and not self._is_taken(last_end_s):
+            verdict.fail("recording", name, "the station does not measure again", last_end_s)
         for revisions in post.records.periods(STATION, name, 0, 2**40):
             stands, theirs = revisions[-1], own.get(revisions[-1].end_s, [])
             is_own = _identity(stands) in map(_identity, theirs)

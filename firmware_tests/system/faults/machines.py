@@ -18,7 +18,8 @@ from firmware_tests.system.faults.site import START_S, STATION
 from userfiles.errors import InputError
 
 ROWS = """SELECT name, end_s, revision, seq, steps, code, n, digest FROM records
-          JOIN channels ON channels.id = channel_id JOIN bases ON bases.id = basis_id WHERE NOT post_revision"""
+          JOIN channels ON channels.id = channel_id JOIN bases ON bases.id = basis_id
+          WHERE NOT post_revision"""
 
 
 class Machine:

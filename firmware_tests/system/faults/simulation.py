@@ -26,7 +26,6 @@ from firmware_tests.system.faults.machines import Network, PostPc, StationPc
 from firmware_tests.system.faults.scheduler import Scheduler
 from firmware_tests.system.faults.site import (
     OPENED_PPB,
-    SPAN_PPB,
     START_S,
     STATION,
     TICK_S,
@@ -54,6 +53,9 @@ class Simulation:
         self._network = Network(self._post, seed)
         self._machines = {"station": self._station, "post": self._post}
         self._witness = Witness(self._bench, self._station, self._post, self._network)
+        self._cylinder_shares = {}
+        for analyser in map(self._bench.analyser, story.CHANNELS):
+            analyser.reading = partial(self._read, analyser)
         self._in_force = []
         self._dying = []
         self._opened = set()
@@ -166,7 +168,7 @@ class Simulation:
                     self._opened.add(fault.target)
                     self._apply_lasting_faults()
             case "check" | "failed check":
-                self._set_cylinder(fault.target, SPAN_PPB if fault.kind == "check" else SPAN_PPB / 2)
+                self._cylinder_shares[fault.target] = 1 if fault.kind == "check" else 0.5
                 machine.command(partial(self._ask_for_check, fault.target))
             case "withdrawn check":
                 machine.command(partial(self._withdraw_a_check, chance))
@@ -208,12 +210,12 @@ class Simulation:
         options = {"instrument": [], "note": "", "operator": "AB", "json": True, "hours": hours}
         maintenance.run(Namespace(config=self._station.file, action=action, channel=channels, **options))
 
-    def _set_cylinder(self, channel, concentration_ppb):
+    def _read(self, analyser):
         """A cylinder that runs low fails the check, and leaves the readings of the air as they are."""
-        analyser = self._bench.analyser(channel)
-        share = concentration_ppb / SPAN_PPB
-        reading = partial(type(analyser).reading, analyser)
-        analyser.reading = lambda: reading() * (share if analyser.gas_path == "span" else 1)
+        name = analyser.channel.name
+        self._witness.note_reading(name)
+        share = self._cylinder_shares.get(name, 1) if analyser.gas_path == "span" else 1
+        return type(analyser).reading(analyser) * share
 
     def _ask_for_check(self, channel):
         with open_store(self._config) as store, store.transaction():
