@@ -1,0 +1,36 @@
+"""Damage that leaves the store's structure whole, or takes its notes."""
+
+import sqlite3
+
+import pytest
+
+from agent.config.basis import build_basis
+from agent.station.housekeeping import check_soundness
+from agent.station.keeper import Keeper, is_damage
+from agent.store.damage import damage_error
+from agent.store.database import Store
+from agent.store.holdings import STORE_ID_KEY
+from firmware_tests.stations import START_S, make_station
+
+
+def test_a_garbled_basis_counts_as_damage(tmp_path):
+    station = make_station(tmp_path)
+    basis = build_basis(station, station.channels["NO"])
+    with Store(station.data_dir) as store, store.transaction():
+        store.bases.ensure(basis)
+        check_soundness(store)
+        store.connection.execute("UPDATE bases SET body = substr(body, 1, 100) || zeroblob(50)")
+    with Store(station.data_dir) as store:
+        for look in (lambda: store.bases.find(basis.digest), lambda: check_soundness(store)):
+            with pytest.raises(sqlite3.DatabaseError) as raised:
+                look()
+            assert is_damage(raised.value)
+
+
+def test_a_store_keeps_its_identity_when_its_notes_are_lost(tmp_path):
+    keeper = Keeper(make_station(tmp_path), START_S)
+    identity = keeper.store.get_meta(STORE_ID_KEY)
+    keeper.store.connection.execute("DELETE FROM meta")
+    keeper.replace(damage_error("a page is lost"), START_S)
+    with keeper.store:
+        assert identity and keeper.store.get_meta(STORE_ID_KEY) == identity
