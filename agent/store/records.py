@@ -33,9 +33,10 @@ _IS_KNOWN = """(code != 'N' OR CASE WHEN revision THEN
 # A restored station can issue a period again from revision 0. The post keeps both;
 # live data then wins over replayed, and more usable samples over fewer.
 # A post's own revision has the rank of the station's record that it follows, and comes after it.
+# The number settles a tie, since the two ends may have received the rows in different orders.
 _STANDING_LAST = (
     f"{_IS_KNOWN}, steps IS NOT NULL OR {_IS_KNOWN}, store_rank DESC, "
-    "revision, replayed DESC, n, post_revision, id"
+    "revision, replayed DESC, n, post_revision, seq, id"
 )
 _IN_SCOPE = "channel_id IN (SELECT value FROM json_each(?)) AND end_s > ? AND end_s <= ?"
 

@@ -8,7 +8,7 @@ from firmware_tests.system.faults.simulation import HEALING_TICKS, describe, sim
 from firmware_tests.system.faults.site import PERIOD_S, TICK_S
 from firmware_tests.system.faults.story import Fault
 
-SEEDS = range(50)
+SEEDS = (*range(50), 60)
 # The seed, then each fault's first tick, length, kind and target.
 FOUND = {
     "maintenance outlasts a step": (0, (11, 12, "clock step", -400 * DAY_S), (15, 12, "maintenance", "O3")),
