@@ -40,6 +40,7 @@ class DriverSetup:
     address: int | None
     settings: dict[str, Any]
     inputs: dict[str, InputInfo]
+    blind_to: tuple[str, ...] = ()  # Beyond the profile's own list.
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Instrument:
     driver_settings: dict[str, Any] = field(default_factory=dict)
     inputs: dict[str, InputInfo] = field(default_factory=dict)
     serial_number: str | None = None  # The station file's `serial`.
+    blind_to: tuple[str, ...] = ()  # Sentences: a state that the driver cannot see, and what to do.
 
     @property
     def switches_gas(self) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from drivers.codecs.requests import Driver
 from drivers.instrument import ChannelRequest, DriverSetup, Instrument, SerialSettings
 from drivers.ports import port_identity, read_port, tcp_endpoint
-from drivers.profiles import find_profile, profile_names
+from drivers.profiles import blind_states, find_profile, profile_names
 from drivers.serial_numbers import read_serial_number
 from userfiles.settings import Table
 
@@ -78,6 +78,7 @@ def configure(name: str, table: Table, channels: list[ChannelRequest]) -> Instru
         driver_settings=setup.settings,
         inputs=setup.inputs,
         serial_number=read_serial_number(table),
+        blind_to=blind_states(table, protocol, spoken.module) + setup.blind_to,
     )
 
 

@@ -29,12 +29,22 @@ class Cabinet:
         self.gas_path = "sample"
         self.service = False
         self.alarm = False
+        # The named states that its protocol offers, each with the share of the truth that it then reads.
+        self.known_states: dict[str, float] = {}
+        self.states: set[str] = set()
         self.valve_stuck = False  # The analyser's own valve accepts commands and does not move.
         self.ignores_mode_command = False  # A Thermo with `allow mode cmd` at 0.
         self.adjusts_in_checks = False  # A Teledyne with DYN_ZERO and DYN_SPAN on.
         self.adjustments = 0
         # What each outside valve puts on the sample port. The analyser's status knows nothing of them.
         self.feeds: list[tuple[str, dict[Analyser, float]] | None] = []
+
+    def set_state(self, state: str, is_on: bool = True) -> None:
+        """Enters or leaves one of `known_states`. Several can hold at once."""
+        if state not in self.known_states:
+            raise ValueError(f"the states are {', '.join(self.known_states) or 'none'}, not {state!r}")
+        with self.lock:
+            self.states = self.states | {state} if is_on else self.states - {state}
 
     def feed(self, place: int, level: "tuple[str, dict[Analyser, float]] | None") -> None:
         with self.lock:
@@ -139,6 +149,7 @@ class Analyser:
             return None
         days = max(time_s - self.adjusted_s, 0) / _DAY_S
         shown = response * self.gain * (1 + self.span_drift_percent_per_day / 100 * days)
+        shown *= math.prod(self.cabinet.known_states[state] for state in self.cabinet.states)
         shown += self.offset + self.zero_drift_per_day * days
         if self.noise:
             # Drawn from the time, so that a run repeats however often it is polled.

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator.analyser import GAS_PATHS
+from simulator.bench import Bench, CannotSimulate
 from simulator.channels import station_channels
 from simulator.faults import KINDS, check_fault
 from userfiles.settings import Table, load_toml
@@ -15,6 +16,7 @@ MAX_HOURS = 24 * 31
 MAX_EVENTS = 1000
 DRIFTS = ("zero_drift_per_day", "span_drift_percent_per_day")
 ERRORS = ("gain", "offset", *DRIFTS)
+STATE = "state:"  # In `changes`, before the name of a state, so that two states do not displace each other.
 _CODES = "APWZCMDBIN"
 _LARGEST = 1e9
 
@@ -78,6 +80,8 @@ def _read_event(table: Table, station: dict[str, Any]) -> Event:
         channels = station_channels(station)
         channel = table.text("channel", choices=channels)
         instrument, changes = channels[channel].settings["instrument"], _read_settings(table)
+        if table.has("state"):
+            changes[STATE + _read_state(table, station, channel)] = True
     else:
         instrument, changes = table.text("instrument", choices=station["instruments"]), _read_fault(table)
     expect = table.text("expect", "")
@@ -109,6 +113,16 @@ def _read_settings(table: Table) -> dict[str, Any]:
     if "ramp_to" in changes and not (table.has("concentration") and table.has("for_minutes")):
         raise table.error("ramp_to", "needs concentration, where the ramp starts, and for_minutes")
     return changes
+
+
+def _read_state(table: Table, station: dict[str, Any], channel: str) -> str:
+    try:
+        known = Bench(station, table.file.parent, lambda: 0.0).analyser(channel).cabinet.known_states
+    except CannotSimulate as error:
+        raise table.error("state", str(error)) from None
+    if not known:
+        raise table.error("state", f"the simulated instrument of {channel} has no named states")
+    return table.text("state", choices=known)
 
 
 def _read_fault(table: Table) -> dict[str, Any]:

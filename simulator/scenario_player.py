@@ -8,7 +8,7 @@ from simulator.air import Air
 from simulator.bench import Bench
 from simulator.channels import Channel
 from simulator.faults import KINDS
-from simulator.scenario import DRIFTS, Event, Scenario
+from simulator.scenario import DRIFTS, STATE, Event, Scenario
 
 _OF_THE_CABINET = ("gas_path", "service", "alarm")
 
@@ -78,7 +78,7 @@ class ScenarioPlayer:
         if event.channel is None:
             return event.instrument
         analyser = self._bench.analyser(event.channel)
-        return analyser.cabinet if key in _OF_THE_CABINET else analyser
+        return analyser.cabinet if key in _OF_THE_CABINET or key.startswith(STATE) else analyser
 
     def _apply(self, slot: tuple[object, str], event: Event) -> None:
         key, value = slot[1], event.changes[slot[1]]
@@ -86,6 +86,9 @@ class ScenarioPlayer:
             self._bench.set_fault(event.instrument, key, **value)
             return
         analyser = self._bench.analyser(event.channel)
+        if key.startswith(STATE):
+            analyser.cabinet.set_state(key.removeprefix(STATE))
+            return
         if key == "frozen":
             shown = analyser.reading()
             analyser.shows = None if not value else math.nan if shown is None else shown
@@ -101,7 +104,9 @@ class ScenarioPlayer:
             self._bench.clear_faults(event.instrument, key)
         elif event.channel is not None:
             analyser = self._bench.analyser(event.channel)
-            if key in ("frozen", "shows"):
+            if key.startswith(STATE):
+                analyser.cabinet.set_state(key.removeprefix(STATE), False)
+            elif key in ("frozen", "shows"):
                 analyser.shows = None
             else:
                 setattr(analyser, key, self._usual[slot])

@@ -62,6 +62,9 @@ def _check_station(station: StationConfig) -> None:
                 f"note: {channel.name} has no type-approval figures, so its U rests on the EN criteria "
                 "and is large. Give the analyser's own under `figures`."
             )
+    for each in station.instruments.values():
+        for sentence in each.blind_to:
+            print(f"note: {each.name}: {sentence}")
     for standard in station.standards.values():
         if warning := expiry_warning(standard, time.time()):
             print(f"warning: {warning}")

@@ -1,7 +1,7 @@
 """Modbus registers and status bits to readings. Framing belongs to the link."""
 
 from drivers.codecs.ieee754 import float_text, is_denormal
-from drivers.codecs.reading import Reading, missing
+from drivers.codecs.reading import VALID, Reading, mark_all, missing
 from drivers.codecs.relays import CoilDriver
 from drivers.codecs.requests import ModbusRead, ModbusWrite, PollError
 
@@ -16,6 +16,7 @@ ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")  # As on the wire; A is the most signi
 STATUS_CODES = {"zero": "Z", "span": "C", "service": "M", "fault": "D", "warning": "W"}
 MOST_REGISTERS = 125  # MODBUS Application Protocol V1.1b3, 6.3.
 _UNITS = {b"ppb": "ppb", b"ppm": "ppm", b"ug/m3": "ug/m3", b"mg/m3": "mg/m3"}
+_PLACES = {"coil": "coil", "discrete": "input", "holding": "holding register", "input": "input register"}
 _EXCEPTIONS = {
     1: "illegal function",
     2: "illegal address",
@@ -85,18 +86,26 @@ def _exception_text(code: int) -> str:
     return "Modbus exception " + str(code) + (": " + _EXCEPTIONS[code] if code in _EXCEPTIONS else "")
 
 
-def _apply_status(reading: Reading, rule: "dict[str, Any]", data: "Any") -> None:
+def _place_text(rule: "dict[str, Any]") -> str:
+    place = _PLACES[rule["table"]] + " " + str(rule.get("number", rule["address"]))
+    has_bit = rule["table"] in ("holding", "input") and rule["bit"] is not None
+    return place + " bit " + str(rule["bit"]) if has_bit else place
+
+
+def _state(rule: "dict[str, Any]", data: "Any") -> "tuple[str, str]":
+    """The code and cause that one status rule gives."""
     if isinstance(data, int):
-        reading.mark("B", "status unreadable, " + _exception_text(data))
-        return
+        return "B", "status unreadable, " + _exception_text(data)
     if isinstance(data, list):
         is_set = data[0]
     elif rule["bit"] is None:
         is_set = any(data)
     else:
         is_set = bool(int.from_bytes(data, "big") >> rule["bit"] & 1)
-    if is_set == rule["when"]:
-        reading.mark(STATUS_CODES[rule["means"]], rule["means"] + " reported")
+    if is_set != rule["when"]:
+        return VALID
+    name = rule.get("name") or rule["means"] + " reported"
+    return rule.get("code") or STATUS_CODES[rule["means"]], name + " (" + _place_text(rule) + ")"
 
 
 def _with_unit(reading: Reading, before: "Any", after: "Any") -> Reading:
@@ -137,11 +146,10 @@ class ModbusDriver(CoilDriver):
         replies = yield from _read_all(plan_reads([_span(rule) for rule in rules], MOST_REGISTERS))
         paths = set()
         for rule in rules:
-            reading = Reading(None)
-            _apply_status(reading, rule, _pick(replies, rule))
-            if reading.code == "B":
-                raise PollError(reading.cause)
-            if reading.code != "A":
+            code, cause = _state(rule, _pick(replies, rule))
+            if code == "B":
+                raise PollError(cause)
+            if code != "A":
                 paths.add(rule["means"])
         return " and ".join(sorted(paths)) or "sample"
 
@@ -189,7 +197,8 @@ class ModbusDriver(CoilDriver):
             if "unit_text" in register:
                 place = register["unit_text"]
                 readings[name] = _with_unit(readings[name], _pick(before, place), _pick(after, place))
-            for rule in register["status"]:
-                _apply_status(readings[name], rule, _pick(before, rule))
-                _apply_status(readings[name], rule, _pick(after, rule))
+            states = [
+                _state(rule, _pick(side, rule)) for rule in register["status"] for side in (before, after)
+            ]
+            mark_all(readings[name], [state for state in states if state != VALID])
         return readings

@@ -3,6 +3,7 @@
 # A state that an operator chose explains the alarms that come with it, so it outranks them.
 _PRECEDENCE = "AWBDCZMN"
 VALID = ("A", "")
+_MOST_CAUSES = 3
 
 
 class Reading:
@@ -36,3 +37,15 @@ class Reading:
 
 def missing(cause: str) -> Reading:
     return Reading(None, None, "N", cause)
+
+
+def mark_all(reading: Reading, states: "list[tuple[str, str]]") -> None:
+    """Marks the reading with each (code, cause). Causes that share the gravest code are all named."""
+    for code, _ in states:
+        causes = []
+        for other, cause in states:
+            if other == code and cause not in causes:
+                causes.append(cause)
+        unnamed = len(causes) - _MOST_CAUSES
+        more = ["and " + str(unnamed) + " more"] if unnamed > 0 else []
+        reading.mark(code, "; ".join(causes[:_MOST_CAUSES] + more))

@@ -51,9 +51,21 @@ def channel_entry(channel: ChannelRequest, profile: Table, model: str) -> Table:
     return pollutants.table(channel.pollutant)
 
 
+def blind_states(instrument: Table, *protocols: str) -> tuple[str, ...]:
+    """The profile's `blind_to` sentences: states that these protocols do not show, and what to do."""
+    sentences: list[str] = []
+    for protocol in dict.fromkeys(protocols):
+        if profile := find_profile(instrument, protocol):
+            stated = profile.data.get("blind_to", [])
+            if not isinstance(stated, list) or not all(isinstance(each, str) for each in stated):
+                raise profile.error("blind_to", "must be a list of sentences")
+            sentences += stated
+    return tuple(sentences)
+
+
 def refuse_unknown_keys(profile: Table, *optional: str) -> None:
     """Catches a mistyped key, which would otherwise leave the shipped value in force unnoticed."""
-    for key in (*optional, "baud", "data_bits", "parity", "stop_bits", "pause_seconds"):
+    for key in (*optional, "baud", "data_bits", "parity", "stop_bits", "pause_seconds", "blind_to"):
         profile.has(key)
     for name in ("pollutants", "commands", "parameters"):
         for entry in profile.table(name).data:  # One that no channel uses is no mistake.

@@ -83,4 +83,5 @@ def _status_rule(rule: Table) -> dict[str, Any]:
         "bit": rule.integer("bit", low=0, high=15) if table in _REGISTER_TABLES else 0,
         "means": rule.text("means", choices=STATUS_CODES),
         "when": rule.flag("when", True),
+        "name": rule.text("name", ""),
     }

@@ -63,9 +63,22 @@ class ModelMap:
         rules = []
         for means in STATUS_CODES:
             for key, when in ((means, True), (f"{means}_unless", False)):
-                for number in status.numbers(key, None) or ():
-                    if not isinstance(number, int) or not self._first <= number <= _LAST_ADDRESS:
-                        raise status.error(key, f"{number!r} is not an address")
-                    place = {"table": table, "address": number - self._first, "bit": None}
-                    rules.append({**place, "means": means, "when": when})
+                for number, name in self._named_bits(status, key).items():
+                    place = {"table": table, "address": number - self._first, "bit": None, "number": number}
+                    rules.append({**place, "means": means, "when": when, "name": name})
         return rules
+
+    def _named_bits(self, status: Table, key: str) -> dict[int, str]:
+        """Reads `[6, 7]`, or `{ 6 = "sample flow" }`, in which `7 = false` takes an inherited bit away."""
+        bits: dict[Any, str] = {}
+        if isinstance(status.data.get(key), dict):
+            names = status.table(key)
+            for text, name in names.data.items():
+                if names.has(text) and name is not False:
+                    bits[int(text) if text.isdecimal() else text] = names.text(text)
+        else:
+            bits = dict.fromkeys(status.numbers(key, None) or (), "")
+        for number in bits:
+            if not isinstance(number, int) or not self._first <= number <= _LAST_ADDRESS:
+                raise status.error(key, f"{number!r} is not an address")
+        return bits
