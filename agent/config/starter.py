@@ -3,55 +3,41 @@
 import json
 import sys
 import tomllib
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from agent.config.starter_model import StarterModel, starter_model
 from agent.config.station import read_station
-from agent.metrology.catalogue import analyser_gas, model_names
+from agent.metrology.catalogue import model_names
 from agent.metrology.standards import USUAL_SPAN_GAS
 from agent.metrology.units import POLLUTANTS
-from drivers.profiles import find_profile
 from drivers.registry import known_models
 from userfiles.errors import InputError
 from userfiles.settings import Table
 
 CHECK = "# CHECK:"
-# A profile's table, and the protocol that uses it; the first that a model has is taken.
-_PROTOCOLS = {
-    "clink": "clink",
-    "modbus": "modbus-tcp",
-    "envea": "envea-mode4",
-    "ak": "ak",
-    "metone-bam": "metone-bam",
-}
 _FILE = Path(__file__).with_name("station.toml")
 _FIRST_TCP_PORT = 5020
 
 
-@dataclass(frozen=True)
-class _Analyser:
-    """`unit_is_told` is whether the instrument or its profile states the unit of a reading."""
-
-    model: str
-    protocol: str
-    pollutants: list[str]
-    unit_is_told: bool
-
-
 def starter_models() -> list[str]:
-    return sorted({*model_names(), *known_models()})
+    return [model for model in sorted({*model_names(), *known_models()}) if starter_model(model, _FILE)]
 
 
 def station_text(station_id: str, models: list[str], post_url: str, token_name: str) -> str:
     blocks, names, channel_names = [], list[str](), list[str]()
-    for number, analyser in enumerate(map(_analyser, models)):
-        first = analyser.pollutants[0]
-        name = _unused("dust" if first.startswith("PM") else "nox" if first == "NO" else first.lower(), names)
+    for number, analyser in enumerate(filter(None, (starter_model(model, _FILE) for model in models))):
+        name = _unused(analyser.name or _usual_name(analyser), names)
         channels = {_unused(each.replace(".", ""), channel_names): each for each in analyser.pollutants}
-        block = _instrument(analyser, name, number) + "".join(
-            _channel(analyser, name, channel, pollutant, place)
+        head = _instrument(analyser, name, number)
+        block = head + "".join(
+            _channel(analyser, head, name, channel, pollutant, place)
             for place, (channel, pollutant) in enumerate(channels.items(), 1)
         )
+        for parameter, unit in analyser.parameters.items():
+            keys = {"instrument": name, "parameter": parameter, "unit": unit}
+            lines = _assignments(keys | analyser.channel_keys.get(parameter, {}))
+            block += "\n".join([f"\n[channels.{_unused(parameter, channel_names)}]", *lines, ""])
         blocks.append(block + _sequence(block, name, channels))
     return f"""\
 # The station file. Go through the lines marked CHECK, then: aqstation check station.toml
@@ -71,19 +57,23 @@ token_file = {json.dumps(token_name)}
 """
 
 
-def _analyser(model: str) -> _Analyser:
-    for key, protocol in _PROTOCOLS.items():
-        if profile := find_profile(Table({"model": model}, _FILE), key):
-            entries = profile.data.get("commands") or profile.data["pollutants"]
-            pollutants = sorted(entries, key=list(POLLUTANTS).index)
-            is_dust = pollutants[0].startswith("PM")
-            # A monitor with one inlet reads the same register whichever fraction it is given.
-            if is_dust and entries["PM10"] == entries["PM2.5"]:
-                pollutants = ["PM10"]
-            return _Analyser(model, protocol, pollutants, is_dust or protocol == "clink")
-    gas = analyser_gas(model) or ""
-    protocol = "bayern-hessen" if model.startswith("horiba-") else "dcon"
-    return _Analyser(model, protocol, ["NO", "NO2", "NOx"] if gas == "NOx" else [gas], False)
+def _usual_name(analyser: StarterModel) -> str:
+    if not analyser.pollutants:
+        return analyser.model.partition("-")[2] or analyser.model
+    first = analyser.pollutants[0]
+    return "dust" if first.startswith("PM") else "nox" if first == "NO" else first.lower()
+
+
+def _assignments(keys: dict[str, Any]) -> list[str]:
+    return [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()]
+
+
+def _is_accepted(tables: str) -> bool:
+    try:
+        read_station(Table(tomllib.loads(f'[station]\nid = "A"\n{tables}'), _FILE))
+    except InputError:
+        return False
+    return True
 
 
 def _unused(wanted: str, taken: list[str]) -> str:
@@ -94,9 +84,10 @@ def _unused(wanted: str, taken: list[str]) -> str:
     return name
 
 
-def _instrument(analyser: _Analyser, name: str, number: int) -> str:
-    if analyser.protocol == "modbus-tcp":
-        port = f'"tcp://127.0.0.1:{_FIRST_TCP_PORT + number}"  {CHECK} the analyser\'s address, port 502'
+def _instrument(analyser: StarterModel, name: str, number: int) -> str:
+    if analyser.tcp_port:
+        advice = f"{CHECK} the analyser's address, port {analyser.tcp_port}"
+        port = f'"tcp://127.0.0.1:{_FIRST_TCP_PORT + number}"  {advice}'
     else:
         device = f"COM{number + 3}" if sys.platform == "win32" else f"/dev/ttyUSB{number}"
         port = f'"{device}"  {CHECK} `aqstation probe PORT` finds what answers, and at which speed'
@@ -105,14 +96,23 @@ def _instrument(analyser: _Analyser, name: str, number: int) -> str:
             f"\n# No digital protocol is known for {analyser.model}: its outputs go to an ADAM-4017 module.\n"
         )
         return f'{head}[instruments.{name}]\nprotocol = "dcon"\nport = {port}\naddress = 1\n'
-    remark = "  # Experimental." if analyser.protocol == "envea-mode4" else ""
-    protocol = f'protocol = "{analyser.protocol}"{remark}'
-    return f'\n[instruments.{name}]\nmodel = "{analyser.model}"\n{protocol}\nport = {port}\n'
+    remark = "  # Experimental." if analyser.is_experimental else ""
+    lines = [
+        *(f"{CHECK} {each}" for each in analyser.advice),
+        f"[instruments.{name}]",
+        f'model = "{analyser.model}"',
+        f'protocol = "{analyser.protocol}"{remark}',
+        f"port = {port}",
+        *_assignments(analyser.instrument_keys),
+    ]
+    return "\n".join(["", *lines, ""])
 
 
-def _channel(analyser: _Analyser, instrument: str, name: str, pollutant: str, place: int) -> str:
+def _channel(
+    analyser: StarterModel, head: str, instrument: str, name: str, pollutant: str, place: int
+) -> str:
     about, lines = POLLUTANTS[pollutant], [f"\n[channels.{name}]", f'instrument = "{instrument}"']
-    if analyser.pollutants == ["PM10"]:
+    if analyser.has_one_inlet:
         lines.append(f'pollutant = "PM10"  {CHECK} the fraction that the inlet gives')
     elif name != pollutant:
         lines.append(f'pollutant = "{pollutant}"')
@@ -125,7 +125,9 @@ def _channel(analyser: _Analyser, instrument: str, name: str, pollutant: str, pl
             f"{CHECK} the input, and the analyser's signal and range",
             f'analog = {{ input = {place - 1}, signal = [0, 10], signal_unit = "V", {scale} }}',
         ]
-    if not analyser.unit_is_told:
+    lines += _assignments(analyser.channel_keys.get(pollutant, {}))
+    # The unit is asked for only where neither the protocol nor the profile tells it.
+    if not _is_accepted(head + "\n".join(lines)):
         lines.append(f'input_unit = "{about.test_unit}"  {CHECK} the unit set on the analyser')
     lines.append(f"fmul = {about.fmul}  # Rounded to {10.0**about.fmul:g} {about.unit}.")
     if pollutant in USUAL_SPAN_GAS and pollutant != "NO2":
@@ -141,8 +143,6 @@ def _sequence(block: str, instrument: str, channels: dict[str, str]) -> str:
         f"\n# Run it with: aqstation calibrate station.toml {instrument}_check\n"
         f'[sequences.{instrument}_check]\ninstrument = "{instrument}"\ntest = "check"\n'
     )
-    try:
-        read_station(Table(tomllib.loads(f'[station]\nid = "A"\n{block}{head}'), _FILE))
-    except InputError:
+    if not _is_accepted(block + head):
         return head + "manual = true  # You switch the gas when asked.\n"
     return head + '# at = "02:30"  # Every night, UTC, if the gases stay connected.\n'

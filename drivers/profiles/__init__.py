@@ -39,6 +39,11 @@ def find_profile(instrument: Table, protocol: str) -> Table | None:
     return None if profile.data.get(protocol, False) is False else profile.table(protocol)
 
 
+def whole_profile(model: str, station_file: Path) -> Table:
+    """All the tables of a model's profile, in the order of its file."""
+    return _read(model, station_file, ())
+
+
 def channel_entry(channel: ChannelRequest, profile: Table, model: str) -> Table:
     """The profile's entry for the channel's pollutant, or for its `parameter` if it has none."""
     if channel.pollutant is None:
