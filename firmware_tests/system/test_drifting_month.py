@@ -52,6 +52,11 @@ def revisions(store, channel):
     ]
 
 
+def drift_percent(record, value):
+    terms = record.basis.uncertainties(value)
+    return 100 * math.hypot(terms["drift_zero"], terms["drift_span"]) / value
+
+
 def test_a_known_drift_is_recovered_fails_the_right_check_and_is_revised_at_the_post(tmp_path):
     clock = FastClock(START_S)
     with (
@@ -80,19 +85,17 @@ def test_a_known_drift_is_recovered_fails_the_right_check_and_is_revised_at_the_
         for channel in ("NO", "NO2"):
             assert revisions(post, channel) == revisions(store, channel)
             before = list(post.records.latest(station.id, channel, until_s=last_good_s))
-            assert {(r.code, r.revision) for r in before if r.code in USABLE} == {("A", 0), ("A", 1)}
+            # A night's drift moves the U of some NO records, and is lost in the wider U of NO2.
+            expected = {("A", 0), ("A", 1)} if channel == "NO" else {("A", 0)}
+            assert {(r.code, r.revision) for r in before if r.code in USABLE} == expected
             after = [r for r in post.records.latest(station.id, channel, last_good_s) if r.code in USABLE]
             assert {r.code for r in after} == {"P"}
             first, *_, last = post.records.revisions(station.id, channel, after[0].end_s - 1, after[0].end_s)
             assert (first.code, first.steps) == ("A", last.steps)
-            u_percent = (
-                100 * math.hypot(*map(last.basis.uncertainties(1e6).get, ("drift_zero", "drift_span"))) / 1e6
-            )
             # Both checks show the deviation, so it counts in full.
-            assert (
-                checks[FIRST_FAILING_DAY - 1].span_percent
-                < u_percent
-                < checks[FIRST_FAILING_DAY].span_percent
-            )
+            opening, closing = (checks[FIRST_FAILING_DAY + day].span_percent for day in (-1, 0))
+            assert drift_percent(last, last.value()) > opening
+            if channel == "NO":  # At NO2's level the method's figures are the larger, and stand.
+                assert opening < drift_percent(last, 1e6) < closing
             assert "NO span off by +5" in explain(post, station.id, last)["revised_because"][0]["text"]
         assert {alarm.key for alarm in active_alarms(post, station.id)} == {"check:NO", "check:NO2"}
