@@ -41,6 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
             f"channels.{basis.channel}",
             "has no budget: it is not a gas, nor from a TEOM, an FDMS or a beta gauge",
         )
+    if no is not None and basis.pollutant == "NO2" and basis.companion is None:
+        raise InputError("", "--no", f"does not apply: {basis.channel} is read directly, whatever the NO")
     if no is not None and (
         basis.pollutant != "NO2" or basis.companion is None or "emission" in basis.settings
     ):

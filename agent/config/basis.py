@@ -13,7 +13,7 @@ from agent.core.basis import BASIS_VERSION, Basis
 from agent.core.exact import NANO
 from agent.metrology import terms
 from agent.metrology.acquisition import logger_term
-from agent.metrology.gas_budget import NO_FIGURES, Figures, as_difference, converter_efficiency, gas_terms
+from agent.metrology.gas_budget import NO_FIGURES, Figures, converter_efficiency, for_the_method, gas_terms
 from agent.metrology.particulates import monitor_terms
 from agent.metrology.units import UG_M3_PER_MASS_UNIT, exact
 from agent.store.bases import seal
@@ -119,7 +119,7 @@ def _limits(channel: ChannelConfig, from_wire: bool) -> list[list[Any]]:
 def _companion(channel: ChannelConfig, own: Figures) -> dict[str, Any]:
     if channel.gas is None or channel.companion is None:
         return {}
-    efficiency = converter_efficiency(channel.gas, own) if channel.gas.pollutant == "NO2" else 1
+    efficiency = converter_efficiency(channel.gas, own) if channel.gas.recipe.has_converter else 1
     return {"companion": asdict(channel.companion) | {"efficiency": efficiency}}
 
 
@@ -136,8 +136,7 @@ def _terms(channel: ChannelConfig, own: Figures) -> list[terms.Term]:
     if channel.gas is None:
         return []
     acquisition = _acquisition_term(channel, channel.gas.resolution * channel.gas.unit_per_test_unit)
-    if channel.gas.pollutant == "NO2":
-        acquisition = as_difference(acquisition)
+    acquisition = for_the_method(acquisition, channel.gas.recipe)
     made = [*gas_terms(channel.gas, own), acquisition, terms.rounding_term(channel.fmul)]
     classes = channel.random_over
     return [

@@ -11,6 +11,7 @@ from agent.core.rounding import FMUL_RANGE
 from agent.metrology.acquisition import Logger, read_logger
 from agent.metrology.catalogue import GAS_OF_POLLUTANT, analyser_gas, load_analyser, model_names
 from agent.metrology.gas_settings import GasSettings, read_gas_settings
+from agent.metrology.no2_method import NITROGEN_OXIDES, reads_no2_directly
 from agent.metrology.particulates import METHOD_OF_MODEL, METHODS, Monitor, read_monitor
 from agent.metrology.site import Site
 from agent.metrology.standards import Standard
@@ -186,9 +187,12 @@ def _with_budget(channel: ChannelConfig, gas: Pollutant, table: Table, shared: S
     analyser = load_analyser(channel.model, gas.name, overrides, shared.analysers_dir)
     factor = float(channel.unit_per_test_unit)
     resolution = float(channel.resolution) / factor if channel.resolution else gas.resolution
+    is_direct = reads_no2_directly(table, gas.name, channel.model)
     return replace(
         channel,
-        gas=read_gas_settings(table, gas.name, analyser, shared.site, resolution, factor, shared.standards),
+        gas=read_gas_settings(
+            table, gas.name, analyser, shared.site, resolution, factor, shared.standards, is_direct
+        ),
         logger=read_logger(table.table("acquisition"), factor),
     )
 
@@ -210,7 +214,9 @@ def with_companion(
 
 
 def with_no2(nox: ChannelConfig, channels: dict[str, ChannelConfig]) -> ChannelConfig:
-    """Links a NOx channel to its analyser's NO2, which is the part of it that passes the converter."""
+    """Links a channel to its analyser's NO2: NOx for the part that passes the converter, or a direct
+    analyser's NO for what is subtracted.
+    """
     beside = [
         each
         for each in channels.values()
@@ -222,6 +228,24 @@ def with_no2(nox: ChannelConfig, channels: dict[str, ChannelConfig]) -> ChannelC
     [no2] = beside
     gain = float(nox.unit_per_test_unit / no2.unit_per_test_unit)
     return replace(nox, companion=Companion(no2.name, no2.unit, no2.fmul, gain, 1))
+
+
+def with_direct_no2(
+    channel: ChannelConfig, table: Table, channels: dict[str, ChannelConfig]
+) -> ChannelConfig:
+    """A direct analyser's NO2 and NOx stand alone. Its NO is NOx less NO2, and needs that NO2's level."""
+    for other in channels.values():
+        is_beside = channel.instrument and (other.instrument, other.model) == (
+            channel.instrument,
+            channel.model,
+        )
+        if is_beside and other.gas and other.gas.pollutant in NITROGEN_OXIDES and not other.gas.direct_no2:
+            cause = f"must be the same on all channels of one analyser, and is not on {other.name}"
+            raise table.error("no2_method", cause)
+    if channel.pollutant_name != "NO":
+        return channel
+    assumed = Companion(None, channel.unit, channel.fmul, 1, 1)
+    return with_no2(replace(channel, companion=assumed), channels)
 
 
 def _read_input_unit(

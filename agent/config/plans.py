@@ -148,6 +148,8 @@ def _read_channels(table: Table, test: str, station: _Station) -> dict[str, dict
         ]
     channels = {name: dict(station.described[name]) for name in names}
     pollutants = [each["pollutant"] for each in channels.values()]
+    if test == "converter" and any((gas := station.channels[name].gas) and gas.direct_no2 for name in names):
+        raise table.error("test", "an analyser that reads NO2 directly has no converter to test")
     if test == "converter" and not ("NO" in pollutants and {"NO2", "NOx"} & set(pollutants)):
         raise table.error("test", "a converter test needs a NO channel, and a NO2 or NOx channel")
     if test == "reproducibility" and not any(pollutants.count(each) == 2 for each in pollutants):
@@ -205,10 +207,18 @@ def _span_gas(names: list[str], station: _Station) -> tuple[Standard | None, dic
         if gas and gas.standard:
             standard = standard or gas.standard
             span |= _certified(gas.standard, {name: described})
-        # A NO2 channel's span gas is NO.
-        elif gas and gas.pollutant != "NO2" and gas.figures["span_gas_concentration"].source == SETTING:
+        # Behind a converter, a NO2 channel's span gas is NO.
+        elif gas and not gas.recipe.has_converter and gas.figures["span_gas_concentration"].source == SETTING:
             span[name] = gas.figures["span_gas_concentration"].value * described["per_test_unit"]
-    return standard, span
+    return (None, {}) if _has_two_span_gases(names, station) else (standard, span)
+
+
+def _has_two_span_gases(names: list[str], station: _Station) -> bool:
+    """A direct analyser may have one gas for NO2 and another for NO. A sequence must say which it gets."""
+    gases = [gas for name in names if (gas := station.channels[name].gas) and gas.direct_no2]
+    stated = [gas for gas in gases if gas.figures["span_gas_concentration"].source == SETTING]
+    is_one_standard = all(gas.standard and gas.standard == stated[0].standard for gas in stated)
+    return len({gas.pollutant == "NO2" for gas in stated}) > 1 and not is_one_standard
 
 
 def _read_durations(table: Table, test: str, channels: dict[str, Any], sample_s: int) -> tuple[int, int]:

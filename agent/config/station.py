@@ -13,6 +13,7 @@ from agent.config.channel import (
     read_channel,
     read_pollutant,
     with_companion,
+    with_direct_no2,
     with_no2,
 )
 from agent.config.emission import check_stack
@@ -143,7 +144,9 @@ def _read_channels(
         channels[name] = read_channel(name, table, instruments.get(table.data.get("instrument", "")), shared)
     for name, channel in channels.items():
         check_stack(channel, tables[name], channels)
-        if channel.gas and channel.gas.pollutant == "NO2":
+        if channel.gas and channel.gas.direct_no2:
+            channels[name] = with_direct_no2(channel, tables[name], channels)
+        elif channel.gas and channel.gas.pollutant == "NO2":
             channels[name] = with_companion(channel, tables[name], channels, shared.ug_m3_per_ppb["NO"])
         elif channel.gas and channel.gas.pollutant == "NOx":
             channels[name] = with_no2(channel, channels)

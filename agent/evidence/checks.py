@@ -17,6 +17,8 @@ from drivers.serial_numbers import comparable_serial
 PARTS = (ZERO, SPAN, CONVERTER, *CHECKS)
 # One cell measures NO and NOx, and NO2 is their difference.
 _SHARES_SPAN_OF = {"NO2": ("NO", "NOx"), "NOx": ("NO",)}
+# Read directly, NO2 owes nothing to NO: a span with NO also tests the ozone that turns it into NO2.
+_DIRECT_SHARES_SPAN_OF = {"NOx": ("NO", "NO2")}
 _PART_NAMES = {ZERO: "zero", SPAN: "span", "k0": "K0"}
 
 
@@ -32,12 +34,18 @@ class Subject:
     instrument: str | None
     identity: Identity
     renamed_models: frozenset[str | None] = frozenset()
+    direct_no2: bool = False
 
     @classmethod
     def of(cls, basis: Basis) -> "Subject":
         analyser = basis.settings.get("analyser", {})
         identity = Identity(basis.settings.get("model"), analyser.get("serial"))
-        return cls(basis.channel, basis.pollutant, analyser.get("instrument"), identity)
+        is_direct = basis.settings.get("recipe", {}).get("direct_no2") is True
+        return cls(basis.channel, basis.pollutant, analyser.get("instrument"), identity, direct_no2=is_direct)
+
+    @property
+    def is_nox_less_no(self) -> bool:
+        return self.pollutant == "NO2" and not self.direct_no2
 
     def was_tested(self, run: Result) -> bool:
         """Whether the run was made on this analyser. No swap is written for a board, nor was in format 1."""
@@ -53,7 +61,8 @@ class Subject:
 
     def span_sources(self, run: Result) -> list[str]:
         """The run's channels whose span is also this one's."""
-        return self.beside(run, *_SHARES_SPAN_OF.get(self.pollutant or "", ()))
+        shares = _DIRECT_SHARES_SPAN_OF if self.direct_no2 else _SHARES_SPAN_OF
+        return self.beside(run, *shares.get(self.pollutant or "", ()))
 
     def beside(self, run: Result, *pollutants: str) -> list[str]:
         """The run's channels of the same analyser that measure these pollutants, in their order."""
@@ -229,10 +238,10 @@ def _deviations(subject: Subject, run: Result, part: str) -> list[Deviation]:
     channels = [subject.channel]
     if part == SPAN:
         channels += subject.span_sources(run)
-    elif part == CONVERTER and subject.pollutant in ("NO2", "NOx"):
+    elif part == CONVERTER and subject.pollutant in ("NO2", "NOx") and not subject.direct_no2:
         channels = subject.beside(run, "NO2", "NOx")
     deviations = [each for channel in channels if (each := deviation(run, channel, part))]
-    if part == ZERO and subject.pollutant == "NO2":
+    if part == ZERO and subject.is_nox_less_no:
         deviations += _no2_zero(subject, run, is_judged=not deviations)
     return deviations
 

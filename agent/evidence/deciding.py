@@ -20,6 +20,7 @@ from agent.evidence.entries import Evidence, is_format_1
 from agent.evidence.measured import as_measured, measured_basis
 from agent.evidence.reviser import Reviser, ranges
 from agent.evidence.standing import case_of
+from agent.metrology.no2_method import NITROGEN_OXIDES, difference_channel
 from agent.store.database import Store
 from agent.store.decisions import (
     CORRECT,
@@ -98,7 +99,7 @@ class Desk:
         bases = self._bases()
         chosen = _choose(bases, channels, instruments)
         if action != CORRECT:
-            chosen = _with_their_no2(bases, chosen)
+            chosen = _with_their_differences(bases, chosen)
         now_s = int(self._now_s())
         if from_s >= to_s:
             raise InputError("", "--to", "the range is empty: it must be later than --from")
@@ -293,21 +294,25 @@ def _choose(bases: dict[str, Basis], channels: list[str], instruments: list[str]
     return sorted(chosen)
 
 
-def _with_their_no2(bases: dict[str, Basis], chosen: list[str]) -> list[str]:
-    """These channels, and the NO2 that is worked out from a NO or a NOx among them."""
-    readings = [bases[name] for name in chosen if bases[name].pollutant in ("NO", "NOx")]
-    derived = [name for name, basis in bases.items() if any(_is_no2_of(basis, each) for each in readings)]
+def _with_their_differences(bases: dict[str, Basis], chosen: list[str]) -> list[str]:
+    """These channels, and the NO2 (on a direct analyser, the NO) that is worked out from one of them."""
+    readings = [bases[name] for name in chosen if bases[name].pollutant in NITROGEN_OXIDES]
+    derived = [
+        name for name, basis in bases.items() if any(_is_worked_out_from(basis, each) for each in readings)
+    ]
     return sorted({*chosen, *derived})
 
 
-def _is_no2_of(basis: Basis, reading: Basis) -> bool:
+def _is_worked_out_from(basis: Basis, reading: Basis) -> bool:
     own = Subject.of(basis)
     other = Subject.of(reading)
+    if own.pollutant != difference_channel(own.direct_no2) or other.pollutant == own.pollutant:
+        return False
     # Format 1 names no instrument, but a NO2 channel names its NO.
     no_channel = basis.companion and basis.companion["channel"]
     if own.instrument is None and no_channel and reading.pollutant == "NO":
-        return own.pollutant == "NO2" and no_channel == reading.channel
-    return own.pollutant == "NO2" and (own.instrument, own.identity) == (other.instrument, other.identity)
+        return bool(no_channel == reading.channel)
+    return (own.instrument, own.identity) == (other.instrument, other.identity)
 
 
 def _settings(bases: dict[str, Basis], channel: str) -> dict[str, object]:

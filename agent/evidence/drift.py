@@ -11,7 +11,7 @@ from functools import cached_property
 from agent.calibration.history import CONVERTER, SPAN, ZERO, Result
 from agent.core.basis import Basis
 from agent.core.budget import evaluate, quadrature, term_at
-from agent.evidence.checks import Interval
+from agent.evidence.checks import Interval, Subject
 from agent.evidence.terms import Budget, unit_per_test_unit
 from agent.metrology.terms import OWN_TEST, SQRT3, Line, Term, spread_between, term
 
@@ -54,7 +54,7 @@ class Drift:
 
         span = ends(SPAN, 0.01)
         converter = ends(CONVERTER, 0.01)
-        if basis.pollutant == "NO2" and SPAN in intervals and (own := intervals[SPAN].read_on("NO2")):
+        if Subject.of(basis).is_nox_less_no and SPAN in intervals and (own := intervals[SPAN].read_on("NO2")):
             # A span gas of NO2 has passed the converter, whose loss must not count twice.
             shared = intervals[SPAN].read_on("NOx", "NO")
             span = (shared.ends[0] / 100, shared.ends[1] / 100) if shared else (0.0, 0.0)

@@ -74,19 +74,21 @@ class OwnFigures:
         """The standard of the last adjustment. One that named none leaves the station file's span gas."""
         last = next((check for check in reversed(self._adjustments) if check.run.time_s < end_s), None)
         if last is None or (standard := last.run.standard) is None:
-            return self._standard_drift(recipe.standard, recipe.pollutant, end_s)
+            return self._standard_drift(recipe.standard, recipe, end_s)
         values = {
             "span_gas_concentration": last.run.span_levels.get((last.found + last.left)[0].source.channel),
             "span_gas_U_percent": standard["U_percent"],
         }
         reference = f"standard {standard['name']}, {last.run.reference}"
         figures = {key: Figure(value, OWN_TEST, reference) for key, value in values.items() if value}
-        return figures | self._standard_drift(standard["name"], recipe.pollutant, end_s)
+        return figures | self._standard_drift(standard["name"], recipe, end_s)
 
-    def _standard_drift(self, standard: str | None, pollutant: str, end_s: int) -> dict[str, Figure]:
+    def _standard_drift(self, standard: str | None, recipe: Recipe, end_s: int) -> dict[str, Figure]:
         """The largest change between successive titrations in a year (LCSQA 2009 recommendations, §3.2.2)."""
-        # A NOx analyser is spanned with NO, whatever trace of NO2 the cylinder holds.
-        gases = ("NO", "NOx") if GAS_OF_POLLUTANT[pollutant] == "NOx" else (pollutant,)
+        # A NOx analyser is spanned with NO, whatever trace of NO2 the cylinder holds, unless it reads NO2.
+        is_direct_no2 = recipe.direct_no2 and recipe.pollutant == "NO2"
+        is_spanned_with_no = GAS_OF_POLLUTANT[recipe.pollutant] == "NOx" and not is_direct_no2
+        gases = ("NO", "NOx") if is_spanned_with_no else (recipe.pollutant,)
         made = [
             each
             for each in self._titrations

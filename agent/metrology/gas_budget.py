@@ -59,27 +59,34 @@ def _recipe_terms(recipe: Recipe, figures: Figures) -> list[Term]:
         *_calibration_terms(recipe, figures),
         *_drift_terms(recipe, figures),
     ]
-    converter = [_converter_term(figures)] if recipe.pollutant == "NO2" else []
+    converter = [_converter_term(figures)] if recipe.has_converter else []
     return _for_the_channel(terms, recipe) + converter
 
 
 def _for_the_channel(terms: list[Term], recipe: Recipe) -> list[Term]:
     """Terms of one reading, as terms of the channel's value and in its unit."""
     scaled = [_with_constants_scaled(each, recipe.unit_per_test_unit) for each in terms]
-    return list(map(as_difference, scaled)) if recipe.pollutant == "NO2" else scaled
+    return [for_the_method(each, recipe) for each in scaled]
+
+
+def for_the_method(reading_term: Term, recipe: Recipe) -> Term:
+    """The term of one reading as it stands, unless the channel is the difference of two."""
+    if not recipe.is_difference:
+        return reading_term
+    return as_difference(reading_term, "NO2" if recipe.direct_no2 else "NO")
 
 
 def converter_efficiency(settings: GasSettings, own: Figures = NO_FIGURES) -> float:
     return _merged(settings, own)["converter_efficiency_percent"].value / 100
 
 
-def as_difference(reading_term: Term) -> Term:
+def as_difference(reading_term: Term, subtracted: str = "NO") -> Term:
     """The term of (NOx − NO)/η, from that of one reading. A shared a + b·C leaves b·NO2."""
     if reading_term["name"] in _UNSHARED:
         return reading_term | {"both": True}
     if reading_term["name"] in _OWN_ZERO or not any(a for a, _ in reading_term["lines"]):
         return reading_term
-    note = f"{reading_term['note']}; the offset cancels in NOx - NO"
+    note = f"{reading_term['note']}; the offset cancels in NOx - {subtracted}"
     return _with_constants_scaled(reading_term, 0) | {"note": note}
 
 

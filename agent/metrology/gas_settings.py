@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from agent.metrology.catalogue import TESTED_SHARE_OF_RANGE, Analyser, Figure
+from agent.metrology.no2_method import difference_channel, span_gases
 from agent.metrology.site import Site
 from agent.metrology.standards import PLAUSIBLE_FACTOR, USUAL_SPAN_GAS, Standard
 from agent.metrology.terms import DEFAULT, OWN_TEST, SETTING
@@ -36,6 +37,15 @@ class Recipe:
     resolution: float
     unit_per_test_unit: float
     standard: str | None
+    direct_no2: bool = False
+
+    @property
+    def is_difference(self) -> bool:
+        return self.pollutant == difference_channel(self.direct_no2)
+
+    @property
+    def has_converter(self) -> bool:
+        return self.pollutant == "NO2" and not self.direct_no2
 
     @property
     def test_unit(self) -> str:
@@ -46,7 +56,10 @@ class Recipe:
             key: [each.value, each.source, " ".join(each.reference.split()), " ".join(each.doubt.split())]
             for key, each in self.figures.items()
         }
-        return asdict(self) | {"figures": figures}
+        settings = asdict(self) | {"figures": figures}
+        if not self.direct_no2:
+            del settings["direct_no2"]
+        return settings
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> "Recipe":
@@ -59,6 +72,7 @@ class Recipe:
             settings["resolution"],
             settings["unit_per_test_unit"],
             settings["standard"],
+            settings.get("direct_no2") is True,
         )
 
 
@@ -76,6 +90,7 @@ class GasSettings:
     unit_per_test_unit: float
     standard: Standard | None = None
     applied_converter_percent: float = 100
+    direct_no2: bool = False
 
     @property
     def test_unit(self) -> str:
@@ -85,7 +100,15 @@ class GasSettings:
     def recipe(self) -> Recipe:
         figures = {key: each for key, each in self.figures.items() if key.startswith(_RECIPE_FIGURES)}
         standard = self.standard["name"] if self.standard else None
-        return Recipe(self.pollutant, figures, self.drift, self.resolution, self.unit_per_test_unit, standard)
+        return Recipe(
+            self.pollutant,
+            figures,
+            self.drift,
+            self.resolution,
+            self.unit_per_test_unit,
+            standard,
+            self.direct_no2,
+        )
 
 
 def read_gas_settings(
@@ -96,17 +119,24 @@ def read_gas_settings(
     resolution: float,
     unit_per_test_unit: float,
     standards: dict[str, Standard],
+    direct_no2: bool = False,
 ) -> GasSettings:
     span_gas = table.table("span_gas")
     standard = standards.get(span_gas.text("standard", "", choices=standards))
+    if standard:
+        span = _certified_span(span_gas, span_gases(pollutant, direct_no2), standard)
+    else:
+        span = _stated_span(span_gas, pollutant)
     figures = analyser.figures | {
         "line_loss_percent": _figure(table, "line_loss_percent", 2),
         "filter_loss_percent": _figure(table, "filter_loss_percent", 3),
         "zero_gas_tolerance": _figure(table.table("zero_gas"), "tolerance", 0.2 if pollutant == "CO" else 2),
-        **(_certified_span(span_gas, pollutant, standard) if standard else _stated_span(span_gas, pollutant)),
+        **span,
         "span_gas_drift_percent": _figure(span_gas, "drift_percent", 0),
     }
-    if pollutant == "NO2":
+    if direct_no2:
+        del figures["converter_efficiency_percent"]
+    elif pollutant == "NO2":
         figures |= _read_converter(table.table("converter"), analyser)
     applied_percent = 100.0
     if pollutant in ("NO2", "NOx"):
@@ -122,6 +152,7 @@ def read_gas_settings(
         unit_per_test_unit=unit_per_test_unit,
         standard=standard,
         applied_converter_percent=applied_percent,
+        direct_no2=direct_no2,
     )
 
 
@@ -135,15 +166,16 @@ def _stated_span(table: Table, pollutant: str) -> dict[str, Figure]:
     }
 
 
-def _certified_span(table: Table, pollutant: str, standard: Standard) -> dict[str, Figure]:
+def _certified_span(table: Table, gases: tuple[str, ...], standard: Standard) -> dict[str, Figure]:
     for key in ("concentration", "U_percent"):
         if table.has(key):
             raise table.error(key, "comes from the standard: give one or the other")
-    # A NOx analyser is spanned with NO, whatever trace of NO2 the cylinder holds.
-    gases = {"NO2": ("NO", "NO2"), "NOx": ("NOx", "NO")}.get(pollutant, (pollutant,))
     value = next((standard["values"][gas] for gas in gases if standard["values"].get(gas)), None)
     if value is None:
         raise table.error("standard", f"{standard['name']!r} has no value for {' or '.join(gases)}")
+    if gases == ("NO2",) and value < USUAL_SPAN_GAS["NO2"] / PLAUSIBLE_FACTOR:
+        cause = f"{standard['name']!r} has only a trace of NO2, and this analyser is spanned with NO2"
+        raise table.error("standard", cause)
     reference = f"standard {standard['name']} {standard['certificate']}".strip()
     return {
         "span_gas_concentration": Figure(value, SETTING, ""),
