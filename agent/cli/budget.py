@@ -92,6 +92,8 @@ def _result(basis: Basis, value: float, no: float | None) -> dict[str, Any]:
     elif (link := basis.companion) and basis.pollutant == "NO2":
         level = abs(value) * link["assumed_ratio"] / link["gain"] if no is None else no
         result["no"] = {"value": level, "unit": link["unit"], "assumed": no is None}
+    elif link and basis.pollutant == "NO":
+        result["no2"] = {"value": abs(value) / link["gain"], "unit": link["unit"], "assumed": True}
     return result
 
 
@@ -106,5 +108,7 @@ def _print_text(basis: Basis, result: dict[str, Any]) -> None:
         print(
             f"With NO at {no['value']:.4g} {no['unit']}" + (" (assumed; see --no)" if no["assumed"] else "")
         )
+    if no2 := result.get("no2"):
+        print(f"With NO2 at {no2['value']:.4g} {no2['unit']} (assumed)")
     print()
     print_budget(basis, result["u"])

@@ -53,7 +53,10 @@ class StationWide:
 
 @dataclass(frozen=True)
 class Companion:
-    """The NO that NO2's budget depends on, or NOx's NO2. `gain` counts it as NO2, in the channel's own unit."""
+    """The NO that NO2's budget depends on, or the NO2 of NOx or of a direct analyser's NO.
+
+    `gain` counts it, mole for mole, in the channel's own unit.
+    """
 
     channel: str | None
     unit: str

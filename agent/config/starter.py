@@ -9,6 +9,7 @@ from typing import Any
 from agent.config.starter_model import StarterModel, starter_model
 from agent.config.station import read_station
 from agent.metrology.catalogue import model_names
+from agent.metrology.no2_method import DIRECT_MODELS
 from agent.metrology.standards import USUAL_SPAN_GAS
 from agent.metrology.units import POLLUTANTS
 from drivers.registry import known_models
@@ -130,7 +131,8 @@ def _channel(
     if not _is_accepted(head + "\n".join(lines)):
         lines.append(f'input_unit = "{about.test_unit}"  {CHECK} the unit set on the analyser')
     lines.append(f"fmul = {about.fmul}  # Rounded to {10.0**about.fmul:g} {about.unit}.")
-    if pollutant in USUAL_SPAN_GAS and pollutant != "NO2":
+    # An analyser that reads NO2 directly is spanned with NO2, and one with a converter with NO.
+    if pollutant in USUAL_SPAN_GAS and (pollutant == "NO2") == (analyser.model in DIRECT_MODELS):
         advice = f"{CHECK} from its certificate, in {about.test_unit}; add its U_percent"
         lines.append(f"span_gas = {{ concentration = {USUAL_SPAN_GAS[pollutant]} }}  {advice}")
     return "\n".join(lines) + "\n"

@@ -9,14 +9,14 @@ from userfiles.settings import Table
 CONVERTER = "converter"
 DIRECT = "direct"
 NITROGEN_OXIDES = ("NO", "NO2", "NOx")
-_DIRECT_MODELS = ("teledyne-n500", "teledyne-t500u")
+DIRECT_MODELS = ("teledyne-n500", "teledyne-t500u")
 
 
 def reads_no2_directly(channel: Table, pollutant: str, model: str | None) -> bool:
-    """The channel's `no2_method`, which a known direct model needs not state and cannot contradict."""
+    """The channel's `no2_method`, which a known direct model need not state and cannot contradict."""
     if pollutant not in NITROGEN_OXIDES:
         return False
-    is_known = model in _DIRECT_MODELS
+    is_known = model in DIRECT_MODELS
     method = channel.text("no2_method", DIRECT if is_known else CONVERTER, choices=(CONVERTER, DIRECT))
     if is_known and method != DIRECT:
         raise channel.error("no2_method", f"{model} reads NO2 directly")

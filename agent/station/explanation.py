@@ -140,6 +140,8 @@ def _companion(record: Record) -> dict[str, Any] | None:
     link = record.basis.companion
     if record.basis.pollutant == "NOx" and "emission" not in record.basis.settings:
         return None  # Its NO2 matters only to a converter's error, whose term says so.
+    if link and record.basis.pollutant == "NO":
+        link = link | {"channel": link["channel"] or "NO2"}
     return link and {"channel": link["channel"], "unit": link["unit"], "value": record.companion_value()}
 
 

@@ -136,7 +136,9 @@ class ModbusDriver(CoilDriver):
         self._valves = settings.get("valves")
         registers = self._channels.values()
         most = settings["max_registers"]
-        self._value_reads = plan_reads([_span(register) for register in registers], most)
+        self._needs_status = settings.get("needs_status")
+        most_for_values = 1 if settings.get("one_value_a_request") else most  # A value is never split.
+        self._value_reads = plan_reads([_span(register) for register in registers], most_for_values)
         context = [rule for item in registers for rule in item["status"]]
         context += [item["unit_text"] for item in registers if "unit_text" in item]
         self._status_reads = plan_reads([_span(item) for item in context], most)
@@ -191,6 +193,8 @@ class ModbusDriver(CoilDriver):
                 readings[name] = missing(_exception_text(data))
                 continue
             readings[name] = decode_registers(data, register["type"], register["order"])
+            if self._needs_status and not register["status"]:
+                readings[name].mark("W", "no status is known")
             clips_at = register.get("clips_at")
             if clips_at and not clips_at[0] < int(readings[name].text or 0) < clips_at[1]:
                 readings[name].mark("B", "converter clipped")

@@ -36,6 +36,8 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
         inputs[channel.name] = _input_info(register)
     most = table.integer("max_registers", MOST_REGISTERS, low=1, high=MOST_REGISTERS)
     settings: dict[str, Any] = {"max_registers": most, "channels": registers, "relays": relays}
+    if model:
+        settings |= {"one_value_a_request": model.one_value_a_request, "needs_status": model.needs_status}
     if model and model.serial_text and table.has("serial"):
         settings["serial_source"] = model.serial_text
     # Whoever replaces the profile's status bits says that they do not fit, so they read nothing back.

@@ -27,6 +27,8 @@ class ModelMap:
         self.valves = read_valves(instrument, profile, self.status)
         self._unit_text = self._text_registers("unit_text")
         self.serial_text = self._text_registers("serial_text")
+        self.one_value_a_request = profile.flag("one_value_a_request", False)
+        self.needs_status = profile.flag("needs_status", False)
         refuse_unknown_keys(profile)
 
     def locate(self, channel: ChannelRequest) -> tuple[dict[str, Any], InputInfo]:

@@ -32,7 +32,7 @@ def test_every_model_gives_a_file_that_reads_the_simulator(tmp_path, aqstation, 
             late_s = station.channels[each["channel"]].update_seconds
             truth = bench.true_mean(each["channel"], START_S - late_s, START_S + 1)
             assert (each["code"], each["value"]) == (
-                "A",
+                "W" if model in ("envea-ac32e", "envea-co12e", "envea-o342e") else "A",  # No status is known.
                 pytest.approx(truth, rel=0.05, abs=0.6 if truth > 2 else 0.05),
             )
 

@@ -80,7 +80,7 @@ class _Status:
 
     def _holds(self, analyser: Analyser) -> bool:
         states = {analyser.cabinet.gas_path: True, "service": analyser.service, "fault": analyser.alarm}
-        return states.get(self._means, False)
+        return states.get(self._means, False) or self._means in analyser.cabinet.states
 
 
 class _Server:
@@ -136,10 +136,12 @@ class _Server:
                 add(model.unit_address + index, partial(float, word), "uint16")
         for index, address in enumerate(model.serial_registers):
             add(address, partial(self._serial_word, index), "uint16")
+        cabinet.known_states |= {name: share for name, (_, share) in model.named_states.items()}
         stated = [{**parts.settings, **each.settings} for each in parts.channels]
         if stated and all("register" in each and "status" in each for each in stated):
             return
-        for address, means in {0: "", model.last_status: "", **model.states}.items():
+        named = [(bit, name) for name, (bit, _) in model.named_states.items() if bit is not None]
+        for address, means in [*{0: "", model.last_status: "", **model.states}.items(), *named]:
             state = {"table": model.status_table, "address": address + shift, "means": means}
             if means == "healthy":
                 state |= {"means": "fault", "when": False}

@@ -17,6 +17,8 @@ class ModelMap(NamedTuple):
     valves: tuple[int, ...] = ()  # The coils of zero and span.
     adjusting: tuple[int, ...] = ()
     serial_registers: range = range(0)
+    # By name: the status bit that shows the state, if any, and the share of the truth that is then read.
+    named_states: dict[str, tuple[int | None, float]] = {}
 
 
 def _teledyne(
@@ -33,6 +35,51 @@ def _thermo(
     )
 
 
+def _envea_e(pollutants: dict[str, int]) -> ModelMap:
+    """No status register is known, so nothing on the wire tells of these states."""
+    hidden: dict[str, tuple[int | None, float]] = {"warm-up": (None, 0.5), "reference-zero": (None, 0)}
+    return ModelMap("holding", "CDAB", "", pollutants, {}, {}, 0, named_states=hidden)
+
+
+_N500 = _teledyne(
+    {"NO2": 12, "NO": 56, "NOx": 76},
+    {18: 540, 20: 45, 22: 31, 24: 45, 26: 28, 34: 28.8, 36: 32},
+    {6: "fault"},
+    12,
+)._replace(
+    tcp_address=255,
+    named_states={
+        "bench-link": (0, 0),
+        "cell-pressure": (1, 0.5),
+        "auto-reference-alarm": (2, 0.5),
+        "ozone-pressure": (3, 0.5),
+        "ozone-tower-link": (4, 0.5),
+        "reset": (5, 1),
+        "no-flow": (6, 0),
+        "sample-pressure": (7, 0.5),
+        "sample-temperature": (8, 1),
+        "failed-calibration": (10, 1),
+        "warm-up": (None, 0.5),
+    },
+)
+_T500U = _teledyne(
+    {"NO2": 18},
+    {6: 1.02, 10: 0.1, 22: 0.04, 24: 540, 26: 45, 30: 45, 38: 36, 40: 28.8, 42: 32},
+    {10: "fault", 20: "zero", 22: "span", 24: "healthy", 27: "service"},
+    27,
+)._replace(
+    valves=(20, 22),
+    named_states={
+        "auto-reference-alarm": (0, 0.5),
+        "oven-temperature": (1, 1),
+        "baseline-loss": (4, 0.5),
+        "bench-link": (5, 0),
+        "sample-pressure": (10, 0.5),
+        "invalid": (19, 0.5),
+        "multipoint": (23, 5),
+        "no-flow": (None, 0),
+    },
+)
 _TELEDYNE_GASES = {
     100: _teledyne(
         {"SO2": 22},
@@ -79,6 +126,11 @@ _TELEDYNE_GASES = {
 MAPS = {
     **{f"teledyne-m{number}e": each for number, each in _TELEDYNE_GASES.items()},
     **{f"teledyne-t{number}": each for number, each in _TELEDYNE_GASES.items()},
+    "teledyne-n500": _N500,
+    "teledyne-t500u": _T500U,
+    "envea-ac32e": _envea_e({"NO": 1280, "NOx": 1282, "NO2": 1284}),
+    "envea-o342e": _envea_e({"O3": 782}),
+    "envea-co12e": _envea_e({"CO": 778}),
     "teledyne-t640": _teledyne(
         {"PM10": 6, "PM2.5": 8, "PM1": 64},
         {32: 30, 34: 100.4, 36: 34, 38: 28, 40: 12, 44: 24, 46: 5, 48: 11.67},
