@@ -23,6 +23,7 @@ class InputInfo:
     step: str | None = None  # One count of the wire value, before `scale`.
     analog: bool = False  # The channel must have `analog.signal` and `analog.range`.
     update_seconds: int = 0  # If not 0, a value is the mean of so long a time, and comes once that is over.
+    moving_mean_seconds: int = 0  # If not 0, a value still holds what was measured so long ago.
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,7 @@ PROTOCOLS = {
     "metone-bam": Protocol("metone_bam", "BamDriver"),
     "modbus-rtu": Protocol("modbus", "ModbusDriver", "rtu"),
     "modbus-tcp": Protocol("modbus", "ModbusDriver", "tcp"),
+    "palas": Protocol("palas", "FidasDriver"),
     "teledyne-cli": Protocol("teledyne_cli", "TeledyneDriver"),
 }
 

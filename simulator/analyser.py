@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 from simulator.air import Air
 from simulator.channels import Channel, factor
+from simulator.moving_mean import MovingMean
 
 GAS_PATHS = ("sample", "zero", "span")
 # The cylinder holds NO in nitrogen, so its NOx is the same and it has no NO2.
@@ -102,6 +103,7 @@ class Analyser:
         self.gain = 1.0
         self.offset = 0.0
         self.time_constant_s = 12.0 * imperfect
+        self.moving_mean: MovingMean | None = None  # In place of the first-order response.
         self.noise = 0.15 * scale * imperfect
         self.zero_drift_per_day = chance.uniform(-0.03, 0.03) * scale * imperfect
         self.span_drift_percent_per_day = chance.uniform(-0.05, 0.05) * imperfect
@@ -157,11 +159,18 @@ class Analyser:
             shown += chance.gauss(0, self.noise)
         return round(shown / self.resolution) * self.resolution
 
+    @property
+    def memory_s(self) -> int:
+        """For how long a moving mean keeps what was measured; 0 without one."""
+        return self.moving_mean.memory_s if self.moving_mean else 0
+
     def catch_up(self) -> None:
         """Brings the response to the present, in bounded work however far the clock has moved."""
         now_s = self._now_s()
         inlet = self._inlet(now_s)
-        if inlet is None or self.time_constant_s <= 0:
+        if self.moving_mean:
+            self._response = self.moving_mean.at(now_s)
+        elif inlet is None or self.time_constant_s <= 0:
             self._response = inlet
         else:
             self._follow_inlet(now_s)

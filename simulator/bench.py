@@ -22,6 +22,7 @@ from simulator.protocols.iio import IioConverter
 from simulator.protocols.line import LineInstrument
 from simulator.protocols.metone_bam import Bam1020
 from simulator.protocols.modbus import ModbusRtuServer, ModbusTcpServer
+from simulator.protocols.palas import Fidas
 from simulator.protocols.relays import Relays
 from simulator.protocols.teledyne_cli import TeledyneAnalyser
 
@@ -37,6 +38,7 @@ PROTOCOLS: dict[str, Callable[[Parts], Device]] = {
     "metone-bam": Bam1020,
     "modbus-rtu": ModbusRtuServer,
     "modbus-tcp": ModbusTcpServer,
+    "palas": Fidas,
     "teledyne-cli": TeledyneAnalyser,
 }
 

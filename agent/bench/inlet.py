@@ -19,6 +19,8 @@ class InletWatch:
         analyser = self._analyser
         if analyser.gas_path != "sample":
             flush_s = _FLUSH_TIME_CONSTANTS * analyser.time_constant_s
+            if analyser.moving_mean:
+                flush_s = analyser.memory_s - self._sample_s
             self._flushed_s = time_s + self._sample_s + flush_s
         if time_s < self._flushed_s:
             return "calibration gas"

@@ -87,13 +87,15 @@ class Judge:
             None if shown is None else shown * _to_reported(analyser),
             self._bench.true_value(name, time_s),
             unusable,
-            bool(unusable) or any(self._excuses(e, instrument, elapsed_s) for e in self._scenario.events),
+            bool(unusable)
+            or elapsed_s < analyser.memory_s
+            or any(self._excuses(e, instrument, elapsed_s, analyser.memory_s) for e in self._scenario.events),
             any(key in event.changes for event in own for key in (*ERRORS, "frozen")),
             [event for event in own if event.expect and elapsed_s >= event.expect_from_s],
         )
 
-    def _excuses(self, event: Event, instrument: str, elapsed_s: int) -> bool:
-        if not event.start_s <= elapsed_s < event.end_s + self._scenario.recovery_s:
+    def _excuses(self, event: Event, instrument: str, elapsed_s: int, memory_s: int) -> bool:
+        if not event.start_s <= elapsed_s < event.end_s + self._scenario.recovery_s + memory_s:
             return False
         if event.channel is None:
             return self._bench.ports[event.instrument] == self._bench.ports[instrument]
@@ -142,8 +144,12 @@ class Judge:
             return
         # Lag and sampling carry a little of each change in the air into the next period.
         delay_s = self._bench.analyser(name).time_constant_s + self._station.sample_seconds
-        before = self._bench.true_value(name, record.end_s - period_s - delay_s)
-        air = [each for each in (before, truth, *(seen.air for seen in period)) if each is not None]
+        memory_s = self._bench.analyser(name).memory_s
+        start_s = record.end_s - period_s
+        earlier_s = range(0, memory_s + 1, self._station.sample_seconds)
+        before = [self._bench.true_value(name, start_s - delay_s - back_s) for back_s in earlier_s]
+        delay_s += memory_s
+        air = [each for each in (*before, truth, *(seen.air for seen in period)) if each is not None]
         slack += (max(air) - min(air)) * min(delay_s / period_s, 1)
         slack += to_float(*record.expanded) if record.expanded else _SHARE_WITHOUT_BUDGET * abs(truth)
         if self.verdict.scores[name].compare(value, truth) > slack:

@@ -6,7 +6,7 @@ from agent.board.files import read_json
 from agent.core.basis import Basis
 
 # The settings that the core looks up again after a basis is made.
-_KEPT = ("frozen", "alarm_nano")
+_KEPT = ("frozen", "alarm_nano", "moving_mean")
 
 
 class FlashBasis(Basis):

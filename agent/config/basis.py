@@ -18,6 +18,8 @@ from agent.metrology.particulates import monitor_terms
 from agent.metrology.units import UG_M3_PER_MASS_UNIT, exact
 from agent.store.bases import seal
 
+_TOO_SHORT_FOR_A_CHECK_S = 60
+
 
 def build_basis(
     station: StationConfig,
@@ -57,6 +59,7 @@ def build_basis(
             **_stack(station, channel),
             **_particulate(channel),
             **(channel.screening if from_wire else {}),
+            **(_moving_mean(station, channel) if from_wire else {}),
             **({"mean": "vector"} if channel.is_direction else {}),
         }
     )
@@ -114,6 +117,11 @@ def _limits(channel: ChannelConfig, from_wire: bool) -> list[list[Any]]:
     if channel.valid_range:
         limits.append((*channel.valid_range, codes.ABERRANT, "outside the valid range"))
     return [[round(low * NANO), round(high * NANO), code, cause] for low, high, code, cause in limits]
+
+
+def _moving_mean(station: StationConfig, channel: ChannelConfig) -> dict[str, Any]:
+    length_s = channel.input.moving_mean_seconds
+    return {"moving_mean": [length_s, station.sample_seconds + _TOO_SHORT_FOR_A_CHECK_S]} if length_s else {}
 
 
 def _companion(channel: ChannelConfig, own: Figures) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from agent.station.health import Health, skew_condition
 from agent.station.in_force import InForce
 from agent.station.keeper import Keeper, is_damage, is_passing
 from agent.station.lost_state import hold_condition
+from agent.station.moving_means import resume_moving_means
 from agent.station.pace import Pacer
 from agent.station.polling import Pollers
 from agent.station.recordings import Recordings
@@ -136,6 +137,7 @@ class Daemon:
         )
         bases = list(self._in_force.measured_bases.values())
         self._recording = Recordings(self.station.id, bases, store, now_s, self._in_force.judge)
+        self._moving_means = resume_moving_means(store, self.station.id, bases, now_s)
         self._timekeeper = Timekeeper(self._clock, self._recording, self._note)
 
     def _serve_modbus(self, stack: ExitStack) -> None:
@@ -181,7 +183,7 @@ class Daemon:
                     (sample.code, sample.cause),
                     getattr(poll.readings[sample.basis.channel], "stamp", ""),
                 )
-                self._screen.check(self._calibrator.mark(sample))
+                self._screen.check(self._moving_means.hold(self._calibrator.mark(sample)))
                 if taken := self._pacer.take(sample, stamp, as_read):
                     self._timekeeper.add(taken)
                 self._show(sample, stamp)

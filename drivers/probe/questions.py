@@ -5,7 +5,7 @@ from functools import partial, reduce
 from operator import xor
 from typing import NamedTuple
 
-from drivers.codecs import ak, clink, dcon, metone_bam, teledyne_cli
+from drivers.codecs import ak, clink, dcon, metone_bam, palas, teledyne_cli
 from drivers.codecs.requests import BadReply, Exchange, ModbusRead, until_carriage_return
 from drivers.codecs.text import hex_value
 from drivers.links.modbus import ModbusUnit
@@ -53,6 +53,11 @@ def _bam(send: Send, _: None) -> str:
     )
 
 
+def _palas(send: Send, _: None) -> str:
+    values = palas.decode_reply(send(palas.ask_for([palas.MODE_CHANNEL])))
+    return "mode " + (palas.mode_name(values.get(palas.MODE_CHANNEL)) or "unknown")
+
+
 def _xor_digits(data: bytes) -> bytes:
     return b"%02X" % reduce(xor, data, 0)
 
@@ -91,6 +96,7 @@ class Question(NamedTuple):
     numbers: range = range(0)  # The numeric addresses that the protocol has.
     hazard: str = ""  # Why it is asked only when named.
     keys: tuple[str, ...] = ()  # Station-file lines that an answer proves.
+    own_bauds: tuple[int, ...] = ()  # Tried before the usual speeds.
 
 
 _ETX = "its ETX byte switches a Teledyne command line to computer mode"
@@ -105,5 +111,6 @@ QUESTIONS = (
     Question("bayern-hessen", _bayern_hessen, (None,), range(1000), _ETX),
     Question("ak", _ak, (ord("4"),), range(33, 127), _ETX),
     Question("envea-mode4", _envea, ("AC32", "AF22", "O342", "CO12"), range(10000), _ETX),
+    Question("palas", _palas, (None,), hazard="it has a speed of its own", own_bauds=(57600,)),
     Question("metone-bam", _bam, (None,), hazard="its ESC byte is a keystroke to a terminal menu"),
 )

@@ -37,7 +37,9 @@ def plan(
     protocols = protocols or [
         q.protocol for q in QUESTIONS if not q.hazard and (is_tcp or q.protocol != "modbus-tcp")
     ]
-    links = [link] if is_tcp else [at_speed(link, baud) for baud in bauds or USUAL_BAUDS]
+    own_bauds = [baud for q in QUESTIONS if q.protocol in protocols for baud in q.own_bauds]
+    bauds = bauds or list(dict.fromkeys([*own_bauds, *USUAL_BAUDS]))
+    links = [link] if is_tcp else [at_speed(link, baud) for baud in bauds]
     return [
         Attempt(question, tuned, address)
         for tuned in links

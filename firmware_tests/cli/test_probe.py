@@ -21,6 +21,7 @@ READS = {
     "modbus-tcp": rb"\0\x01\0\0\0\x06[\x01\xff]\x04\0\0\0\x02",
     "ak": rb"\x024AREG K0 8\x03",
     "metone-bam": rb"\x1bQH\r",
+    "palas": rb"<getVal 22>0F\r\n",
     "bayern-hessen": rb"\x02DA\x0304",
     "envea-mode4": rb"\x02(AC320407|AF220403|O342047E|CO12040B)\x03",
 }
