@@ -65,6 +65,10 @@ class Instrument:
         return bool(self.driver_settings.get("switches_gas"))
 
     @property
+    def is_calibrator(self) -> bool:
+        return "calibrator_gases" in self.driver_settings
+
+    @property
     def relays(self) -> list[str]:
         """The names of the declared relays."""
         return list(self.driver_settings.get("relays", ()))

@@ -48,10 +48,17 @@ PROTOCOLS = {
     "teledyne-cli": Protocol("teledyne_cli", "TeledyneDriver"),
 }
 
+# The module in drivers.codecs, and the class, that drive each calibrator.
+CALIBRATORS = {
+    "teledyne-t700": ("teledyne_t700", "T700Driver"),
+    "thermo-49c-ps": ("thermo_49ps", "OzoneStandardDriver"),
+    "thermo-49i-ps": ("thermo_49ps", "OzoneStandardDriver"),
+}
+
 
 def known_models(station_file: Path | None = None) -> list[str]:
-    """The models that have a profile, shipped or beside the station file."""
-    return profile_names(station_file)
+    """The analysers that have a profile, shipped or beside the station file."""
+    return [name for name in profile_names(station_file) if name not in CALIBRATORS]
 
 
 def configure(name: str, table: Table, channels: list[ChannelRequest]) -> Instrument:
@@ -64,9 +71,8 @@ def configure(name: str, table: Table, channels: list[ChannelRequest]) -> Instru
     pause_seconds = profile.number("pause_seconds", _frame_gap_seconds(protocol, port, serial), low=0, high=5)
     if serial.data_bits == 7 and not spoken.seven_bit_ok:
         raise table.error("data_bits", f"{protocol} needs 8 data bits")
-    setup: DriverSetup = import_module(f"drivers.protocols.{PROTOCOLS[protocol].module}").configure(
-        table, channels
-    )
+    module = "calibrator" if table.text("model", None) in CALIBRATORS else spoken.module
+    setup: DriverSetup = import_module(f"drivers.protocols.{module}").configure(table, channels)
     return Instrument(
         name=name,
         protocol=protocol,
@@ -101,9 +107,8 @@ def _frame_gap_seconds(protocol: str, port: str, serial: SerialSettings) -> floa
 
 def build_driver(instrument: Instrument) -> Driver:
     protocol = PROTOCOLS[instrument.protocol]
-    driver: Driver = getattr(import_module(f"drivers.codecs.{protocol.module}"), protocol.driver)(
-        instrument.driver_settings
-    )
+    module, name = CALIBRATORS.get(instrument.model or "", (protocol.module, protocol.driver))
+    driver: Driver = getattr(import_module(f"drivers.codecs.{module}"), name)(instrument.driver_settings)
     return driver
 
 

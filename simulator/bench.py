@@ -10,10 +10,11 @@ from simulator.analyser import Analyser, Cabinet
 from simulator.channels import Channel, station_channels
 from simulator.faults import KINDS, Faults
 from simulator.line import Line
-from simulator.plumbing import connect
+from simulator.plumbing import connect, connect_calibrator
 from simulator.ports import locate, open_port, remove_stale_link
 from simulator.protocols.ak import Teom
 from simulator.protocols.bayern_hessen import BayernHessenInstrument
+from simulator.protocols.calibrators import CALIBRATORS, GasSource
 from simulator.protocols.clink import ClinkAnalyser
 from simulator.protocols.dcon import DconModule
 from simulator.protocols.device import Device, Parts
@@ -77,6 +78,7 @@ class Bench:
         self._devices_at: dict[str, dict[str, Device]] = {}
         self._converters: dict[str, IioConverter] = {}
         self._relays: dict[str, Relays] = {}
+        self.calibrators: dict[str, GasSource] = {}
         self._opened = ExitStack()
 
         def make_analyser(channel: Channel, cabinet: Cabinet) -> Analyser:
@@ -91,10 +93,14 @@ class Bench:
                 continue
             device = _build(name, Parts(settings, own, make_analyser))
             self._analysers.update(device.analysers)
+            if isinstance(device, GasSource):
+                self.calibrators[name] = device
             if hasattr(device, "relays"):
                 self._relays[name] = device.relays
             self._devices_at.setdefault(locate(settings["port"], folder), {})[name] = device
         connect(station, self._analysers, self._relays)
+        for name, source in self.calibrators.items():
+            connect_calibrator(station, name, source, self._analysers)
 
     def __enter__(self) -> Self:
         # Before any pseudo-terminal is opened: a new one may take the number that a stale link names.
@@ -158,6 +164,8 @@ class Bench:
 
 def _build(name: str, parts: Parts) -> Device:
     protocol = parts.settings["protocol"]
+    if parts.settings.get("model") in CALIBRATORS:
+        return CALIBRATORS[parts.settings["model"]](parts)
     if protocol not in PROTOCOLS:
         raise CannotSimulate(f"instruments.{name}.protocol", f"{protocol!r} is not simulated")
     try:

@@ -5,6 +5,7 @@ from typing import Any
 
 from simulator.analyser import Analyser
 from simulator.channels import factor
+from simulator.protocols.calibrators import GasSource, Mixture
 from simulator.protocols.relays import Relays
 
 _Level = tuple[str, dict[Analyser, float]]  # The gas, and its concentration for each analyser.
@@ -15,6 +16,8 @@ def connect(
 ) -> None:
     cylinders: dict[Analyser, float] = {}
     for sequence in station.get("sequences", {}).values():
+        if "calibrator" in sequence:
+            continue
         reached = _reached(sequence, analysers)
         relays = sequence.get("relays")
         levels: dict[frozenset[str], _Level] = {}
@@ -85,3 +88,38 @@ def _manifold(module: Relays, reached: list[Analyser], levels: dict[frozenset[st
             cabinet.feed(place, levels.get(switched_on) if switched_on else None)
 
         module.listeners.append(follow)
+
+
+def connect_calibrator(
+    station: dict[str, Any], name: str, source: GasSource, analysers: Mapping[str, Analyser]
+) -> None:
+    """Pipes a calibrator to the analysers that it feeds, and stores in it what the sequences call for."""
+    for sequence in station.get("sequences", {}).values():
+        for step in sequence.get("steps", []) if sequence.get("calibrator") == name else []:
+            if "stored" in step:
+                levels = step.get("generate", {})
+                source.stored[step["stored"].upper()] = {
+                    gas: level * (1000 if gas == "CO" else 1) for gas, level in levels.items()
+                }
+    feeds = station["instruments"][name].get("feeds", station["instruments"])
+    fed = [each for each in analysers.values() if each.channel.settings["instrument"] in feeds]
+    for cabinet in {each.cabinet for each in fed if each.channel.is_gas}:
+        place = len(cabinet.feeds)
+        cabinet.feeds.append(None)
+
+        def follow(output: Mixture | None, cabinet: Any = cabinet, place: int = place) -> None:
+            cabinet.feed(place, None if output is None else _level_of(output, cabinet.analysers))
+
+        source.listeners.append(follow)
+
+
+def _level_of(output: Mixture, analysers: list[Analyser]) -> _Level:
+    titrated = min(output.get("NO", 0), output.get("O3", 0))
+    ppb = output | {gas: output.get(gas, 0) - titrated for gas in ("NO", "O3")}
+    ppb["NO2"] = output.get("NO2", 0) + titrated
+    ppb["NOx"] = ppb["NO"] + ppb["NO2"]
+    return "span" if output else "zero", {
+        each: ppb.get(gas, 0) * factor(gas, "ppb", each.channel.input_unit)
+        for each in analysers
+        if each.channel.is_gas and (gas := each.channel.pollutant)
+    }

@@ -39,6 +39,8 @@ class Compiled:
         self.files: dict[str, bytes] = {}
         self.modules: set[str] = set()
         self.notes: list[str] = []
+        for name in (name for name, each in station.instruments.items() if each.is_calibrator):
+            raise self._refusal(f"instruments.{name}", "a board cannot drive a calibrator; use a PC")
         if len(station.channels) > MAX_CHANNELS or not station.instruments:
             raise self._refusal("channels", f"a board reads 1 to {MAX_CHANNELS} channels from instruments")
         for channel in filter(lambda each: each.update_seconds, station.channels.values()):

@@ -132,6 +132,8 @@ def read_channel(document: dict[str, Any], name: str) -> Channel:
 
 
 def _flaw(logged: dict[str, Any], count: int) -> str:
+    if logged.get("void"):
+        return f"is void: {logged['void']}"
     if not count:
         return "has no samples"
     if 4 * count < 3 * logged["n_expected"]:

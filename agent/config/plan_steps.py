@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+from agent.config.plan_calibrator import read_stored, read_supply
 from agent.config.ready import ADJUST, ROLES, Step
 from agent.core.plateau import MIN_STABLE_SAMPLES
 from agent.times import DAY_S
+from drivers.instrument import Instrument
 from userfiles.errors import unknown
 from userfiles.settings import Table
 
@@ -30,6 +32,7 @@ class StepDefaults:
     is_manual: bool
     relays: dict[str, list[str]]
     declared_relays: list[str] | None
+    calibrator: Instrument | None = None
 
 
 def read_names(table: Table, key: str, choices: list[str], default: list[str]) -> list[str]:
@@ -59,7 +62,10 @@ def read_step(table: Table, defaults: StepDefaults) -> Step:
     measure_s = table.integer("measure_seconds", min(defaults.measure_s, seconds), low=1, high=seconds)
     if measure_s < defaults.sample_s and role != ADJUST:
         raise table.error("measure_seconds", f"must hold a sample, which takes {defaults.sample_s} s")
-    expected = _read_expected(table, gas, defaults)
+    if defaults.calibrator:
+        expected, of_calibrator = _read_generated(table, gas, defaults, defaults.calibrator)
+    else:
+        expected, of_calibrator = _read_expected(table, gas, defaults), {}
     stable_nano = _read_stable(table, expected, defaults)
     if stable_nano and measure_s < MIN_STABLE_SAMPLES * defaults.sample_s:
         raise table.error(
@@ -76,7 +82,27 @@ def read_step(table: Table, defaults: StepDefaults) -> Step:
         "prompt": table.text("prompt", _CONNECT[gas] if defaults.is_manual else None),
         "relays": _read_relays(table, gas, defaults),
         "expected": expected,
+        **of_calibrator,
     }
+
+
+def _read_generated(
+    table: Table, gas: str, defaults: StepDefaults, calibrator: Instrument
+) -> tuple[dict[str, float], Step]:
+    """What the step expects if the calibrator meets its target, and the step's keys for the calibrator."""
+    if gas == "sample":
+        raise table.error("gas", "a calibrator gives zero or span gas; sample air follows the last step")
+    stored = read_stored(table, gas, calibrator)
+    if gas == "zero":
+        return _read_expected(table, gas, defaults), {"setpoint": {"ppb": {}, "stored": stored}}
+    if table.has("generate"):
+        expected = read_by_channel(table, "expected", defaults.channels)
+    else:
+        expected = _read_expected(table, gas, defaults)
+    supply = read_supply(table, expected, defaults.channels, calibrator)
+    if not supply.per_ppb:
+        raise table.error("generate", "makes no gas that the sequence's channels measure")
+    return supply.expected, {"setpoint": {"ppb": supply.ppb, "stored": stored}, "per_ppb": supply.per_ppb}
 
 
 def _read_expected(table: Table, gas: str, defaults: StepDefaults) -> dict[str, float]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from agent.config.channel import ChannelConfig
 from agent.config.limits import read_limits
+from agent.config.plan_calibrator import unattended
 from agent.config.plan_steps import StepDefaults, read_by_channel, read_names, read_step
 from agent.config.ready import LINEARITY_PERCENTS, ROLES, TESTS, Step, linearity_steps, ready_steps
 from agent.metrology.catalogue import GAS_OF_POLLUTANT
@@ -34,6 +35,7 @@ class _Station:
     standards: dict[str, Standard]
     sample_s: int
     recovery_s: int
+    fed_by_calibrator: dict[str, list[str]]
 
 
 def read_plans(
@@ -50,9 +52,21 @@ def read_plans(
     }
     polled = {name: channels[name] for name in described if channels[name].instrument}
     recovery_s = top.table("station").integer("recovery_seconds", 300, low=0, high=DAY_S)
-    station = _Station(instruments, polled, described, standards, sample_s, recovery_s)
+    fed = {
+        name: _read_feeds(table, polled)
+        for name, table in top.named_tables("instruments").items()
+        if instruments[name].is_calibrator
+    }
+    station = _Station(instruments, polled, described, standards, sample_s, recovery_s, fed)
     plans = {name: _read_plan(name, table, station) for name, table in top.named_tables("sequences").items()}
     return plans, [_noticed(names, plans, station) for names in _analysers(polled)]
+
+
+def _read_feeds(table: Table, channels: dict[str, ChannelConfig]) -> list[str]:
+    """The gas channels that a calibrator's gas can reach: all, unless it names their instruments."""
+    instruments = list(dict.fromkeys(each.instrument or "" for each in channels.values()))
+    named = read_names(table, "feeds", instruments, instruments)
+    return [name for name, each in channels.items() if each.instrument in named]
 
 
 def _describe(channel: ChannelConfig, pollutant: str, table: Table) -> dict[str, Any]:
@@ -103,6 +117,7 @@ def _read_plan(name: str, table: Table, station: _Station) -> Plan:
         is_manual=switcher is None,
         relays={gas: read_names(table.table("relays"), gas, declared or [], []) for gas in ("zero", "span")},
         declared_relays=declared,
+        calibrator=switcher if switcher and switcher.is_calibrator else None,
     )
     steps = _read_steps(table, defaults, station)
     used = [
@@ -122,6 +137,10 @@ def _read_plan(name: str, table: Table, station: _Station) -> Plan:
         "channels": channels,
         "steps": steps,
     }
+    if defaults.calibrator:
+        fed = station.fed_by_calibrator[defaults.calibrator.name]
+        plan["valve"] = {"instrument": defaults.calibrator.name, "relays": None, "is_calibrator": True}
+        plan["also_fed"] = [name for name in fed if name not in channels]
     if plan["at_s"] is None and table.has("every_days"):
         raise table.error("every_days", 'needs a time of day, such as at = "02:30"')
     if plan["at_s"] is not None and (plan["return_prompt"] or any(step["prompt"] for step in steps)):
@@ -160,6 +179,8 @@ def _read_channels(table: Table, test: str, station: _Station) -> dict[str, dict
 def _read_switcher(table: Table, test: str, names: list[str], station: _Station) -> Instrument | None:
     """The instrument that switches the gas; None when a person does."""
     is_by_hand = test in ("loss", "reproducibility") and not table.has("steps")
+    if table.has("calibrator"):
+        return _read_calibrator(table, is_by_hand, names, station)
     if table.flag("manual", is_by_hand):
         if table.has("relays"):
             raise table.error("relays", "cannot go with a manual sequence")
@@ -171,8 +192,20 @@ def _read_switcher(table: Table, test: str, names: list[str], station: _Station)
     first, *others = {station.channels[name].instrument or "" for name in names}
     if others or not station.instruments[first].switches_gas:
         who = "several instruments" if others else f"instrument {first!r}"
-        raise table.error("", f"the gas cannot be switched through {who}: give `relays`, or `manual = true`")
+        ways = "`relays`, a `calibrator`, or `manual = true`"
+        raise table.error("", f"the gas cannot be switched through {who}: give {ways}")
     return station.instruments[first]
+
+
+def _read_calibrator(table: Table, is_by_hand: bool, names: list[str], station: _Station) -> Instrument:
+    if not station.fed_by_calibrator:
+        raise table.error("calibrator", "no instrument has the `model` of a calibrator")
+    name = table.text("calibrator", choices=station.fed_by_calibrator)
+    if is_by_hand or table.flag("manual", False) or table.has("relays"):
+        raise table.error("calibrator", "cannot go with `relays`, or with a sequence that is done by hand")
+    if unfed := [each for each in names if each not in station.fed_by_calibrator[name]]:
+        raise table.error("calibrator", f"the `feeds` of {name!r} leave out {', '.join(unfed)}")
+    return station.instruments[name]
 
 
 def _read_span(
@@ -241,6 +274,7 @@ def _read_steps(table: Table, defaults: StepDefaults, station: _Station) -> list
     else:
         is_linearity = defaults.test == "linearity"
         ready = _linearity(table, defaults, station) if is_linearity else ready_steps(defaults.test)
+        ready = unattended(ready, table) if defaults.calibrator else ready
         tables = [Table(step, table.file, table.place) for step in ready]
     if not 1 <= len(tables) <= MAX_STEPS:
         raise table.error("steps", f"a sequence has 1 to {MAX_STEPS} steps, not {len(tables)}")
@@ -257,7 +291,11 @@ def _linearity(table: Table, defaults: StepDefaults, station: _Station) -> list[
         raise table.error("levels", "cannot apply to several gases or units: write the `steps`")
     first, gas = channels[names[0]], station.channels[names[0]].gas
     full_scale = gas.analyser.certified_range * first["per_test_unit"] if gas else 0
-    levels = table.numbers("levels", [full_scale * percent / 100 for percent in LINEARITY_PERCENTS])
+    usual = [full_scale * percent / 100 for percent in LINEARITY_PERCENTS]
+    # Round figures, since someone has to store them in the calibrator.
+    levels = table.numbers(
+        "levels", [float(f"{each:.3g}") for each in usual] if defaults.calibrator else usual
+    )
     if len(set(levels)) < 4 or min(levels) != 0:
         raise table.error("levels", "needs 0 and at least three different levels above it")
     return linearity_steps(levels, names, first["unit"])

@@ -17,6 +17,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from agent.core.delivery import DeliveryLog
+
 SWITCHING = "switching"
 PROMPTING = "prompting"
 MEASURING = "measuring"
@@ -31,6 +33,11 @@ MAX_NOTICED_STEPS = 16
 TRACE_POINTS = 1500
 _GAS_OF_CODE = {codes.ZERO: "zero", codes.SPAN: "span"}
 _MEASURED = codes.USABLE + (codes.ZERO, codes.SPAN)
+
+
+def coded_channels(plan: "dict[str, Any]") -> "list[str]":
+    """Those that the plan judges, and the others that its calibrator feeds."""
+    return list(plan["channels"]) + list(plan.get("also_fed", ()))
 
 
 class Run:
@@ -50,6 +57,7 @@ class Run:
         self.valve_failures = 0
         self._trace = Trace(trace_points)
         self._window = Window(0)
+        self._delivery: DeliveryLog | None = None
         self._enter(SWITCHING)
 
     def elapsed_s(self) -> int:
@@ -84,10 +92,17 @@ class Run:
         step = self.steps[self.index]
         return step["gas"], step["relays"], self.state == SWITCHING
 
-    def report_valve(self, order: "tuple[str, list[str], bool]", error: str) -> None:
+    def report_valve(
+        self,
+        order: "tuple[str, list[str], bool]",
+        error: str,
+        delivered_ppb: "dict[str, float] | None" = None,
+    ) -> None:
         """`error` is empty if the path was read back as ordered. An outdated order's report is ignored."""
         if order != self.valve_order():
             return
+        if self._delivery and self.state == MEASURING:
+            self._delivery.add(self._now_s, error, delivered_ppb)
         self.valve_failures = self.valve_failures + 1 if error else 0
         if not error and order[2]:
             self._enter(PROMPTING if self.state == SWITCHING else RECONNECTING)
@@ -127,7 +142,8 @@ class Run:
             return
         if self.state == RECOVERING and sample.code in _GAS_OF_CODE:
             self._enter(RECOVERING)
-        if sample.value_nano is not None and sample.code in _MEASURED:
+        is_judged = sample.basis.channel in self.plan["channels"]
+        if is_judged and sample.value_nano is not None and sample.code in _MEASURED:
             self._trace.add(sample.basis.channel, sample.time_s, sample.value_nano)
             if self.state == MEASURING and not self.valve_failures:
                 self._window.add(sample.basis.channel, self._now_s, sample.value_nano, sample.basis.sample_s)
@@ -161,6 +177,10 @@ class Run:
             state = RECOVERING
         if state == MEASURING:
             self._window = Window(self.steps[self.index]["measure_s"])
+            if "setpoint" in self.steps[self.index]:
+                from agent.core.delivery import DeliveryLog  # A board has no calibrator, and a small heap.
+
+                self._delivery = DeliveryLog(self.steps[self.index])
         self.state, self.valve_failures = state, 0
         self._entered_s, self.entered_time_s = self._now_s, self._time_s
 
@@ -169,9 +189,15 @@ class Run:
         tolerances, stable = step["stable_nano"], None
         if tolerances:
             stable = self.elapsed_s() > step["min_s"] and self._window.is_stable(self._now_s, tolerances)
-        if stable or self.elapsed_s() > step["seconds"]:
+        may_end_early = stable and not (self._delivery and self._delivery.is_disturbed(self._now_s))
+        if may_end_early or self.elapsed_s() > step["seconds"]:
             self._close_plateau(stable)
-            if self.index + 1 < len(self.steps):
+            void = self._delivery.close(self.plateaus[-1], self._now_s) if self._delivery else ""
+            if void:
+                # Nothing of an aborted run counts as a check, so the other steps would only cost data.
+                self.plateaus[-1]["void"] = void
+                self.abort("step " + str(self.index + 1) + " is void: " + void)
+            elif self.index + 1 < len(self.steps):
                 self.index += 1
                 self._enter(SWITCHING)
             else:

@@ -17,7 +17,7 @@ from agent.config.station import StationConfig
 from agent.core import codes, sequence
 from agent.core.basis import Sample
 from agent.core.schedule import due_day
-from agent.core.sequence import NoticedRun, Run
+from agent.core.sequence import NoticedRun, Run, coded_channels
 from agent.errors import OperationError
 from agent.evidence.at_station import record_run
 from agent.evidence.ledger import Ledger
@@ -28,6 +28,7 @@ from agent.station.freshness import (
     check_same_file,
     settings_used,
 )
+from agent.station.gas_orders import GasOrder
 from agent.station.maintenance import Maintenance, follow_step, under_maintenance
 from agent.station.polling import Job, Pollers
 from agent.station.standing_alarms import clear_orphaned_alarms, match_alarms, update_standard_alarms
@@ -35,7 +36,6 @@ from agent.station.valve_check import FIRST_WAIT_S, VALVES_KNOWN_KEY, ValveCheck
 from agent.store.alarms import clear_alarm, log_event, raise_alarm
 from agent.store.database import Store
 from agent.times import DAY_S, HOUR_S, format_time
-from drivers.codecs.valves import work_valve
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ class _Active:
     context: dict[str, str]
     is_logged: bool = False
     job: Job | None = None
-    order: Any = None
+    order: GasOrder | None = None
     # Since when the analyser has been on gas by someone's hand, and the channel that says so.
     on_gas: tuple[int, str] | None = None
 
@@ -171,11 +171,9 @@ class Calibrator:
         for active in self._active:
             self._take_report(active)
             if active.job is None and (order := active.run.valve_order()):
-                valve = active.run.plan["valve"]
-                active.order = order
-                active.job = pollers.act(
-                    valve["instrument"], partial(work_valve, relays=valve["relays"], order=order)
-                )
+                run = active.run
+                active.order = GasOrder(run.plan["valve"], order, run.steps[run.index].get("setpoint"))
+                active.job = pollers.act(run.plan["valve"]["instrument"], active.order.carry_out)
 
     def mark(self, sample: Sample) -> Sample:
         channel = sample.basis.channel
@@ -255,7 +253,8 @@ class Calibrator:
 
     def _run_on(self, channels: Collection[str]) -> _Active | None:
         for active in reversed(self._active):
-            if active.run.state != sequence.DONE and any(c in active.run.plan["channels"] for c in channels):
+            coded = coded_channels(active.run.plan)
+            if active.run.state != sequence.DONE and any(channel in coded for channel in channels):
                 return active
         return None
 
@@ -425,7 +424,7 @@ class Calibrator:
 
     def _check_scheduled(self, name: str, run_id: str) -> None:
         """With nobody there, an edit is taken up only if it concerns this sequence."""
-        if self.maintenance.keys() & self.station.sequences[name]["channels"].keys():
+        if self.maintenance.keys() & coded_channels(self.station.sequences[name]):
             raise OperationError("its channels are under maintenance")
         changed = changed_file(self.station)
         if changed and settings_used(changed, name) != settings_used(self.station, name):
@@ -451,8 +450,8 @@ class Calibrator:
             start()
 
     def _take_report(self, active: _Active) -> None:
-        if active.job and active.job.outcome is not None:
-            active.run.report_valve(active.order, active.job.outcome)
+        if active.job and active.order and active.job.outcome is not None:
+            active.run.report_valve(active.order.order, active.job.outcome, active.order.delivered_ppb)
             active.job = None
 
     def _log(self, active: _Active) -> None:
@@ -478,7 +477,7 @@ def _gives_way(active: _Active, plan: Plan) -> bool:
     """A run that is only recovering need not hold up another that codes the same channels."""
     is_recovering = active.is_logged and active.run.state in (sequence.RECOVERING, sequence.DONE)
     codes_throughout = all(step["gas"] != "sample" for step in plan["steps"])
-    is_covered = active.run.plan["channels"].keys() <= plan["channels"].keys()
+    is_covered = set(coded_channels(active.run.plan)) <= set(coded_channels(plan))
     return (
         is_recovering
         and codes_throughout
@@ -490,6 +489,7 @@ def _gives_way(active: _Active, plan: Plan) -> bool:
 def _interfere(one: Plan, other: Plan) -> bool:
     def used(plan: Plan) -> set[object]:
         valve = plan["valve"] or {}
-        return {*plan["channels"], *((valve["instrument"], relay) for relay in valve.get("relays") or ())}
+        parts = ["the calibrator"] if valve.get("is_calibrator") else valve.get("relays") or ()
+        return {*coded_channels(plan), *((valve["instrument"], part) for part in parts)}
 
     return bool(used(one) & used(other))

@@ -96,7 +96,7 @@ class Pollers:
         used = [
             instrument
             for instrument in station.instruments.values()
-            if instrument.inputs or instrument.relays
+            if instrument.inputs or instrument.relays or instrument.is_calibrator
         ]
         self._workers = [
             _Worker(group, self._polls, trace, station.sample_seconds) for group in group_by_port(used)

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from agent.core.sequence import coded_channels
+from agent.station.gas_orders import READ_BACK_SAMPLE, GasOrder
 from agent.station.polling import Job, Pollers
-from drivers.codecs.valves import work_valve
 
 Plan = dict[str, Any]
 # In a store that has seen every valve on sample, and has noted every run since.
@@ -27,13 +28,18 @@ class _Valve:
     is_on_sample: bool | None = None
 
     def read_back(self, driver: Any) -> Generator[Any, Any, str]:
-        fault = yield from work_valve(driver, self.plan["valve"]["relays"], ("sample", [], False))
+        fault = yield from GasOrder(self.plan["valve"], READ_BACK_SAMPLE).carry_out(driver)
         self.is_on_sample = not fault
         return fault
 
     @property
-    def has_relays(self) -> bool:
-        return self.plan["valve"]["relays"] is not None
+    def is_calibrator(self) -> bool:
+        return bool(self.plan["valve"].get("is_calibrator"))
+
+    @property
+    def is_external(self) -> bool:
+        """Whether the analyser's own status says nothing of this gas."""
+        return self.is_calibrator or self.plan["valve"]["relays"] is not None
 
 
 def _uses_gas(plan: Plan) -> bool:
@@ -46,7 +52,11 @@ class ValveCheck:
     def __init__(self, plans: Iterable[Plan], are_known: bool) -> None:
         self._are_known = are_known
         valves = [_Valve(plan) for plan in plans if plan["valve"] and _uses_gas(plan)]
-        self._open = [valve for valve in valves if valve.has_relays or not are_known]
+        # One run brings a calibrator to standby: that of its sequence with the longest recovery.
+        by_recovery = sorted(valves, key=lambda valve: valve.plan["recovery_s"])
+        calibrators = {each.plan["valve"]["instrument"]: each for each in by_recovery if each.is_calibrator}
+        valves = [valve for valve in valves if not valve.is_calibrator] + list(calibrators.values())
+        self._open = [valve for valve in valves if valve.is_external or not are_known]
 
     @property
     def is_done(self) -> bool:
@@ -73,7 +83,7 @@ class ValveCheck:
     def doubts(self, channel: str) -> bool:
         """Whether calibration gas may be reaching this channel."""
         for valve in self._open:
-            is_unknown = valve.is_on_sample is None and valve.has_relays and not self._are_known
-            if channel in valve.plan["channels"] and (is_unknown or valve.is_on_sample is False):
+            is_unknown = valve.is_on_sample is None and valve.is_external and not self._are_known
+            if channel in coded_channels(valve.plan) and (is_unknown or valve.is_on_sample is False):
                 return True
         return False
