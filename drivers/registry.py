@@ -41,11 +41,13 @@ PROTOCOLS = {
     "envea-mode4": Protocol("envea", "Mode4Driver"),
     "envea-print": Protocol("envea", "PrinterDriver", seven_bit_ok=True),
     "line": Protocol("line", "LineDriver", seven_bit_ok=True),
+    "magee-ae33": Protocol("magee_ae33", "Ae33Driver"),
     "metone-bam": Protocol("metone_bam", "BamDriver"),
     "modbus-rtu": Protocol("modbus", "ModbusDriver", "rtu"),
     "modbus-tcp": Protocol("modbus", "ModbusDriver", "tcp"),
     "palas": Protocol("palas", "FidasDriver"),
     "teledyne-cli": Protocol("teledyne_cli", "TeledyneDriver"),
+    "vaisala-wxt": Protocol("vaisala_wxt", "WxtDriver", seven_bit_ok=True),
 }
 
 # The module in drivers.codecs, and the class, that drive each calibrator.

@@ -21,11 +21,13 @@ from simulator.protocols.device import Device, Parts
 from simulator.protocols.envea import JbusAnalyser, Mode4Analyser, PrintingAnalyser
 from simulator.protocols.iio import IioConverter
 from simulator.protocols.line import LineInstrument
+from simulator.protocols.magee_ae33 import Ae33
 from simulator.protocols.metone_bam import Bam1020
 from simulator.protocols.modbus import ModbusRtuServer, ModbusTcpServer
 from simulator.protocols.palas import Fidas
 from simulator.protocols.relays import Relays
 from simulator.protocols.teledyne_cli import TeledyneAnalyser
+from simulator.protocols.vaisala_wxt import Wxt
 
 PROTOCOLS: dict[str, Callable[[Parts], Device]] = {
     "ak": Teom,
@@ -36,11 +38,13 @@ PROTOCOLS: dict[str, Callable[[Parts], Device]] = {
     "envea-mode4": Mode4Analyser,
     "envea-print": PrintingAnalyser,
     "line": LineInstrument,
+    "magee-ae33": Ae33,
     "metone-bam": Bam1020,
     "modbus-rtu": ModbusRtuServer,
     "modbus-tcp": ModbusTcpServer,
     "palas": Fidas,
     "teledyne-cli": TeledyneAnalyser,
+    "vaisala-wxt": Wxt,
 }
 
 

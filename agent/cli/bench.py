@@ -18,6 +18,7 @@ from typing import Any
 
 from agent.bench.against import LoggerFile, judge_file
 from agent.bench.judge import Judge
+from agent.bench.paced import judge_paced
 from agent.bench.verdict import Verdict
 from agent.cli.output import add_config, add_json, print_json, print_table
 from agent.cli.pairs import by_name
@@ -26,6 +27,7 @@ from agent.core.record import Record
 from agent.snapshot import read_snapshot
 from agent.station.clock import FastClock
 from agent.station.daemon import Daemon
+from agent.station.pace import LONGEST_SHORT_SLOT_S
 from agent.store.database import Store
 from agent.times import HOUR_S
 from simulator.air import SyntheticAir
@@ -133,9 +135,12 @@ def _play(
     station: StationConfig, scenario: Scenario, bench: Bench, clock: FastClock, hours: float
 ) -> Verdict:
     judged = {name: channel for name, channel in station.channels.items() if not channel.update_seconds}
-    for name in station.channels.keys() - judged.keys():
+    paced = [
+        name for name, each in station.channels.items() if 0 < each.update_seconds <= LONGEST_SHORT_SLOT_S
+    ]
+    for name in station.channels.keys() - judged.keys() - set(paced):
         print(f"{name} has a pace of its own, and is not judged", file=sys.stderr)
-    if not judged:
+    if not (judged or paced):
         raise InputError(
             station.path,
             "channels",
@@ -158,6 +163,9 @@ def _play(
             for name in judged:
                 samples = list(store.samples.between(station.id, name, start_s, start_s + period_s))
                 judge.judge_period(name, samples, records.get(name))
+    run_s = range(_START_S, _START_S + math.ceil(hours * HOUR_S))
+    for name in paced:
+        judge_paced(judge.verdict, station, name, scenario, bench, run_s)
     return judge.conclude()
 
 

@@ -1,6 +1,6 @@
 """The Met One BAM-1020's query output: the last hourly record, which describes an hour already past."""
 
-from drivers.codecs.reading import Reading
+from drivers.codecs.reading import Reading, StampedReading
 from drivers.codecs.requests import BadReply, Driver, Exchange
 from drivers.codecs.text import ascii_text, is_decimal, scaled
 
@@ -15,16 +15,6 @@ _FIRST_FLAG_COLUMN = 9
 # D for those that close the instrument's own invalid-data, flow and tape relays.
 _FLAG_CODES = {"M": "M", "E": "W", "D": "W"}
 _UNITS = {"conc(mg/m3)": "mg/m3", "conc(ug/m3)": "ug/m3"}
-
-
-class StampedReading(Reading):
-    """`stamp` is the record's own time, as 2018-02-28T15:00, on the instrument's clock."""
-
-    __slots__ = ("stamp",)
-
-    def __init__(self, text: "str | None", unit: "str | None", stamp: str) -> None:
-        super().__init__(text, unit)
-        self.stamp = stamp
 
 
 def until_end_of_columns(received: bytes) -> int:

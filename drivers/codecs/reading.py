@@ -35,6 +35,16 @@ class Reading:
             self.cause = cause
 
 
+class StampedReading(Reading):
+    """`stamp` is the record's own time, as 2018-02-28T15:00, on the instrument's clock."""
+
+    __slots__ = ("stamp",)
+
+    def __init__(self, text: "str | None", unit: "str | None", stamp: str) -> None:
+        super().__init__(text, unit)
+        self.stamp = stamp
+
+
 def missing(cause: str) -> Reading:
     return Reading(None, None, "N", cause)
 

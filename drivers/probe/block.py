@@ -11,6 +11,7 @@ _CHANNEL_BLANKS = {
     "modbus-rtu": (_UNIT, _REGISTER),
     "modbus-tcp": (_UNIT, _REGISTER),
     "dcon": (_UNIT, '# analog = { input = ?, signal = [?, ?], signal_unit = "?", range = [?, ?] }'),
+    **dict.fromkeys(("magee-ae33", "vaisala-wxt"), ('# parameter = "?"', '# unit = "?"')),
     "bayern-hessen": (_UNIT,),
     "envea-mode4": (_UNIT,),
 }

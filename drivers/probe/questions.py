@@ -5,8 +5,8 @@ from functools import partial, reduce
 from operator import xor
 from typing import NamedTuple
 
-from drivers.codecs import ak, clink, dcon, metone_bam, palas, teledyne_cli
-from drivers.codecs.requests import BadReply, Exchange, ModbusRead, until_carriage_return
+from drivers.codecs import ak, clink, dcon, magee_ae33, metone_bam, palas, teledyne_cli, vaisala_wxt
+from drivers.codecs.requests import BadReply, Exchange, ModbusRead, NoReply, until_carriage_return
 from drivers.codecs.text import hex_value
 from drivers.links.modbus import ModbusUnit
 
@@ -56,6 +56,21 @@ def _bam(send: Send, _: None) -> str:
 def _palas(send: Send, _: None) -> str:
     values = palas.decode_reply(send(palas.ask_for([palas.MODE_CHANNEL])))
     return "mode " + (palas.mode_name(values.get(palas.MODE_CHANNEL)) or "unknown")
+
+
+def _ae33(send: Send, _: None) -> str:
+    framing = magee_ae33.until_end_of_record, magee_ae33.MOST_LINE_BYTES
+    try:
+        frame = send(Exchange(magee_ae33.REQUEST, *framing))
+    except NoReply:  # On its own network port a command ends with CR LF.
+        frame = send(Exchange(b"\n", *framing))
+    stamp, columns = magee_ae33.decode_record(frame)
+    return f"line of {stamp}, timebase {columns[2]} s, status {columns[32]}"
+
+
+def _wxt(send: Send, address: int) -> str:
+    fields, error = vaisala_wxt.decode_reply(str(address), 1, send(vaisala_wxt.request(str(address), 1)))
+    return error or ",".join(f"{name}={text}" for name, text in fields.items())
 
 
 def _xor_digits(data: bytes) -> bytes:
@@ -112,5 +127,7 @@ QUESTIONS = (
     Question("ak", _ak, (ord("4"),), range(33, 127), _ETX),
     Question("envea-mode4", _envea, ("AC32", "AF22", "O342", "CO12"), range(10000), _ETX),
     Question("palas", _palas, (None,), hazard="it has a speed of its own", own_bauds=(57600,)),
+    Question("magee-ae33", _ae33, (None,), hazard="a DCON module at address AE would take it for a command"),
+    Question("vaisala-wxt", _wxt, (0,), range(10), "its letters are keystrokes to a terminal menu"),
     Question("metone-bam", _bam, (None,), hazard="its ESC byte is a keystroke to a terminal menu"),
 )

@@ -22,6 +22,8 @@ READS = {
     "ak": rb"\x024AREG K0 8\x03",
     "metone-bam": rb"\x1bQH\r",
     "palas": rb"<getVal 22>0F\r\n",
+    "magee-ae33": rb"\$AE33:D1\r|\n",
+    "vaisala-wxt": rb"0r1Goe\r\n",
     "bayern-hessen": rb"\x02DA\x0304",
     "envea-mode4": rb"\x02(AC320407|AF220403|O342047E|CO12040B)\x03",
 }

@@ -63,6 +63,7 @@ class Rig:
         self.line = line
         self.bases = {name: build_basis(station, channel) for name, channel in station.channels.items()}
         self.gases = [name for name in self.bases if bench.analyser(name).channel.pollutant]
+        self.gases = self.gases or list(self.bases)
         self.right = wait_for(lambda: self.complete(self.usable(line)), PATIENCE_S)
         for name, value in self.right.items():
             assert value == pytest.approx(bench.true_value(name, time.time()), rel=0.03), name
