@@ -40,6 +40,7 @@ def bench(aqstation, folder, *events):
 def test_the_examples_load(tmp_path):
     stations = {path.stem: path for path in (CONFIG / "stations").glob("*.toml")}
     assert len({load_station(path).id for path in stations.values()}) >= 3
+    stations = {path.stem: path for path in (CONFIG / "instruments").glob("*.toml")} | stations
     for path in (CONFIG / "scenarios").glob("*.toml"):
         station = stations.get(path.stem) or stations[path.stem.rpartition("-")[0]]
         assert load_scenario(path, tomllib.loads(station.read_text())).events
