@@ -9,6 +9,17 @@ from drivers.profiles import channel_entry, load_profile, refuse_unknown_keys
 from userfiles.settings import Table
 
 log = logging.getLogger(__name__)
+_NO_SERVICE = "No state is known for the menus or for warm-up. Declare maintenance before you work on it."
+_NO_UNIT = "The unit cannot be read. After any change of unit on the analyser, set input_unit to match."
+_NO_STATUS = (
+    "No status register is known, so values are W at best. Zero, span, warm-up and faults pass as air. "
+    "Use envea-mode4, or turn its automatic cycles off and check it only in a sequence or in maintenance."
+)
+_BLIND_TO = {
+    "envea-mode4": (_NO_SERVICE, _NO_UNIT),
+    "envea-jbus": (_NO_STATUS, _NO_UNIT),
+    "envea-print": (_NO_SERVICE,),
+}
 
 
 def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
@@ -38,7 +49,7 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
         warning_mask = table.integer("warning_mask", 0, low=0, high=0xFF)
         settings = {"id": identity, "count": count, "places": places, "warning_mask": warning_mask}
     log.warning("%s on %s is experimental: compare its values with the analyser's display", protocol, model)
-    return DriverSetup(address, settings, inputs)
+    return DriverSetup(address, settings, inputs, blind_to=_BLIND_TO[protocol])
 
 
 def _matching(table: Table, key: str, default: str, pattern: str, meaning: str) -> str:

@@ -6,6 +6,7 @@ import struct
 import time
 from functools import reduce
 from operator import xor
+from typing import ClassVar
 
 from simulator.analyser import Cabinet
 from simulator.channels import describe, plain_unit
@@ -22,6 +23,8 @@ _PRINT_EVERY_S = 0.1
 
 
 class _Envea:
+    _STATES: ClassVar[dict[str, float]] = {"warm-up": 0.5}
+
     def __init__(self, parts: Parts) -> None:
         model = parts.settings.get("model")
         if model not in _MODELS:
@@ -30,6 +33,7 @@ class _Envea:
         self._identity: bytes = parts.settings.get("id", identity).encode()
         self._address: int = parts.settings.get("address", 1)
         self._cabinet = Cabinet()
+        self._cabinet.known_states = dict(self._STATES)
         self.analysers = {each.name: parts.make_analyser(each, self._cabinet) for each in parts.channels}
         logged = {each.channel.pollutant: each for each in self.analysers.values()}
         self._gases = {
@@ -51,6 +55,8 @@ def _take(pattern: bytes, heard: bytearray) -> bytes | None:
 
 
 class Mode4Analyser(_Envea):
+    _STATES: ClassVar[dict[str, float]] = {"warm-up": 0.5, "reference-zero": 0}
+
     def take_request(self, heard: bytearray) -> bytes | None:
         return _take(rb"\x02[^\x02\x03]*\x03", heard)
 
@@ -60,6 +66,7 @@ class Mode4Analyser(_Envea):
             return b""
         if body[4:] == b"04":
             mode = {"sample": b"M", "zero": b"Z", "span": b"S"}[self._cabinet.gas_path]
+            mode = b"R" if "reference-zero" in self._cabinet.states else mode
             data = b"000000" + mode + (b"01" if self._cabinet.alarm else b"00")
         elif body[4:] == b"2400010%d" % len(self._gases):
             values = b"".join(b"\x02\x00" + struct.pack(">f", self._value(gas)) for gas in self._gases)
