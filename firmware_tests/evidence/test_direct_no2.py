@@ -10,6 +10,7 @@ from agent.evidence.entries import Titration
 from agent.evidence.figures import OwnFigures
 from firmware_tests.evidence.gases import Gases
 from firmware_tests.evidence.site import at
+from firmware_tests.evidence.test_correction import correct
 
 GASES = ("NO", "NO2", "NOx")
 
@@ -80,3 +81,11 @@ def test_the_standards_drift_is_that_of_its_no2(direct):
     own = OwnFigures(History(Subject.of(direct.basis(1, "NO2")), []), titrations)
     named = replace(recipe, standard="s")
     assert own.before(at(2), named)["span_gas_drift_percent"].value == 3
+
+
+def test_no2_is_corrected_by_its_own_zero_and_span(direct):
+    for day in (2, 3):
+        direct.check(day, NO=(-3, 4), NO2=(1, -4), NOx=(3, 4))
+    direct.record_values([2.5], NO2=1.912 * (1 + 0.96 * 100))
+    correct(direct, 4, 2, 3, "NO2")
+    assert direct.record(2.5, "NO2").value() == pytest.approx(191.2, abs=0.11)
