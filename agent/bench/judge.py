@@ -47,6 +47,16 @@ class Judge:
             name: InletWatch(bench.analyser(name), station.sample_seconds) for name in station.channels
         }
         self._unreached = list(scenario.events)
+        self._corrections = {name: self._imitate_campaign(name) for name in station.channels}
+
+    def _imitate_campaign(self, name: str) -> tuple[float, float]:
+        """Makes a monitor err as its equivalence campaign found. Returns (subtract, divide_by)."""
+        result, analyser = self._station.channels[name].equivalence, self._bench.analyser(name)
+        if result is None or result.is_already_applied:
+            return 0, 1
+        analyser.gain *= result.divide_by
+        analyser.offset += result.subtract * factor(None, "ug/m3", analyser.channel.input_unit)
+        return result.subtract * factor(None, "ug/m3", analyser.channel.unit), result.divide_by
 
     def observe(self, time_s: int) -> None:
         active = self._scenario.active(time_s - self._start_s)
@@ -82,9 +92,10 @@ class Judge:
         unusable = self._inlets[name].why_unusable(time_s)
         if not unusable and (shown is None or any("shows" in event.changes for event in own)):
             unusable = "no measurement"
+        subtract, divide_by = self._corrections[name]
         return _Seen(
             time_s,
-            None if shown is None else shown * _to_reported(analyser),
+            None if shown is None else (shown * _to_reported(analyser) - subtract) / divide_by,
             self._bench.true_value(name, time_s),
             unusable,
             bool(unusable)

@@ -1,11 +1,13 @@
 """Tests a PM monitor against the reference method, from a CSV of paired daily values in ug/m3.
 
 Exit status 1 means that the objective is not met, or that two instruments of a kind disagree.
+A channel whose `equivalence` names the file of --save takes its correction and U from it.
 
 example: aqstation calc equivalence config/calc/equivalence.csv --html equivalence.html
 """
 
 import argparse
+import json
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pollutant", type=str.upper, choices=LIMIT_UG_M3, help="default: as the file names it, or PM10")
     add("--limit", type=float, metavar="UG_M3", help="default: 50 for PM10, 30 for PM2.5")
     add("--u-reference", type=float, metavar="UG_M3", help="default: from two reference columns, or 0.67")
+    add("--save", type=Path, metavar="FILE", help="write the result as JSON, for a channel's `equivalence`")
     add_html(parser, "the printable page, with the plot")
     add_json(parser)
 
@@ -49,6 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.html:
         page = equivalence_page(result, pairs_of(campaign.days))
         write_page(arguments.html, page)
+    if arguments.save:
+        write_page(arguments.save, json.dumps(result, indent=2) + "\n")
     if arguments.json:
         print_json(result)
     else:
@@ -57,6 +62,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_options(arguments: argparse.Namespace) -> None:
+    if arguments.save and arguments.save.resolve() == arguments.file.resolve():
+        raise InputError("", "--save", "would overwrite the campaign's own file")
     if arguments.limit is not None and not 1 <= arguments.limit <= 1000:
         raise InputError("", "--limit", "must be from 1 to 1000 µg/m³")
     # u(x) is subtracted, so a large one would hide the candidate's scatter.

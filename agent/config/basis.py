@@ -11,10 +11,10 @@ from agent.config.station import StationConfig
 from agent.core import codes
 from agent.core.basis import BASIS_VERSION, Basis
 from agent.core.exact import NANO
-from agent.metrology import terms
+from agent.metrology import campaign_result, terms
 from agent.metrology.acquisition import logger_term
 from agent.metrology.gas_budget import NO_FIGURES, Figures, converter_efficiency, for_the_method, gas_terms
-from agent.metrology.particulates import monitor_terms
+from agent.metrology.particulates import CHECKS, monitor_terms
 from agent.metrology.units import UG_M3_PER_MASS_UNIT, exact
 from agent.store.bases import seal
 
@@ -48,7 +48,9 @@ def build_basis(
             **({"paced": True} if channel.update_seconds and from_wire else {}),
             "min_usable_percent": station.min_usable_percent,
             "input_unit": input_unit,
-            "conversions": {unit: _as_integers(*line) for unit, line in conversions.items()},
+            "conversions": {
+                unit: _as_integers(*_corrected(channel, *line)) for unit, line in conversions.items()
+            },
             "sentinels_nano": _sentinels_nano(channel, from_wire),
             "limits": _limits(channel, from_wire),
             "terms": _terms(channel, own),
@@ -57,7 +59,7 @@ def build_basis(
             **_companion(channel, own),
             **_shelter(channel),
             **_stack(station, channel),
-            **_particulate(channel),
+            **(_equivalence(channel) or _particulate(channel)),
             **(channel.screening if from_wire else {}),
             **(_moving_mean(station, channel) if from_wire else {}),
             **({"mean": "vector"} if channel.is_direction else {}),
@@ -95,6 +97,14 @@ def _wire_conversions(channel: ChannelConfig) -> Conversions:
     }
 
 
+def _corrected(channel: ChannelConfig, gain: Fraction, offset: Fraction) -> tuple[Fraction, Fraction]:
+    """A conversion, followed by the correction of the channel's equivalence campaign."""
+    if channel.equivalence is None:
+        return gain, offset
+    times, plus = channel.equivalence.correction(channel.unit_per_test_unit)
+    return gain * times, offset * times + plus
+
+
 def _as_integers(gain: Fraction, offset: Fraction) -> list[int]:
     divisor = math.lcm(gain.denominator, offset.denominator)
     return [int(gain * divisor), int(offset * divisor), divisor]
@@ -111,8 +121,10 @@ def _limits(channel: ChannelConfig, from_wire: bool) -> list[list[Any]]:
     limits = []
     if channel.analog and from_wire:
         factor = channel.factors[channel.input_unit or channel.unit]
+        gain, offset = _corrected(channel, factor, Fraction(0))
         limits = [
-            (low * factor, high * factor, code, cause) for low, high, code, cause in channel.analog.limits()
+            (low * gain + offset, high * gain + offset, code, cause)
+            for low, high, code, cause in channel.analog.limits()
         ]
     if channel.valid_range:
         limits.append((*channel.valid_range, codes.ABERRANT, "outside the valid range"))
@@ -160,6 +172,29 @@ def _stack(station: StationConfig, channel: ChannelConfig) -> dict[str, Any]:
     name = channel.stack.oxygen_channel
     oxygen = build_basis(station, station.channels[name]).settings if name else None
     return stack_settings(channel.stack, own, oxygen)
+
+
+def _equivalence(channel: ChannelConfig) -> dict[str, Any]:
+    """The campaign saw the whole monitor at work, so its terms take the place of the method's."""
+    result = channel.equivalence
+    if result is None or channel.pollutant is None:
+        return {}
+    factor = float(channel.unit_per_test_unit)
+    own = result.terms(factor)
+    # These are nil until a check measures a deviation, which then needs a term to widen.
+    for check in channel.monitor.check_limits if channel.monitor else ():
+        own.append(terms.term(CHECKS[check][0], [(0, 0)], terms.OWN_TEST, "within the campaign's scatter"))
+    if channel.analog or channel.logger:
+        resolution = float(channel.resolution or channel.pollutant.resolution * factor)
+        acquisition = _acquisition_term(channel, resolution)
+        gain = float(result.correction(channel.unit_per_test_unit)[0])
+        lines = [(a * gain, b) for a, b in acquisition["lines"]]
+        own.append(terms.term(**acquisition | {"lines": lines}))
+    return {
+        "terms": [*own, terms.rounding_term(channel.fmul)],
+        "equivalence": {"result": result.name, "sufficient": result.is_sufficient},
+        "not_evaluated": list(campaign_result.NOT_EVALUATED),
+    }
 
 
 def _particulate(channel: ChannelConfig) -> dict[str, Any]:

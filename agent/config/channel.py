@@ -9,6 +9,7 @@ from agent.config.emission import Stack, read_stack, stack_factors, stack_pollut
 from agent.config.screening import Screening, read_screening
 from agent.core.rounding import FMUL_RANGE
 from agent.metrology.acquisition import Logger, read_logger
+from agent.metrology.campaign_result import CampaignResult, read_campaign_result
 from agent.metrology.catalogue import GAS_OF_POLLUTANT, analyser_gas, load_analyser, model_names
 from agent.metrology.gas_settings import GasSettings, read_gas_settings
 from agent.metrology.no2_method import NITROGEN_OXIDES, reads_no2_directly
@@ -99,6 +100,7 @@ class ChannelConfig:
     companion: Companion | None = None
     stack: Stack | None = None
     monitor: Monitor | None = None
+    equivalence: CampaignResult | None = None
     serial: str | None = None  # The analyser's serial number: the channel's own, else its instrument's.
     shelter: Shelter | None = None
     # For the terms whose class the station file sets: the means over which each is random.
@@ -170,11 +172,15 @@ def read_channel(
         return channel
     if pollutant.ug_m3_per_ppb:
         return _with_budget(channel, pollutant, table, shared)
+    if table.has("equivalence"):
+        result = read_campaign_result(table.table("equivalence"), pollutant.name)
+        logger = read_logger(table.table("acquisition"), float(channel.unit_per_test_unit))
+        channel = replace(channel, equivalence=result, logger=logger)
     return _with_monitor(channel, table)
 
 
 def _with_monitor(channel: ChannelConfig, table: Table) -> ChannelConfig:
-    """The guide has no budget for other methods, such as optical ones."""
+    """The guide has no budget for other methods, such as optical ones: theirs comes from `equivalence`."""
     figures = table.table("particulate")
     method = figures.text("method", METHOD_OF_MODEL.get(channel.model or ""), choices=METHODS)
     if method is None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from agent.core.basis import Basis
+from agent.metrology.campaign_result import DAILY_CAVEAT, SHORT_CAMPAIGN_CAVEAT
 from agent.metrology.particulates import VOLATILE_WARNING
 from agent.metrology.terms import DEFAULT, EN_CRITERION, OWN_TEST
 
@@ -66,6 +67,9 @@ _IMPROVEMENTS = {
 _ALWAYS = {
     "rounding": _FINER_STEP,
     "span_mismatch": "adjust the NO and NOx spans together, on one gas",
+    "equivalence_scatter": "service the monitor and its dryer, then run a new campaign",
+    "equivalence_bias": "the correction leaves it at this level, and only a new campaign changes it",
+    "equivalence_correction": "run a longer campaign, with more high days",
     "correction_gain": _CORRECTION,
     "correction_offset": _CORRECTION,
     "correction_converter": "test the converter more often, and renew it if its efficiency is falling",
@@ -127,7 +131,7 @@ def _remedy(basis: Basis, name: str, source: str) -> str:
         return _ALWAYS[name]
     if source in _ASSUMED:
         return _replacement(basis, name)
-    if "particulate" in basis.settings or "emission" in basis.settings:
+    if basis.settings.keys() & {"particulate", "equivalence", "emission"}:
         return "only a better instrument, standard or test result lowers it"
     if name in ("drift_zero", "drift_span") and source == OWN_TEST:
         return _MEASURED_DRIFT
@@ -148,6 +152,8 @@ def not_evaluated_line(names: list[str]) -> str:
 
 
 def caveats(basis: Basis) -> list[str]:
+    if campaign := basis.settings.get("equivalence"):
+        return [DAILY_CAVEAT] + ([] if campaign["sufficient"] else [SHORT_CAMPAIGN_CAVEAT])
     names = basis.settings.get("not_evaluated")
     is_plain_teom = basis.settings.get("particulate") == "teom"
     return ([not_evaluated_line(names)] if names else []) + ([VOLATILE_WARNING] if is_plain_teom else [])

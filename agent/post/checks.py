@@ -131,6 +131,7 @@ _ANALYSER: dict[str, Check] = dict.fromkeys(("instrument", "serial"), _COMPANION
 _SHELTER: dict[str, Check] = {key: _COMPANION[key] for key in ("channel", "unit", "fmul")} | {
     "per_kelvin": _is_coefficient
 }
+_EQUIVALENCE: dict[str, Check] = {"result": _is_text, "sufficient": lambda value: type(value) is bool}
 _MEASURED: dict[str, Check] = {
     "code": _one_of(*codes.USABLE),
     "terms": _are_terms,
@@ -152,6 +153,7 @@ _OPTIONAL: dict[str, Check] = {
     "particulate": _one_of(*METHODS),
     "not_evaluated": _list_of(_is_text, most=MAX_TERMS),
     "origin": _is_text,
+    "equivalence": lambda value: type(value) is dict and not _wrong_key(value, _EQUIVALENCE),
     "analyser": lambda value: type(value) is dict and not _wrong_key(value, _ANALYSER),
     "recipe": _is_recipe,
     "shelter": lambda value: type(value) is dict and not _wrong_key(value, _SHELTER),

@@ -50,6 +50,8 @@ def test_a_toml_block_loads(block, tmp_path, aqstation):
             (tmp_path / each.file_name).write_text(each.text, "utf-8")
     for name in re.findall(r'token_file = "([\w.]+)"', block.text):
         (tmp_path / name).write_text(f"a-token-for-the-tests-only-{name}")
+    for name in re.findall(r'equivalence = { result = "([\w.-]+)"', block.text):
+        aqstation("calc", "equivalence", ROOT / "config/calc/equivalence.csv", "--save", tmp_path / name)
     settings, path = tomllib.loads(block.text), tmp_path / "block.toml"
     path.write_text(block.text, "utf-8")
     if "events" in settings:
