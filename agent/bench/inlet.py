@@ -24,4 +24,6 @@ class InletWatch:
             self._flushed_s = time_s + self._sample_s + flush_s
         if time_s < self._flushed_s:
             return "calibration gas"
+        if any(analyser.cabinet.known_states[state] != 1 for state in analyser.cabinet.states):
+            return "not measuring"
         return "service" if analyser.service else ""

@@ -1,6 +1,6 @@
 """The AK protocol of TEOM monitors. Polling sends AREG, which reads one register, and nothing else."""
 
-from drivers.codecs.reading import VALID, Reading, missing
+from drivers.codecs.reading import VALID, Reading, alarm_cause, missing
 from drivers.codecs.requests import BadReply, Driver, Exchange
 from drivers.codecs.text import ascii_text, hex_value, is_decimal, scaled
 
@@ -119,4 +119,6 @@ class AkDriver(Driver):
             return "B", "unreadable status"
         if word == 0:
             return VALID
-        return "W" if word & self._settings["warning_mask"] == word else "D", "alarm, status " + str(text)
+        faults = word & ~self._settings["warning_mask"]
+        cause = alarm_cause(faults or word, self._settings.get("alarm_names", ()))
+        return "D" if faults else "W", cause + ", status " + str(text)

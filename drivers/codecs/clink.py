@@ -1,6 +1,6 @@
 """Thermo C-Link. Polling sends read commands only."""
 
-from drivers.codecs.reading import VALID, Reading, missing
+from drivers.codecs.reading import VALID, Reading, alarm_cause, mark_all, missing
 from drivers.codecs.requests import BadReply, Driver, Exchange, PollError, until_carriage_return
 from drivers.codecs.text import ascii_text, hex_value, is_decimal
 
@@ -12,7 +12,15 @@ if TYPE_CHECKING:
 
 STATUS_COMMANDS = ("gas mode", "mode", "flags")
 _UNITS = ("ppb", "ppm", "ug/m3", "mg/m3")
-_DIAGNOSTIC_UNITS = {"": None, "l/m": "l/min", "degc": "°C", "mmhg": "mmHg", "hz": "Hz", "v": "V"}
+_DIAGNOSTIC_UNITS = {
+    "": None,
+    "l/m": "l/min",
+    "lpm": "l/min",
+    "degc": "°C",
+    "mmhg": "mmHg",
+    "hz": "Hz",
+    "v": "V",
+}
 _STRAY_BYTES = b"\x80\xff\n"
 _UNKNOWN_COMMAND = "bad cmd"
 _IN_SERVICE = "can't, mode is service"
@@ -64,8 +72,32 @@ def decode_diagnostic(payload: str) -> Reading:
     return Reading(text, _DIAGNOSTIC_UNITS[unit])
 
 
+def _refusal_state(command: str, payload: str) -> "tuple[str, str]":
+    if payload == _IN_SERVICE:
+        return _SERVICE
+    # An analyser that lacks the command has nothing to report by it; other refusals hide a state.
+    return "W" if payload == _UNKNOWN_COMMAND else "B", command + ": " + payload
+
+
+def _check_state(check: "dict[str, Any]", payload: str) -> "tuple[str, str]":
+    """Judges the answer about something that must be on, or a flow that must reach `least`."""
+    command = check["command"]
+    if payload in _REFUSALS:
+        return _refusal_state(command, payload)
+    if check["least"] is None:
+        if payload in ("on", "off"):
+            return VALID if payload == "on" else ("D", check["cause"])
+    else:
+        figure = decode_diagnostic(payload).text
+        if figure:
+            return VALID if float(figure) >= check["least"] else ("D", check["cause"] + ": " + payload[:20])
+    return "B", "unknown " + command + " " + repr(payload[:20])
+
+
 class ClinkDriver(Driver):
-    """Settings: address, commands and diagnostics {channel: command}, status_commands, unit_needed, masks."""
+    """Settings: address, commands and diagnostics {channel: command}, status_commands, unit_needed, masks,
+    alarm_names and checks [{command, least, cause} or {flag, cause}].
+    """
 
     def __init__(self, settings: "dict[str, Any]") -> None:
         self._prefix = bytes([128 + settings["address"]])
@@ -73,11 +105,12 @@ class ClinkDriver(Driver):
         self._diagnostics = settings.get("diagnostics", {})
         self._status_commands = settings["status_commands"]
         self._unit_needed = settings.get("unit_needed", ())
-        self._masks = [
-            (settings["service_mask"], "M", "service mode"),
-            (settings["fault_mask"], "D", "alarm"),
-            (settings["warning_mask"], "W", "alarm"),
-        ]
+        self._service_mask = settings["service_mask"]
+        self._alarm_masks = [(settings["fault_mask"], "D"), (settings["warning_mask"], "W")]
+        self._alarm_names = settings.get("alarm_names", ())
+        checks = settings.get("checks", ())
+        self._asked_checks = [check for check in checks if "command" in check]
+        self._flag_checks = [check for check in checks if "flag" in check]
         self._checksums = False
 
     def poll(self) -> "Steps[dict[str, Reading]]":
@@ -90,12 +123,18 @@ class ClinkDriver(Driver):
             reading = readings[channel] = decode_concentration(payload, self._checksums)
             if reading.text and not reading.unit and channel in self._unit_needed:
                 reading.unit = (yield from self._ask("gas unit")).lower()
+        answers = {}
         for channel, command in self._diagnostics.items():
-            readings[channel] = decode_diagnostic((yield from self._ask(command)))
+            answers[command] = yield from self._ask(command)
+            readings[channel] = decode_diagnostic(answers[command])
+        for check in self._asked_checks:
+            command = check["command"]
+            if command not in answers:
+                answers[command] = yield from self._ask(command)
+            states.append(_check_state(check, answers[command].lower()))
         states += yield from self._read_states(("flags", "mode", "gas mode"))
         for reading in readings.values():
-            for code, cause in states:
-                reading.mark(code, cause)
+            mark_all(reading, states)
         return readings
 
     def read_gas(self) -> "Steps[str]":
@@ -140,26 +179,25 @@ class ClinkDriver(Driver):
         for command in commands:
             if command in self._status_commands:
                 payload = yield from self._ask(command)
-                states.append(self._state(command, payload.lower()))
+                if command == "flags" and payload.lower() not in _REFUSALS:
+                    states += self._flags_states(payload)
+                else:
+                    states.append(self._state(command, payload.lower()))
         return states
 
     def _state(self, command: str, payload: str) -> "tuple[str, str]":
-        if payload == _IN_SERVICE:
-            return _SERVICE
         if payload in _REFUSALS:
-            # An analyser that lacks the command has nothing to report by it; other refusals hide a state.
-            return "W" if payload == _UNKNOWN_COMMAND else "B", command + ": " + payload
-        if command == "flags":
-            return self._flags_state(payload)
+            return _refusal_state(command, payload)
         if command == "gas mode" and payload.startswith("level "):
             return "C", "span gas"
         return _STATES[command].get(payload, ("B", "unknown " + command + " " + repr(payload[:20])))
 
-    def _flags_state(self, payload: str) -> "tuple[str, str]":
+    def _flags_states(self, payload: str) -> "list[tuple[str, str]]":
         if len(payload) != 8:
             raise BadReply("unreadable flags")
-        flags = hex_value(payload)
-        for mask, code, cause in self._masks:
+        flags, shown = hex_value(payload), ", flags " + payload.upper()
+        states = [("M", "service mode" + shown)] if flags & self._service_mask else []
+        for mask, code in self._alarm_masks:
             if flags & mask:
-                return code, cause + ", flags " + payload.upper()
-        return VALID
+                states.append((code, alarm_cause(flags & mask, self._alarm_names) + shown))
+        return states + [("D", check["cause"]) for check in self._flag_checks if not flags & check["flag"]]

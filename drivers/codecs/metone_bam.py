@@ -1,6 +1,6 @@
 """The Met One BAM-1020's query output: the last hourly record, which describes an hour already past."""
 
-from drivers.codecs.reading import Reading, StampedReading
+from drivers.codecs.reading import Reading, StampedReading, mark_all
 from drivers.codecs.requests import BadReply, Driver, Exchange
 from drivers.codecs.text import ascii_text, is_decimal, scaled
 
@@ -14,6 +14,20 @@ _FLAGS = "EUMILRNFPDCT"
 _FIRST_FLAG_COLUMN = 9
 # D for those that close the instrument's own invalid-data, flow and tape relays.
 _FLAG_CODES = {"M": "M", "E": "W", "D": "W"}
+_FLAG_NAMES = {
+    "E": "external reset",
+    "U": "telemetry fault",
+    "M": "maintenance",
+    "I": "internal error",
+    "L": "power failure",
+    "R": "reference membrane",
+    "N": "nozzle",
+    "F": "flow",
+    "P": "pressure drop",
+    "D": "span deviation",
+    "C": "beta count",
+    "T": "tape",
+}
 _UNITS = {"conc(mg/m3)": "mg/m3", "conc(ug/m3)": "ug/m3"}
 
 
@@ -71,7 +85,7 @@ class BamDriver(Driver):
     def poll(self) -> "Steps[dict[str, Reading]]":
         unit = decode_header((yield Exchange(b"\x1bQH\r", until_end_of_columns)))
         stamp, figures, flags = decode_record((yield Exchange(b"\x1bQ\r", until_end_of_columns)))
-        states = [(_FLAG_CODES.get(flag, "D"), "flags " + flags) for flag in flags]
+        states = [(_FLAG_CODES.get(flag, "D"), _FLAG_NAMES[flag] + " (flag " + flag + ")") for flag in flags]
         if scaled(figures[1], 3) <= 0:
             states.append(("D", "no air sampled"))
         readings: dict[str, Reading] = {}
@@ -79,9 +93,9 @@ class BamDriver(Driver):
             reading = readings[name] = StampedReading(figures[column], None if column else unit, stamp)
             if not is_decimal(figures[column]) or (column == 0 and self._is_marker(figures[0], unit)):
                 reading.text = None
-                reading.mark("D", "error value " + figures[column])
-            for code, cause in states:
-                reading.mark(code, cause)
+                mark_all(reading, states + [("D", "error value " + figures[column])])
+            else:
+                mark_all(reading, states)
         return readings
 
     def _is_marker(self, text: str, unit: str) -> bool:

@@ -59,3 +59,11 @@ def mark_all(reading: Reading, states: "list[tuple[str, str]]") -> None:
         unnamed = len(causes) - _MOST_CAUSES
         more = ["and " + str(unnamed) + " more"] if unnamed > 0 else []
         reading.mark(code, "; ".join(causes[:_MOST_CAUSES] + more))
+
+
+def alarm_cause(bits: int, names: "list[tuple[int, str]]") -> str:
+    """Names the alarms among `bits`, as in "flow A, flow B alarm". `names` holds (mask, name)."""
+    raised = [name for mask, name in names if bits & mask]
+    if len(raised) > _MOST_CAUSES:
+        raised[_MOST_CAUSES:] = ["other"]
+    return (", ".join(raised) + " alarm").strip()

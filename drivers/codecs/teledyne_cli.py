@@ -1,6 +1,6 @@
 """The command line of Teledyne API gas analysers. Polling sends only T, W LIST and V MODE."""
 
-from drivers.codecs.reading import VALID, Reading, missing
+from drivers.codecs.reading import VALID, Reading, mark_all, missing
 from drivers.codecs.requests import BadReply, Driver, Exchange
 from drivers.codecs.text import ascii_text, is_decimal
 
@@ -80,8 +80,7 @@ class TeledyneDriver(Driver):
             readings[test["channel"]] = decode_value(text, test["is_gas"]) if text else missing("no reply")
         yield from self._read_mode()
         for reading in readings.values():
-            for code, cause in self._states:
-                reading.mark(code, cause)
+            mark_all(reading, self._states)
         return readings
 
     def _request(self, kind: str, command: str) -> bytes:

@@ -68,6 +68,12 @@ def blind_states(instrument: Table, *protocols: str) -> tuple[str, ...]:
     return tuple(sentences)
 
 
+def alarm_names(profile: Table) -> list[tuple[int, str]]:
+    """The (mask, name) of each alarm in a status word."""
+    names = profile.table("alarm_names")
+    return [(names.integer(name, low=0, high=0xFFFF_FFFF), name) for name in names.data]
+
+
 def refuse_unknown_keys(profile: Table, *optional: str) -> None:
     """Catches a mistyped key, which would otherwise leave the shipped value in force unnoticed."""
     for key in (*optional, "baud", "data_bits", "parity", "stop_bits", "pause_seconds", "blind_to"):

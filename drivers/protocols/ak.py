@@ -3,9 +3,13 @@
 from typing import Any
 
 from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
-from drivers.profiles import channel_entry, load_profile, refuse_unknown_keys
+from drivers.profiles import alarm_names, channel_entry, load_profile, refuse_unknown_keys
 from userfiles.settings import Table
 
+_BLIND_WITHOUT = {
+    "mode_prc": "Warm-up, a filter change and service pass as air. Set mode_prc from your manual.",
+    "status_prc": "Every status condition gives D, and none is named. Set status_prc from your manual.",
+}
 _PARTS = ("base_prc", "reference_prc")
 
 
@@ -28,6 +32,7 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
             "warning_mask", profile.integer("warning_mask", 0), low=0, high=0xFFFF_FFFF
         ),
         "mode_prc": _prc(table, "mode_prc"),
+        "alarm_names": alarm_names(profile),
     }
     if settings["mode_prc"] is not None:
         settings["measuring_mode"] = table.integer("measuring_mode", low=0)
@@ -54,7 +59,8 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
             entry.text("unit", "ug/m3"), update_seconds=update_s if channel.pollutant else 0
         )
     refuse_unknown_keys(profile)
-    return DriverSetup(address, settings, inputs)
+    blind_to = [sentence for key, sentence in _BLIND_WITHOUT.items() if settings[key] is None]
+    return DriverSetup(address, settings, inputs, tuple(blind_to))
 
 
 def _prc(table: Table, key: str, default: int | None = None) -> int | None:

@@ -45,7 +45,8 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     if serial and len(comparable_serial(serial)) <= _SERIAL_FIELD_CHARACTERS:
         settings["serial_source"] = "blocks"
     _refuse_shared_blocks(channels, settings["channels"])
-    return DriverSetup(address, settings, {each.name: InputInfo(None) for each in channels})
+    blind_to = dict.fromkeys(text for each in chosen.values() for text in each.data.get("blind_to", ()))
+    return DriverSetup(address, settings, {each.name: InputInfo(None) for each in channels}, tuple(blind_to))
 
 
 def _choose_map(table: Table, maps: dict[str, Table]) -> Table | None:

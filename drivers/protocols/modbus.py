@@ -26,7 +26,7 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     for channel in channels:
         rules = shared_rules + _status_rules(channel.table)
         if model and _keeps_profile_status(table, channel.table):
-            rules = model.status + rules
+            rules = model.status + model.unit_rules(channel) + rules
         if (model or table.has("module")) and not channel.table.has("register"):
             layout, inputs[channel.name] = model.locate(channel) if model else locate_input(table, channel)
             registers[channel.name] = {**layout, "status": rules}

@@ -24,6 +24,7 @@ class ModelMap:
         tcp_address = profile.integer("tcp_address", 1, low=0, high=255)
         self.address = tcp_address if instrument.text("protocol") == "modbus-tcp" else 1
         self.status = self._status_rules(profile.table("status"))
+        self._unit_bit = self._read_unit_bit(instrument, profile.table("status"))
         self.valves = read_valves(instrument, profile, self.status)
         self._unit_text = self._text_registers("unit_text")
         self.serial_text = self._text_registers("serial_text")
@@ -47,6 +48,21 @@ class ModelMap:
             layout["unit_text"] = self._unit_text
             unit = "ppb"  # For settings such as the resolution; each reading carries its own.
         return layout, InputInfo(unit, step=None if kind.startswith("float") else "1")
+
+    def unit_rules(self, channel: ChannelRequest) -> list[dict[str, Any]]:
+        """Gives B while the unit bit contradicts `input_unit`. That the values follow it is unconfirmed."""
+        if not self._unit_bit or not channel.pollutant or not channel.table.has("input_unit"):
+            return []
+        unit = channel.table.text("input_unit")
+        expects_volume = unit.lower().startswith("pp")
+        name = f"UNITS shows a {'mass' if expects_volume else 'volume'} unit, but input_unit is {unit}"
+        return [{**self._unit_bit, "means": "unit", "code": "B", "when": expects_volume, "name": name}]
+
+    def _read_unit_bit(self, instrument: Table, status: Table) -> dict[str, Any] | None:
+        number = status.integer("mass_unit", None, low=self._first, high=_LAST_ADDRESS)
+        if number is None or not instrument.flag("check_unit_coil", True):
+            return None
+        return {"table": status.text("table"), "address": number - self._first, "bit": None, "number": number}
 
     def _text_registers(self, key: str) -> dict[str, Any] | None:
         if not self._profile.has(key):

@@ -32,7 +32,13 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
         "mild_words": _words(profile, "mild_words"),
     }
     refuse_unknown_keys(profile)
-    return DriverSetup(address, settings, inputs)
+    hidden = {"mode": "a zero, a span or the setup menu", "warnings": "an analyser with a warning"}
+    blind_to = [
+        f"ask.{key} is off, so {state} passes as air. Turn it on, or use Modbus."
+        for key, state in hidden.items()
+        if not settings[f"ask_{key}"]
+    ]
+    return DriverSetup(address, settings, inputs, tuple(blind_to))
 
 
 def _name(entry: Table, key: str) -> str:

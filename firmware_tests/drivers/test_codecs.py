@@ -244,7 +244,7 @@ def test_codecs_under_micropython(micropython):
         floats,
     )
     assert micropython(source).splitlines() == [
-        "{'O3': Reading('4.000E+1', 'ug/m3', 'D', 'alarm, flags 0D800500')}",
+        "{'O3': Reading('4.000E+1', 'ug/m3', 'D', 'flow A, flow B alarm, flags 0D800500')}",
         "{'c': Reading('+12.000', 'mA', 'A', '')}",
         "{'c': Reading('12.3456', None, 'Z', 'zero reported (coil 0)')}",
         *map(float_text, floats),

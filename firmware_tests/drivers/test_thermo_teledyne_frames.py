@@ -38,7 +38,14 @@ def assert_framed(framer, reply):
 
 def flags_state(payload, mask):
     keys = f'model = "thermo-42i", protocol = "clink", port = "a", fault_mask = {mask}'
-    payloads = {**HEALTHY_49I, "no": "1 ppb", "flags": payload}
+    payloads = {
+        **HEALTHY_49I,
+        "no": "1 ppb",
+        "flags": payload,
+        "flow": "0.6 l/m",
+        "ozonator flow": "0.05 l/m",
+    }
+    payloads |= dict.fromkeys(("ozonator status", "pmt status", "temp comp", "pres comp"), "on")
     return converse(
         build_driver(instrument(keys, {"NO": ""})), lambda asked: clink_reply(asked.data, payloads)
     )["NO"].code

@@ -27,6 +27,9 @@ _MODELS = {
     "thermo-teom1405f": _Model({"PM10": 245, "PM2.5": 245, "PM1": 245}, _SIDE_A | _SHARED, None, 1 << 26),
     "thermo-teom1405df": _Model({"PM2.5": 245, "PM10": 354}, _SIDE_A | _SIDE_B | _SHARED, None, 1 << 26),
 }
+_STATES = {"no flow": 0.2, "warm-up": 0.5}
+_1405_STATES = {"valve stuck": 0.5, "filter loaded": 1.0}
+_1405_BITS = {"valve stuck": 1 << 5, "filter loaded": 1 << 27}
 _FDMS_PARTS = {"base": 17.5, "reference": -2.5}
 
 
@@ -39,6 +42,7 @@ class Teom:
         self._settings = parts.settings
         self.serial = parts.serial
         self._cabinet = Cabinet()
+        self._cabinet.known_states |= _STATES | (_1405_STATES if "1405" in name else {})
         self._diagnostics = dict(self._model.diagnostics)
         self.analysers = {}
         self._masses = {}
@@ -73,14 +77,21 @@ class Teom:
         asked = re.fullmatch(rf"AREG {self._settings.get('ak_channel', 'K0')} ([0-9]{{1,3}})", text[1:])
         value = self._register(int(asked[1])) if asked else None
         data = f"{asked[1]} {value}" if asked and value else "SE"
-        return f"\x02{station}{'AREG' if asked else '????'} {self._cabinet.alarm:d} {data}\x03\r\n".encode()
+        return (
+            f"\x02{station}{'AREG' if asked else '????'} {self._status().bit_count()} {data}\x03\r\n".encode()
+        )
+
+    def _status(self) -> int:
+        states = self._cabinet.states
+        has_no_flow = self._cabinet.alarm or "no flow" in states
+        return self._model.flow_alarm * has_no_flow | sum(_1405_BITS.get(state, 0) for state in states)
 
     def _register(self, prc: int) -> str | None:
         if prc == self._settings.get("status_prc", self._model.status_prc):
-            word = self._model.flow_alarm if self._cabinet.alarm else 0
-            return format(word, "X" if self._settings.get("status_is_hex") else "d")
+            return format(self._status(), "X" if self._settings.get("status_is_hex") else "d")
         if prc == self._settings.get("mode_prc"):
-            return str(self._settings["measuring_mode"] + self._cabinet.service)
+            is_idle = self._cabinet.service or "warm-up" in self._cabinet.states
+            return str(self._settings["measuring_mode"] + is_idle)
         if prc == self._settings.get("serial_prc", self._model.serial_prc):
             return "".join(self.serial.split()) or None
         if prc in self._bases:

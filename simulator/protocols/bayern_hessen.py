@@ -16,6 +16,24 @@ _STATE_BITS = {"service": 0x0200, "zero": 0x0400, "span": 0x0800, "fault": 0x000
 _TELEDYNE_UNITS = {"mg/m3": 0x2000, "ppb": 0x4000, "ppm": 0x6000}
 _GRIMM_STANDBY = 0x0200
 _GRIMM_COUNTER_AND_DRYER = 0x3800
+# Named states: the share of the truth that is then read, and the bits. A Teledyne's have none as delivered.
+_OTHER_STATES = {"no flow": (0.2, 0x0001), "warm-up": (0.5, 0)}
+_NAMED_STATES = {
+    "teledyne": {
+        "no flow": (0.2, 0x0001),
+        "warm-up": (0.5, 0x1000),
+        "multipoint": (5, 0),
+        "multipoint, bit assigned": (5, 0x0800),
+        "ozonator off": (0, 0),
+        "ozonator off, bit assigned": (0, 0x8000),
+    },
+    "grimm": {
+        "no flow": (0.2, 0x0002),
+        "standby": (0, 0x0200),
+        "self-test": (0, 0x0400),
+        "zero filter": (0, 0),
+    },
+}
 _EMPTY = "+0000+00 00 FF"
 
 
@@ -35,6 +53,9 @@ class BayernHessenInstrument:
         self.serial = parts.serial
         self._cabinet = Cabinet()
         self.analysers = {each.name: parts.make_analyser(each, self._cabinet) for each in parts.channels}
+        for each in self.analysers.values():
+            named = _NAMED_STATES.get(self._maker(each), _OTHER_STATES)
+            self._cabinet.known_states |= {name: share for name, (share, _) in named.items()}
         wanted = [(each.channel.settings, each) for each in self.analysers.values()]
         count = max((own.get("block", 1) for own, _ in wanted), default=1)
         first_id = settings.get("address", 1)
@@ -96,4 +117,7 @@ class BayernHessenInstrument:
                 bit = _GRIMM_STANDBY if maker == "grimm" and state != "fault" else usual
                 mask = self._settings.get(f"{state}_mask") or bit
                 status |= mask & -mask
+        for name, (_, bits) in _NAMED_STATES.get(maker, _OTHER_STATES).items():
+            if name in self._cabinet.states:
+                status |= bits
         return status

@@ -47,6 +47,22 @@ _DIAGNOSTICS = {
         "cell b int": "97310 Hz",
     },
 }
+# Each named state, with the share of the truth that is then read. The shares only illustrate.
+_COMMON_STATES = {"no flow": 0.2, "temperature compensation off": 0.9, "pressure compensation off": 0.95}
+_STATES = {
+    42: {"ozonator off": 0, "PMT off": 0, "no ozonator flow": 0, "converter cold": 0.5, "warm-up": 0.5},
+    43: {"lamp failed": 0, "warm-up": 0.5},
+    48: {"lamp failed": 0, "warm-up": 0.5},
+    49: {"lamp failed": 0.0},
+}
+_SWITCHES = {"temp comp": "temperature compensation off", "pres comp": "pressure compensation off"}
+_42_SWITCHES = {"ozonator status": "ozonator off", "pmt status": "PMT off"}
+_FLOWS = {"flow": "no flow", "flow a": "no flow", "flow b": "no flow", "ozonator flow": "no ozonator flow"}
+_49_FLIPPED_FLAGS = {
+    "temperature compensation off": 1 << 27,
+    "pressure compensation off": 1 << 26,
+    "lamp failed": 0x5000,
+}
 _49I_MODE_FLAGS = {"local": 0, "remote": 1 << 28, "service": 2 << 28}
 _WRONG_SETTINGS = "can't, wrong settings"
 _REQUEST = re.compile(rb"([\x80-\xff]?)([^\x80-\xff]*)\Z")
@@ -77,6 +93,7 @@ class ClinkAnalyser:
         # The station file's mask comes from the user's manual, so it outranks what is known here.
         self._alarm_flags: int = fault_mask & -fault_mask if fault_mask else self._model.alarm_flags
         self._cabinet = Cabinet()
+        self._cabinet.known_states |= _COMMON_STATES | _STATES.get(self._model.address, {})
         self._is_remote = False
         self._with_checksum = True
         channels = [
@@ -103,7 +120,12 @@ class ClinkAnalyser:
         return "service" if self._cabinet.service else "remote" if self._is_remote else "local"
 
     def _flags(self) -> int:
+        states = self._cabinet.states
         flags = self._model.healthy_flags | (self._alarm_flags if self._cabinet.alarm else 0)
+        if "no flow" in states:
+            flags |= self._model.alarm_flags
+        if self._model.address == 49:
+            flags ^= sum(_49_FLIPPED_FLAGS.get(state, 0) for state in states)
         return flags | (_49I_MODE_FLAGS[self._mode()] if self._model is _MODELS["thermo-49i"] else 0)
 
     def _unit(self, gas: str) -> str:
@@ -113,6 +135,11 @@ class ClinkAnalyser:
         if subject in self._by_command:
             value = self._by_command[subject].reading()
             return _WRONG_SETTINGS if value is None else f"{spell(value)} {self._unit(subject)}"
+        switches = _SWITCHES | (_42_SWITCHES if self._model.address == 42 else {})
+        if subject in switches:
+            return "off" if switches[subject] in self._cabinet.states else "on"
+        if _FLOWS.get(subject) in self._cabinet.states and subject in _DIAGNOSTICS[self._model.address]:
+            return "0.000 l/m"
         return {
             **_DIAGNOSTICS[self._model.address],
             "gas mode": self._cabinet.gas_path,

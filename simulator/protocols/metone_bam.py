@@ -9,6 +9,7 @@ from simulator.protocols.device import Parts, take_line
 
 _HOUR_S = 3600
 _FLAGS = "EUMILRNFPDCT"
+_STATE_FLAGS = {"no flow": "F", "tape broken": "T", "power failure": "L", "filter loaded": "P"}
 _HEADER = "Time,Conc({}),Qtot(m3),WS(MPS),WD(DEG),BP(mm),RH(%),Delta(C),AT(C)," + ",".join(_FLAGS)
 
 
@@ -17,6 +18,7 @@ class Bam1020:
 
     def __init__(self, parts: Parts) -> None:
         self._cabinet = Cabinet()
+        self._cabinet.known_states |= dict.fromkeys([*_STATE_FLAGS, "zero filter"], 0.0)
         self.analysers = {each.name: parts.make_analyser(each, self._cabinet) for each in parts.channels}
         masses = [each for each in self.analysers.values() if each.channel.pollutant]
         unlogged = replace(describe("PM10", {}), input_unit="mg/m3")
@@ -34,6 +36,9 @@ class Bam1020:
         end_s = self._mass._now_s() // _HOUR_S * _HOUR_S
         ug_m3 = self._mean_ug_m3(end_s)
         raised = {"M": self._cabinet.service, "F": self._cabinet.alarm or ug_m3 is None}
+        raised |= {flag: True for state, flag in _STATE_FLAGS.items() if state in self._cabinet.states}
+        if "zero filter" in self._cabinet.states:
+            ug_m3 = 0
         if ug_m3 is None or raised["F"] or ug_m3 > self._full_scale_ug_m3:
             ug_m3 = self._full_scale_ug_m3
         shown = f"{ug_m3 / 1000:6.3f}" if self._unit == "mg/m3" else f"{ug_m3:6.0f}"

@@ -14,6 +14,7 @@ from simulator.channels import describe, plain_unit
 from simulator.protocols.analog import module_register, terminals
 from simulator.protocols.device import Parts
 from simulator.protocols.modbus_maps import MAPS, ModelMap
+from simulator.protocols.modbus_states import STATES, UNIT_CHANGED, UNIT_COILS, State
 from simulator.protocols.relays import Relays
 
 _TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
@@ -72,6 +73,7 @@ class _Status:
         self.end = self.start + 1
         self._mask: int = 1 << settings.get("bit", 0)
         self._means = settings["means"]
+        self._states = settings.get("states", ())  # Named states that have the same effect.
         self._when = settings.get("when", True)
         self._analysers = analysers
 
@@ -80,7 +82,11 @@ class _Status:
 
     def _holds(self, analyser: Analyser) -> bool:
         states = {analyser.cabinet.gas_path: True, "service": analyser.service, "fault": analyser.alarm}
-        return states.get(self._means, False) or self._means in analyser.cabinet.states
+        return (
+            states.get(self._means, False)
+            or not analyser.cabinet.states.isdisjoint(self._states)
+            or self._means in analyser.cabinet.states
+        )
 
 
 class _Server:
@@ -136,16 +142,31 @@ class _Server:
                 add(model.unit_address + index, partial(float, word), "uint16")
         for index, address in enumerate(model.serial_registers):
             add(address, partial(self._serial_word, index), "uint16")
-        cabinet.known_states |= {name: share for name, (_, share) in model.named_states.items()}
+        named = STATES.get(parts.settings["model"], {}) | {
+            name: State(share, () if bit is None else (bit,), is_alarm=False)
+            for name, (bit, share) in model.named_states.items()
+        }
+        cabinet.known_states |= {name: state.share for name, state in named.items()}
         stated = [{**parts.settings, **each.settings} for each in parts.channels]
         if stated and all("register" in each and "status" in each for each in stated):
             return
-        named = [(bit, name) for name, (bit, _) in model.named_states.items() if bit is not None]
-        for address, means in [*{0: "", model.last_status: "", **model.states}.items(), *named]:
+        for address, means in {0: "", model.last_status: "", **model.states}.items():
             state = {"table": model.status_table, "address": address + shift, "means": means}
             if means == "healthy":
                 state |= {"means": "fault", "when": False}
+                state["states"] = [name for name, each in named.items() if each.is_alarm]
             self._statuses.append(_Status(state, [analyser]))
+
+        def add_bit(address: int, name: str, when: bool = True) -> None:
+            place = {"table": model.status_table, "address": address + shift}
+            self._statuses.append(_Status({**place, "means": "", "states": [name], "when": when}, [analyser]))
+
+        for name, each in named.items():
+            for address in each.addresses:
+                add_bit(address, name)
+        if parts.settings["model"] in UNIT_COILS:
+            is_volume = all(each.channel.input_unit.startswith("pp") for gas, each in logged.items() if gas)
+            add_bit(UNIT_COILS[parts.settings["model"]], UNIT_CHANGED, when=is_volume)
 
     def _serial_word(self, index: int) -> float:
         characters = self.serial.encode()[2 * index : 2 * index + 2]

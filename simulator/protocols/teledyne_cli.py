@@ -1,6 +1,6 @@
 """Teledyne API gas analysers on their command line, in quiet computer mode.
 
-The wording of the reply to `V MODE` is assumed: no example of it is known.
+The wording of the reply to `V MODE` is assumed, and so is that of each warning but the sample flow's.
 """
 
 import re
@@ -8,10 +8,22 @@ import re
 from simulator.analyser import Cabinet
 from simulator.channels import describe, plain_unit
 from simulator.protocols.device import Parts, take_line
+from simulator.protocols.modbus_states import STATES
 
 _GASES = {100: ("SO2",), 200: ("NO", "NO2", "NOx"), 300: ("CO",), 400: ("O3",)}
 _UNITS = {"ppb": "PPB", "ppm": "PPM", "ug/m3": "UGM", "mg/m3": "MGM"}
 _MODES = {"sample": "SAMPLE", "zero": "ZERO CAL R", "span": "SPAN CAL R"}
+_WARNINGS = {
+    "no flow": "SAMPLE FLOW WARN",
+    "board link lost": "REAR BOARD NOT DET",
+    "box hot": "BOX TEMP WARNING",
+    "lamp failed": "LAMP WARNING",
+    "lamp unstable": "LAMP STABIL WARN",
+    "lamp cold": "PHOTO TEMP WARNING",
+    "lamp driver lost": "LAMP DRIVER WARN",
+    "ozonator off": "OZONE GEN OFF",
+    "converter cold": "CONV TEMP WARNING",
+}
 _GAS_PATHS = {"ZERO": "zero", "SPAN": "span", "EXIT": "sample"}
 _DIAGNOSTICS = {
     100: {
@@ -48,6 +60,9 @@ class TeledyneAnalyser:
         self._family = int(model[1])
         self._id = parts.settings.get("address", self._family)
         self._cabinet = Cabinet()
+        self._cabinet.known_states |= {
+            name: each.share for name, each in STATES[f"teledyne-t{self._family}"].items()
+        }
         self.analysers = {each.name: parts.make_analyser(each, self._cabinet) for each in parts.channels}
         logged = {each.channel.pollutant: each for each in self.analysers.values()}
         self._by_name = {
@@ -61,7 +76,9 @@ class TeledyneAnalyser:
             return b""
         kind = parts[1].decode()
         text = self._obey(kind, parts[3].decode())
-        return f"{kind}  001:00:00  {self._id:04d}  {text}\r\n".encode() if text else b""
+        return "".join(
+            f"{kind}  001:00:00  {self._id:04d}  {line}\r\n" for line in text.splitlines()
+        ).encode()
 
     def _obey(self, kind: str, name: str) -> str:
         if kind == "T":
@@ -71,9 +88,12 @@ class TeledyneAnalyser:
                 else _DIAGNOSTICS[self._family].get(name, "")
             )
         if (kind, name) == ("V", "MODE"):
+            if "multipoint" in self._cabinet.states:
+                return "MODE=M-P CAL"
             return "MODE=" + ("SETUP" if self._cabinet.service else _MODES[self._cabinet.gas_path])
-        if (kind, name) == ("W", "LIST") and self._cabinet.alarm:
-            return "SAMPLE FLOW WARN"
+        if (kind, name) == ("W", "LIST"):
+            states = self._cabinet.states | ({"no flow"} if self._cabinet.alarm else set())
+            return "\n".join(text for state, text in _WARNINGS.items() if state in states)
         if kind == "C" and name in _GAS_PATHS:
             self._cabinet.switch(_GAS_PATHS[name])
         return ""
@@ -81,5 +101,5 @@ class TeledyneAnalyser:
     def _concentration(self, name: str) -> str:
         analyser = self._by_name[name]
         value = analyser.reading()
-        number = "XXXX" if value is None else f"{value:.3f}"
+        number = "XXXX" if value is None or "invalid" in self._cabinet.states else f"{value:.3f}"
         return f"{name}={number} {_UNITS[plain_unit(analyser.channel.input_unit)]}"
