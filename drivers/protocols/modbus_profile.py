@@ -51,7 +51,7 @@ class ModelMap:
 
     def unit_rules(self, channel: ChannelRequest) -> list[dict[str, Any]]:
         """Gives B while the unit bit contradicts `input_unit`. That the values follow it is unconfirmed."""
-        if not self._unit_bit or not channel.pollutant or not channel.table.has("input_unit"):
+        if not channel.table.has("input_unit") or not channel.pollutant or not self._unit_bit:
             return []
         unit = channel.table.text("input_unit")
         expects_volume = unit.lower().startswith("pp")
