@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable
 
 from simulator.air import Air
-from simulator.channels import Channel, factor
+from simulator.channels import Channel, factor, plain_unit
 from simulator.moving_mean import MovingMean
 
 GAS_PATHS = ("sample", "zero", "span")
@@ -33,6 +33,8 @@ class Cabinet:
         # The named states that its protocol offers, each with the share of the truth that it then reads.
         self.known_states: dict[str, float] = {}
         self.states: set[str] = set()
+        self.display_unit: str | None = None  # A gas unit chosen at the front panel, if not `input_unit`.
+        self.sends_display_unit = True  # False where the wire's unit is fixed, as on a Teledyne's Modbus.
         self.valve_stuck = False  # The analyser's own valve accepts commands and does not move.
         self.ignores_mode_command = False  # A Thermo with `allow mode cmd` at 0.
         self.adjusts_in_checks = False  # A Teledyne with DYN_ZERO and DYN_SPAN on.
@@ -100,6 +102,7 @@ class Analyser:
         imperfect = 0.0 if ideal or channel.pollutant is None else 1.0
         chance = random.Random(f"{seed}/{channel.name}/drift")
 
+        self.reference_celsius = channel.settings.get("reference_celsius", 20)  # Of its mass units.
         self.gain = 1.0
         self.offset = 0.0
         self.time_constant_s = 12.0 * imperfect
@@ -140,6 +143,26 @@ class Analyser:
     def alarm(self, is_on: bool) -> None:
         self.cabinet.alarm = is_on
 
+    @property
+    def display_unit(self) -> str | None:
+        return self.cabinet.display_unit
+
+    @display_unit.setter
+    def display_unit(self, unit: str | None) -> None:
+        self.cabinet.display_unit = unit
+
+    @property
+    def unit(self) -> str:
+        """That of `reading`."""
+        follows_panel = self.channel.is_gas and self.cabinet.sends_display_unit
+        return plain_unit((self.display_unit if follows_panel else None) or self.channel.input_unit)
+
+    def _sent_per_input_unit(self) -> float:
+        if not self.channel.is_gas:
+            return 1.0
+        density = 293.15 / (273.15 + self.reference_celsius) if self.unit.endswith("/m3") else 1.0
+        return factor(self.channel.pollutant, self.channel.input_unit, self.unit) * density
+
     def reading(self) -> float | None:
         """What the display shows now; None while the air is unknown."""
         if (forced := self.shows) is not None:
@@ -157,7 +180,7 @@ class Analyser:
             # Drawn from the time, so that a run repeats however often it is polled.
             chance = random.Random(f"{self._seed}/{self.channel.name}/{math.floor(time_s)}")
             shown += chance.gauss(0, self.noise)
-        return round(shown / self.resolution) * self.resolution
+        return round(shown / self.resolution) * self.resolution * self._sent_per_input_unit()
 
     @property
     def memory_s(self) -> int:

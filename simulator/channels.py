@@ -63,12 +63,8 @@ def describe(name: str, settings: dict[str, Any], protocol: str = "") -> Channel
         return Channel(name, f"stack {gas}", unit, settings.get("input_unit", unit), settings)
     pollutant = _POLLUTANTS.get(re.sub("[._,]", "", settings.get("pollutant", name).lower()))
     unit = settings.get("unit", "mg/m3" if pollutant == "CO" else "ug/m3")
-    # These protocols name the unit in each reply, so the station file need not.
-    usual_unit = (
-        ("ppm" if pollutant == "CO" else "ppb")
-        if pollutant in UG_M3_PER_PPB and protocol in ("clink", "envea-print", "teledyne-cli")
-        else unit
-    )
+    # A station file leaves out a gas's unit only where the protocol names or fixes it.
+    usual_unit = ("ppm" if pollutant == "CO" else "ppb") if pollutant in UG_M3_PER_PPB and protocol else unit
     return Channel(name, pollutant, unit, settings.get("input_unit", usual_unit), settings)
 
 

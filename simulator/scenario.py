@@ -80,6 +80,8 @@ def _read_event(table: Table, station: dict[str, Any]) -> Event:
         channels = station_channels(station)
         channel = table.text("channel", choices=channels)
         instrument, changes = channels[channel].settings["instrument"], _read_settings(table)
+        if table.has("display_unit"):
+            changes["display_unit"] = table.text("display_unit", choices=("ppb", "ppm", "ug/m3", "mg/m3"))
         if table.has("state"):
             changes[STATE + _read_state(table, station, channel)] = True
     else:

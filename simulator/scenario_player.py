@@ -10,7 +10,7 @@ from simulator.channels import Channel
 from simulator.faults import KINDS
 from simulator.scenario import DRIFTS, STATE, Event, Scenario
 
-_OF_THE_CABINET = ("gas_path", "service", "alarm")
+_OF_THE_CABINET = ("gas_path", "service", "alarm", "display_unit")
 
 
 class ScenarioAir:

@@ -13,6 +13,7 @@ from agent.cli.output import add_config, print_table
 from agent.cli.sources import load_config
 from agent.config.basis import build_basis
 from agent.config.station import StationConfig
+from agent.config.unit_advice import unit_advice
 from agent.credentials import certificate_warnings, token_warnings
 from agent.metrology.standards import expiry_warning
 from agent.metrology.terms import EN_CRITERION
@@ -65,6 +66,8 @@ def _check_station(station: StationConfig) -> None:
     for each in station.instruments.values():
         for sentence in each.blind_to:
             print(f"note: {each.name}: {sentence}")
+    for advice in unit_advice(station):
+        print(f"{advice.kind}: {advice.instrument}: {advice.text}")
     for standard in station.standards.values():
         if warning := expiry_warning(standard, time.time()):
             print(f"warning: {warning}")

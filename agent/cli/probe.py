@@ -13,13 +13,16 @@ from pathlib import Path
 
 from agent.cli.output import add_json, print_json, print_table
 from agent.errors import OperationError
+from agent.station.first_look import block_warnings, model_warnings
 from drivers.codecs.requests import PollError
 from drivers.instrument import Instrument, SerialSettings
 from drivers.ports import read_port, tcp_endpoint
-from drivers.probe.block import station_block
+from drivers.probe.block import link_keys, station_block
 from drivers.probe.questions import QUESTIONS
 from drivers.probe.registers import View, view_register
-from drivers.probe.search import Attempt, plan, search
+from drivers.probe.search import Answer, Attempt, plan, search
+from drivers.probe.values import block_values, likely_model
+from drivers.registry import known_models
 from userfiles.errors import InputError
 from userfiles.settings import Table
 
@@ -37,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--framing", type=str.upper, choices=framings, default="8N1", help="data bits, parity, stop bits")
     add("--address", help="decimal addresses, as 1-10,42, or ENVEA ids (default: the usual ones)")
     add("--timeout", type=float, default=0.5, metavar="SECONDS", help="wait for a reply (default: 0.5)")
+    add("--model", choices=known_models(), metavar="MODEL", help="read it once, and warn of odd levels")
     add("--register", type=int, metavar="N", help="show this Modbus register, counted from 0, in every form")
     add("--table", choices=("holding", "input"), help="the register's table (default: holding)")
     add_json(parser)
@@ -57,11 +61,19 @@ def run(arguments: argparse.Namespace) -> int:
         print_json([_facts(a.attempt) | {"heard": a.heard, "block": station_block(a)} for a in answers])
     elif answers:
         print("\n".join(map(station_block, answers)), end="")
+    for answer in answers:
+        _warn_of_levels(answer, arguments.model or likely_model(answer))
     if not answers:
         untried = [f"\n  --protocol {q.protocol} ({q.hazard})" for q in QUESTIONS if q.hazard]
         hint = "" if arguments.protocol else ". Tried only when named:" + "".join(untried)
         raise OperationError(f"nothing answered; check the cable, --address, --baud and --framing{hint}")
     return 0
+
+
+def _warn_of_levels(answer: Answer, model: str | None) -> None:
+    keys = link_keys(answer) | {"timeout_seconds": answer.attempt.link.timeout_seconds}
+    for warning in model_warnings(keys, model) if model else block_warnings(block_values(answer)):
+        print(f"warning: {_name(answer.attempt)}: {warning}", file=sys.stderr)
 
 
 def _plan(arguments: argparse.Namespace, protocols: list[str]) -> list[Attempt]:

@@ -1,6 +1,7 @@
 """Polls every instrument once and prints the values, unrounded. Stores nothing.
 
-Exit status 1 if a channel gave no value. A serial number other than the station file's gives a warning.
+Exit status 1 if a channel gave no value. A serial number other than the station file's gives a warning,
+as do a level that suggests a wrong unit, and NO + NO2 far from NOx.
 
 example: aqstation read station.toml --json
 """
@@ -25,6 +26,7 @@ from agent.core import codes
 from agent.core.exact import NANO
 from agent.core.screening import Screen
 from agent.errors import OperationError
+from agent.station.first_look import reading_warnings
 from agent.station.folder_lock import is_locked
 from agent.station.polling import Pollers
 
@@ -54,6 +56,8 @@ def run(arguments: argparse.Namespace) -> int:
     for link in pollers.states().values():
         if link.get("serial_mismatch"):
             print(f"warning: {link['serial_mismatch']}", file=sys.stderr)
+    for warning in reading_warnings(station, samples):
+        print(f"warning: {warning}", file=sys.stderr)
     values = {name: None if s.value_nano is None else s.value_nano / NANO for name, s in samples.items()}
     if arguments.json:
         print_json(

@@ -80,7 +80,7 @@ def _wire_conversions(channel: ChannelConfig) -> Conversions:
     input_unit = channel.input_unit or channel.unit
     scale, offset = exact(channel.input.scale), exact(channel.input.offset)
     if channel.analog:
-        factor = channel.factors[input_unit]
+        factor = channel.wire_factors[input_unit]
         gain, zero = channel.analog.gain * factor, channel.analog.offset * factor
         return channel.analog.signal_unit, {
             unit: (scale * size * gain, offset * size * gain + zero)
@@ -92,7 +92,7 @@ def _wire_conversions(channel: ChannelConfig) -> Conversions:
     doubtful = UG_M3_PER_MASS_UNIT if is_nox or channel.stack else ()
     return input_unit, {
         unit: (scale * factor, offset * factor)
-        for unit, factor in channel.factors.items()
+        for unit, factor in channel.wire_factors.items()
         if unit not in doubtful or input_unit in doubtful
     }
 
@@ -120,7 +120,7 @@ def _sentinels_nano(channel: ChannelConfig, from_wire: bool) -> list[int]:
 def _limits(channel: ChannelConfig, from_wire: bool) -> list[list[Any]]:
     limits = []
     if channel.analog and from_wire:
-        factor = channel.factors[channel.input_unit or channel.unit]
+        factor = channel.wire_factors[channel.input_unit or channel.unit]
         gain, offset = _corrected(channel, factor, Fraction(0))
         limits = [
             (low * gain + offset, high * gain + offset, code, cause)

@@ -18,10 +18,12 @@ from agent.metrology.site import Site
 from agent.metrology.standards import Standard
 from agent.metrology.units import (
     POLLUTANTS,
+    UG_M3_PER_MASS_UNIT,
     Pollutant,
     canonical_unit,
     exact,
     find_pollutant,
+    to_reference_temperature,
     unit_factors,
 )
 from drivers.instrument import InputInfo, Instrument
@@ -105,6 +107,16 @@ class ChannelConfig:
     shelter: Shelter | None = None
     # For the terms whose class the station file sets: the means over which each is random.
     random_over: dict[str, list[str]] = field(default_factory=dict)
+    reference_celsius: float | None = None  # Of the analyser's mass units, if the station file states it.
+    level_warnings: bool = True
+
+    @property
+    def wire_factors(self) -> dict[str, Fraction]:
+        """As `factors`, for the analyser's own readings, whose mass units may be at another temperature."""
+        if self.reference_celsius is None:
+            return self.factors
+        gain = to_reference_temperature(exact(self.reference_celsius))
+        return {unit: f * gain if unit in UG_M3_PER_MASS_UNIT else f for unit, f in self.factors.items()}
 
     @property
     def pollutant_name(self) -> str | None:
@@ -170,7 +182,9 @@ def read_channel(
         return replace(channel, stack=stack)
     if pollutant is None:
         return channel
+    channel = replace(channel, level_warnings=table.flag("level_warnings", True))
     if pollutant.ug_m3_per_ppb:
+        channel = replace(channel, reference_celsius=table.number("reference_celsius", None, low=0, high=40))
         return _with_budget(channel, pollutant, table, shared)
     if table.has("equivalence"):
         result = read_campaign_result(table.table("equivalence"), pollutant.name)

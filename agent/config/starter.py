@@ -2,12 +2,14 @@
 
 import json
 import sys
+import textwrap
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from agent.config.starter_model import StarterModel, starter_model
-from agent.config.station import read_station
+from agent.config.station import StationConfig, read_station
+from agent.config.unit_advice import unit_advice
 from agent.metrology.catalogue import model_names
 from agent.metrology.no2_method import DIRECT_MODELS
 from agent.metrology.standards import USUAL_SPAN_GAS
@@ -39,7 +41,7 @@ def station_text(station_id: str, models: list[str], post_url: str, token_name: 
             keys = {"instrument": name, "parameter": parameter, "unit": unit}
             lines = _assignments(keys | analyser.channel_keys.get(parameter, {}))
             block += "\n".join([f"\n[channels.{_unused(parameter, channel_names)}]", *lines, ""])
-        blocks.append(block + _sequence(block, name, channels))
+        blocks.append(_unit_remarks(block) + block + _sequence(block, name, channels))
     return f"""\
 # The station file. Go through the lines marked CHECK, then: aqstation check station.toml
 # Relative paths start at this file's folder. Every key is in the manual's page on configuration.
@@ -69,9 +71,19 @@ def _assignments(keys: dict[str, Any]) -> list[str]:
     return [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()]
 
 
+def _station(tables: str) -> StationConfig:
+    return read_station(Table(tomllib.loads(f'[station]\nid = "A"\n{tables}'), _FILE))
+
+
+def _unit_remarks(tables: str) -> str:
+    """What `check` will say about the units of these tables, as comments."""
+    remarks = [f"{CHECK} {advice.text}" for advice in unit_advice(_station(tables))]
+    return "".join("\n" + textwrap.fill(each, 110, subsequent_indent="# ") for each in remarks)
+
+
 def _is_accepted(tables: str) -> bool:
     try:
-        read_station(Table(tomllib.loads(f'[station]\nid = "A"\n{tables}'), _FILE))
+        _station(tables)
     except InputError:
         return False
     return True
@@ -129,7 +141,7 @@ def _channel(
     lines += _assignments(analyser.channel_keys.get(pollutant, {}))
     # The unit is asked for only where neither the protocol nor the profile tells it.
     if not _is_accepted(head + "\n".join(lines)):
-        lines.append(f'input_unit = "{about.test_unit}"  {CHECK} the unit set on the analyser')
+        lines.append(f'input_unit = "{about.test_unit}"  {CHECK} set the analyser to this unit')
     lines.append(f"fmul = {about.fmul}  # Rounded to {10.0**about.fmul:g} {about.unit}.")
     # An analyser that reads NO2 directly is spanned with NO2, and one with a converter with NO.
     if pollutant in USUAL_SPAN_GAS and (pollutant == "NO2") == (analyser.model in DIRECT_MODELS):

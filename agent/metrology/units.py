@@ -67,6 +67,12 @@ def unit_factors(unit: str, ug_m3_per_ppb: Fraction | None) -> dict[str, Fractio
     return {name: size / in_ug_m3[unit] for name, size in in_ug_m3.items()}
 
 
+def to_reference_temperature(celsius: Fraction) -> Fraction:
+    """The factor that brings a gas's mass concentration from `celsius` to 20 °C, by the ideal gas law."""
+    zero_celsius_k = Fraction("273.15")
+    return (zero_celsius_k + celsius) / (zero_celsius_k + 20)
+
+
 def exact(number: float | str) -> Fraction:
     """A setting as it was typed, not as the nearest binary float."""
     return Fraction(str(number))

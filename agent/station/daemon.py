@@ -23,6 +23,7 @@ from agent.station.folder_lock import lock_folder
 from agent.station.health import Health, skew_condition
 from agent.station.in_force import InForce
 from agent.station.keeper import Keeper, is_damage, is_passing
+from agent.station.levels import LevelWatch
 from agent.station.lost_state import hold_condition
 from agent.station.moving_means import resume_moving_means
 from agent.station.pace import Pacer
@@ -69,7 +70,9 @@ class Daemon:
         self._threads = self._make_threads()
         self._screen = Screen()
         self._pacer = Pacer()
-        self._health = Health(station.id, shelter_ranges(station.channels.values()))
+        self._health = Health(
+            station.id, shelter_ranges(station.channels.values()), LevelWatch(station.channels.values())
+        )
         self._last_samples: dict[str, Sample] = {}
         self._last_polled: dict[str, Sample] = {}
         self._last_records: dict[str, Record] = {}

@@ -6,6 +6,7 @@ from typing import Any
 from agent.core import codes
 from agent.core.basis import Sample
 from agent.core.exact import NANO
+from agent.station.levels import LevelWatch
 from agent.store.alarms import active_alarms, clear_alarm, log_event, raise_alarm
 from agent.store.database import Store
 
@@ -17,9 +18,15 @@ _KEY = "conditions"
 
 
 class Health:
-    def __init__(self, station_id: str, shelter_ranges: dict[str, tuple[float, float]] | None = None) -> None:
+    def __init__(
+        self,
+        station_id: str,
+        shelter_ranges: dict[str, tuple[float, float]] | None = None,
+        levels: LevelWatch | None = None,
+    ) -> None:
         """`shelter_ranges` gives, by temperature channel, the range in °C that the budgets assume."""
         self._shelter_ranges = shelter_ranges or {}
+        self._levels = levels or LevelWatch([])
         self._station_id = station_id
         self._bad_since_s: dict[str, float] = {}
         self._events: list[tuple[int, str]] = []
@@ -60,12 +67,14 @@ class Health:
         lasting = {
             key: text for key, text in bad.items() if monotonic_s - self._bad_since_s[key] >= PATIENCE_S
         }
+        self._levels.follow(monotonic_s, samples)
+        lasting |= {key: text for key, text in self._levels.conditions.items() if text}
         serials = {
             f"serial:{name}": link["serial_mismatch"]
             for name, link in links.items()
             if "serial_mismatch" in link
         }
-        self._undecided = {key for key, text in serials.items() if text is None}
+        self._undecided = {key for key, text in serials.items() if text is None} | self._levels.undecided
         self._mismatches = {key: text for key, text in serials.items() if text}
         self.conditions = lasting | self._mismatches | {key: text for key, text in at_once.items() if text}
 
@@ -73,7 +82,7 @@ class Health:
         """Returns whether there was anything new to store."""
         raised = set(json.loads(store.get_meta(_KEY, "[]")))
         # After a restart, what is still bad stays raised while its patience runs again,
-        # and a wrong serial number until the instrument has been asked.
+        # a wrong serial number until the instrument has been asked, and a level until it has been judged.
         wanted = self.conditions.keys() | (raised & (self._bad_since_s.keys() | self._undecided))
         reworded = self._reworded(store)
         if wanted == raised and not reworded and not self._events:

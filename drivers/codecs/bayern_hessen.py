@@ -37,6 +37,7 @@ class Block:
         self.id = int(text[:3])
         # A point is implied after the first digit: +2578+01 is 25.78.
         self.value = text[4:6].lstrip("+") + "." + text[6:9] + "E" + text[9:12]
+        self.whole_value = text[4:9].lstrip("+") + "E" + text[9:12]  # With no point: 2578E+01.
         self.is_zero = text[5:9] == "0000"
         self.status = hex_value(text[13:15] + text[16:18])
         self.serial = text[19:22]
@@ -89,9 +90,9 @@ def decode_reply(frame: bytes) -> "list[Block]":
     return [Block(text[at : at + _BLOCK_BYTES]) for at in range(_HEADER_BYTES, len(text), _BLOCK_BYTES)]
 
 
-def interpret(block: Block, status_map: "dict[str, Any]") -> Reading:
+def interpret(block: Block, status_map: "dict[str, Any]", is_whole: bool = False) -> Reading:
     """A set bit that the map does not explain makes the value aberrant."""
-    reading = Reading(block.value)
+    reading = Reading(block.whole_value if is_whole else block.value)
     shown = ", status " + hex(0x10000 | block.status)[3:].upper()
     explained = status_map["ignore_mask"]
     if status_map["unit_in_status"]:
@@ -118,7 +119,10 @@ def _blocks_of(channel: "dict[str, Any]", blocks: "list[Block]") -> "list[Block]
 
 
 class BayernHessenDriver(Driver):
-    """Settings: address, framing, first_id, block_ids, channels {name: {block, block_id, status_map}}."""
+    """Settings: address, framing, first_id, block_ids, channels {name: {block, block_id, status_map}}.
+
+    A channel may also have `mantissa`.
+    """
 
     def __init__(self, settings: "dict[str, Any]") -> None:
         self._request = data_request(settings["address"], settings["framing"])
@@ -172,7 +176,7 @@ class BayernHessenDriver(Driver):
         found = _blocks_of(channel, blocks)
         if len(found) != 1:
             return missing(("several such blocks" if found else "no such block") + " in " + str(ids[:12]))
-        reading = interpret(found[0], channel["status_map"])
+        reading = interpret(found[0], channel["status_map"], channel.get("mantissa") == "whole")
         if ids != self._ids:
             cause = "block ids changed from " + str(self._ids[:12]) + " to " + str(ids[:12])
             if position:  # It may now hold another quantity.

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from drivers.codecs.requests import Steps
 
 _RANGE_UNITS = {"07": "mA", "08": "V", "09": "V", "0A": "V", "0B": "mV", "0C": "mV", "0D": "mA"}
+_RANGE_UNITS.update({"02": "mV", "03": "mV", "04": "V", "05": "V"})  # Those that the ADAM-4019+ adds.
 _DECIMALS = {"V": (3, 4), "mV": (2,), "mA": (3,)}
 _RESCALING = {("mV", "V"): "E-3", ("V", "mV"): "E3"}
 _FORMATS = ("engineering", "percent", "hex", "ohms")

@@ -5,7 +5,7 @@ import json
 from drivers.ports import tcp_endpoint
 from drivers.probe.search import Answer
 
-_UNIT = '# input_unit = "?"  # As set on the instrument.'
+_UNIT = '# input_unit = "?"  # Of the value on the wire, which may not be that of the display.'
 _REGISTER = '# register = { table = "?", address = ?, type = "?", order = "?" }  # See probe --register.'
 _CHANNEL_BLANKS = {
     "modbus-rtu": (_UNIT, _REGISTER),
@@ -17,14 +17,21 @@ _CHANNEL_BLANKS = {
 }
 
 
-def station_block(answer: Answer) -> str:
+def link_keys(answer: Answer) -> dict[str, object]:
+    """The instrument's keys with which it answered."""
     question, link, address = answer.attempt
-    name = question.protocol + ("" if address is None else f"-{address}")
     keys: dict[str, object] = {"protocol": question.protocol, "port": link.port}
     if address is not None:
         keys["id" if question.protocol == "envea-mode4" else "address"] = address
     if not tcp_endpoint(link.port):
         keys |= vars(link.serial)
+    return keys
+
+
+def station_block(answer: Answer) -> str:
+    question, _, address = answer.attempt
+    name = question.protocol + ("" if address is None else f"-{address}")
+    keys = link_keys(answer)
     lines = [
         f"[instruments.{name}]  # Answered: {answer.heard[:200]!a}",
         *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()),

@@ -12,6 +12,7 @@ from userfiles.settings import Table, load_toml
 
 _MAPS_FILE = Path(profiles.__file__).parent / "status" / "bayern-hessen.toml"
 _MAX_ID = 999
+_MANTISSAS = ("implied-point", "whole")
 _SERIAL_FIELD_CHARACTERS = 3
 
 
@@ -34,6 +35,10 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
             for each in channels
         },
     }
+    shared_mantissa = table.text("mantissa", None, choices=_MANTISSAS)
+    for each in channels:
+        if mantissa := each.table.text("mantissa", shared_mantissa, choices=_MANTISSAS):
+            settings["channels"][each.name]["mantissa"] = mantissa
     is_harmless = states_no_adjustment(table) or all(each is not maps["teledyne"] for each in chosen.values())
     masks = [each["status_map"] for each in settings["channels"].values()]
     reads_back = bool(masks) and all(each["zero_mask"] and each["span_mask"] for each in masks)

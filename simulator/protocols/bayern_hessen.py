@@ -5,7 +5,6 @@ from functools import reduce
 from operator import xor
 
 from simulator.analyser import Analyser, Cabinet
-from simulator.channels import plain_unit
 from simulator.protocols.device import Parts
 
 _REQUEST = re.compile(rb"\x02[^\x02\x03\r]*(?:\r|\x03[^\x02]{2})")
@@ -96,10 +95,17 @@ class BayernHessenInstrument:
         if analyser is None or value is None:
             return f"{block_id:03d} {_EMPTY} 000 000000 "
         maker = self._maker(analyser)
+        if self._has_whole_mantissa(analyser, maker):
+            value /= 1000
         operating, error = divmod(self._status(analyser, maker), 256)
         field = "".join(self.serial.split()).encode("ascii", "replace").decode()[-3:]
         tail = f"{field:0>3}0000000" if maker == "thermo" else f"{field or '1':0>3} 000000"
         return f"{block_id:03d} {spell(value)} {operating:02X} {error:02X} {tail} "
+
+    def _has_whole_mantissa(self, analyser: Analyser, maker: str) -> bool:
+        """A Horiba sends 22.38 ppb as +2238-02, whatever the station file expects."""
+        stated = analyser.channel.settings.get("mantissa", self._settings.get("mantissa"))
+        return stated == "whole" or (stated is None and maker == "horiba" and analyser.unit == "ppb")
 
     def _maker(self, analyser: Analyser) -> str:
         tables = (self._settings, analyser.channel.settings)
@@ -109,7 +115,7 @@ class BayernHessenInstrument:
     def _status(self, analyser: Analyser, maker: str) -> int:
         status = _GRIMM_COUNTER_AND_DRYER if maker == "grimm" else 0
         if self._settings.get("unit_in_status", maker == "teledyne"):
-            status |= _TELEDYNE_UNITS.get(plain_unit(analyser.channel.input_unit), 0)
+            status |= _TELEDYNE_UNITS.get(analyser.unit, 0)
         states = {"service": analyser.service, "fault": analyser.alarm, analyser.cabinet.gas_path: True}
         for state, usual in _STATE_BITS.items():
             if states.get(state):

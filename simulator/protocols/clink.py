@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from simulator.analyser import GAS_PATHS, Cabinet
-from simulator.channels import describe, plain_unit
+from simulator.channels import describe
 from simulator.protocols.device import Parts, take_line
 
 
@@ -129,7 +129,7 @@ class ClinkAnalyser:
         return flags | (_49I_MODE_FLAGS[self._mode()] if self._model is _MODELS["thermo-49i"] else 0)
 
     def _unit(self, gas: str) -> str:
-        return plain_unit(self._by_command[gas].channel.input_unit)
+        return self._by_command[gas].unit
 
     def _report(self, subject: str) -> str:
         if subject in self._by_command:

@@ -9,7 +9,7 @@ from operator import xor
 from typing import ClassVar
 
 from simulator.analyser import Cabinet
-from simulator.channels import describe, plain_unit
+from simulator.channels import describe
 from simulator.protocols.device import Parts
 from simulator.protocols.modbus import crc
 
@@ -109,7 +109,6 @@ class PrintingAnalyser(_Envea):
         self._printed_at = time.monotonic()
         state = {"sample": 0, "zero": 0x08, "span": 0x10}[self._cabinet.gas_path] | self._cabinet.alarm
         groups = "".join(
-            f" {gas:<4}{self._value(gas):10.3f} {plain_unit(each.channel.input_unit).upper()}  "
-            for gas, each in self._gases.items()
+            f" {gas:<4}{self._value(gas):10.3f} {each.unit.upper()}  " for gas, each in self._gases.items()
         )
         return f"01-01-00 00:00  M{state:03X}{groups}\r\n".encode()

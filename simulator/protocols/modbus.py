@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from simulator.analyser import Analyser, Cabinet
-from simulator.channels import describe, plain_unit
+from simulator.channels import describe
 from simulator.protocols.analog import module_register, terminals
 from simulator.protocols.device import Parts
 from simulator.protocols.modbus_maps import MAPS, ModelMap
@@ -89,6 +89,10 @@ class _Status:
         )
 
 
+def _unit_word(analyser: Analyser, index: int) -> float:
+    return int.from_bytes(analyser.unit.encode().ljust(6, b"\0")[2 * index : 2 * index + 2], "big")
+
+
 class _Server:
     def __init__(self, parts: Parts) -> None:
         model = MAPS.get(parts.settings.get("model", ""))
@@ -98,6 +102,7 @@ class _Server:
         self.serial = parts.serial
         self._cabinet = cabinet = Cabinet()
         self._valves = dict(zip(model.valves, ("zero", "span"))) if model else {}
+        cabinet.sends_display_unit = not parts.settings.get("model", "").startswith("teledyne-")
         self._adjusting = model.adjusting if model else ()
         self.analysers = {
             each.name: parts.make_analyser(each, cabinet if model else Cabinet()) for each in parts.channels
@@ -137,9 +142,8 @@ class _Server:
         for address, value in model.diagnostics.items():
             add(address, partial(float, value))
         if model.unit_address:
-            text = plain_unit(analyser.channel.input_unit).encode().ljust(6, b"\0")
-            for index, word in enumerate(struct.unpack(">3H", text[:6])):
-                add(model.unit_address + index, partial(float, word), "uint16")
+            for index in range(3):
+                add(model.unit_address + index, partial(_unit_word, analyser, index), "uint16")
         for index, address in enumerate(model.serial_registers):
             add(address, partial(self._serial_word, index), "uint16")
         named = STATES.get(parts.settings["model"], {}) | {

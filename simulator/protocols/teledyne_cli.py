@@ -6,7 +6,7 @@ The wording of the reply to `V MODE` is assumed, and so is that of each warning 
 import re
 
 from simulator.analyser import Cabinet
-from simulator.channels import describe, plain_unit
+from simulator.channels import describe
 from simulator.protocols.device import Parts, take_line
 from simulator.protocols.modbus_states import STATES
 
@@ -102,4 +102,4 @@ class TeledyneAnalyser:
         analyser = self._by_name[name]
         value = analyser.reading()
         number = "XXXX" if value is None or "invalid" in self._cabinet.states else f"{value:.3f}"
-        return f"{name}={number} {_UNITS[plain_unit(analyser.channel.input_unit)]}"
+        return f"{name}={number} {_UNITS[analyser.unit]}"
