@@ -64,6 +64,10 @@ def test_finds_the_instrument_by_reading_only(aqstation, tmp_path, sent, protoco
     pasted = write_station(tmp_path, merged(example(protocol), {"instruments": {"it": found}}))
     assert load_station(pasted).instruments["it"].address == station.instruments["it"].address
     assert not re.search(r"^[^#\n]*(unit|order|model) =", result.stdout, re.MULTILINE)
+    if protocol == "clink":  # A Thermo that has answered is then polled once, for its levels.
+        start = sent.index(b"\xaagas mode\r")
+        assert all(re.fullmatch(rb"\xaa(?!set)[a-z0-9 ]+\r", data) for data in sent[start:])
+        del sent[start:]
     assert only_reads(sent, [protocol] if named else DEFAULTS)
 
 

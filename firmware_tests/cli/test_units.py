@@ -162,5 +162,12 @@ def test_the_ranges_of_an_adam_4019(tmp_path, code, field, unit, value):
     description = starter("seres-oz2000g", channels={"O3": {"analog": {"signal_unit": unit}}})
     replies = {b"#01\r": ">" + field * 8, b"$012\r": f"!01{code}0600", b"$018C0\r": f"!01C0R{code}"}
     driver = build_driver(station_of(tmp_path, description).instruments["o3"])
-    reading = converse(driver, lambda asked: replies[asked.request].encode() + b"\r")["O3"]
+    reading = converse(driver, lambda asked: replies[asked.data].encode() + b"\r")["O3"]
     assert (float(reading.text), reading.unit, reading.code) == (value, unit, "A")
+
+
+def test_a_thermocouple_range_is_refused(tmp_path):
+    replies = {b"#01\r": ">" + "+025.00" * 8, b"$012\r": "!010F0600", b"$018C0\r": "!01C0R0F"}
+    driver = build_driver(station_of(tmp_path, starter("seres-oz2000g")).instruments["o3"])
+    reading = converse(driver, lambda asked: replies[asked.data].encode() + b"\r")["O3"]
+    assert (reading.code, reading.cause) == ("B", "unknown range code 0F")

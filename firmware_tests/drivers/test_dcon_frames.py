@@ -45,7 +45,10 @@ def check_configuration(request, reply, expected):
     driver = driver_at(request, keys, {"c": 'analog={input=0, signal_unit="V"}'})
     value = dcon.encode_request(">+01.000", "checksum_ok" in expected)
     reading = converse(driver, lambda asked: reply if asked.data == request else value)["c"]
-    assert (reading.code, reading.cause) == ("B", "unknown range code " + expected["type"])
+    if expected["type"] == "05":  # ±2.5 V.
+        assert (reading.code, reading.unit) == ("A", "V")
+    else:
+        assert (reading.code, reading.cause) == ("B", "unknown range code " + expected["type"])
 
 
 def check_switch(request, reply, expected):
