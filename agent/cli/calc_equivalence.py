@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
         page = equivalence_page(result, pairs_of(campaign.days))
         write_page(arguments.html, page)
     if arguments.save:
-        write_page(arguments.save, json.dumps(result, indent=2) + "\n")
+        write_page(arguments.save, json.dumps(result, indent=2) + "\n", "--save")
     if arguments.json:
         print_json(result)
     else:

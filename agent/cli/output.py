@@ -63,12 +63,12 @@ def _page_path(text: str) -> Path:
     return path
 
 
-def write_page(path: Path, html: str) -> None:
+def write_page(path: Path, html: str, option: str = "--html") -> None:
     try:
         write_atomically(path, html.encode(errors="replace"))
     except OSError as error:
         # Status 1 would read as a failed check.
-        raise InputError(path, "--html", f"cannot be written: {error.strerror}") from None
+        raise InputError(path, option, f"cannot be written: {error.strerror}") from None
 
 
 def command_line(*words: object) -> str:

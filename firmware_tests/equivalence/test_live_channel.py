@@ -165,3 +165,11 @@ def test_the_bench_imitates_the_campaigns_monitor(aqstation, tmp_path):
     (tmp_path / "plain.toml").write_text("version = 1\nhours = 0.5")
     done = aqstation("bench", write_station(tmp_path, dust), "--scenario", tmp_path / "plain.toml")
     assert done.returncode == 0, done.stdout
+
+
+def test_saving_never_overwrites_the_campaign(aqstation, tmp_path):
+    campaign = tmp_path / "campaign.csv"
+    campaign.write_bytes(days := (CONFIG / "calc/equivalence.csv").read_bytes())
+    for target in (campaign, campaign / "result.json"):
+        done = aqstation("calc", "equivalence", campaign, "--save", target)
+        assert (done.returncode, "--save" in done.stderr, campaign.read_bytes()) == (2, True, days)
