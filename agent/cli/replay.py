@@ -81,6 +81,11 @@ def run(arguments: argparse.Namespace) -> int:
                 f"Assumed: {name} is in {source.unit}, as the analyser gives it. "
                 f"The file names no unit; if it is another, replay with --unit {name}=UNIT."
             )
+        if source.channel.equivalence and not source.channel.equivalence.is_already_applied:
+            print(
+                f"Assumed: {source.channel.name} is uncorrected, so its equivalence correction was applied. "
+                "If the file is corrected already, replay with `equivalence.already_applied = true`."
+            )
     if missing := [name for name in station.channels if name not in replay.summaries]:
         print(f"No column found for: {', '.join(missing)} (see --column).")
     if replay.unended_rows:

@@ -189,7 +189,9 @@ def _equivalence(channel: ChannelConfig) -> dict[str, Any]:
         acquisition = _acquisition_term(channel, resolution)
         gain = float(result.correction(channel.unit_per_test_unit)[0])
         lines = [(a * gain, b) for a, b in acquisition["lines"]]
-        own.append(terms.term(**acquisition | {"lines": lines}))
+        own.append(
+            terms.term("acquisition", lines, *(acquisition[key] for key in ("source", "note", "combine")))
+        )
     return {
         "terms": [*own, terms.rounding_term(channel.fmul)],
         "equivalence": {"result": result.name, "sufficient": result.is_sufficient},

@@ -173,3 +173,12 @@ def test_saving_never_overwrites_the_campaign(aqstation, tmp_path):
     for target in (campaign, campaign / "result.json"):
         done = aqstation("calc", "equivalence", campaign, "--save", target)
         assert (done.returncode, "--save" in done.stderr, campaign.read_bytes()) == (2, True, days)
+
+
+@pytest.mark.parametrize("applied", [False, True])
+def test_a_replay_says_when_it_corrects(aqstation, tmp_path, applied):
+    rows = "".join(f"2024-01-10T10:{minute:02}:00Z,41.5\n" for minute in range(30))
+    (tmp_path / "log.csv").write_text("time,PM10 (ug/m3)\n" + rows)
+    station = write_station(tmp_path, description(tmp_path, applied=applied))
+    done = aqstation("replay", station, tmp_path / "log.csv")
+    assert (done.returncode, "correction was applied" in done.stdout) == (0, not applied)
