@@ -87,6 +87,8 @@ def simulated(folder, description=None, clock=None, **bench_options):
             instrument["port"] = free_ports.setdefault(instrument["port"], f"tcp://127.0.0.1:{free_port()}")
     with Bench(description, folder, clock.now_s, **bench_options) as bench:
         ports = {"instruments": {name: {"port": port} for name, port in bench.ports.items()}}
+        for name, port in bench.http_ports.items():
+            ports["instruments"][name]["catch_up"] = {"http_port": port}
         yield load_station(write_station(folder, merged(description, ports))), bench, clock
 
 

@@ -10,6 +10,8 @@ from simulator.analyser import Analyser, Cabinet
 from simulator.channels import Channel, station_channels
 from simulator.faults import KINDS, Faults
 from simulator.line import Line
+from simulator.logs import StoredLog, with_log
+from simulator.numaview_log import served
 from simulator.plumbing import connect, connect_calibrator
 from simulator.ports import locate, open_port, remove_stale_link
 from simulator.protocols.ak import Teom
@@ -83,6 +85,8 @@ class Bench:
         self._converters: dict[str, IioConverter] = {}
         self._relays: dict[str, Relays] = {}
         self.calibrators: dict[str, GasSource] = {}
+        self.logs: dict[str, StoredLog] = {}
+        self.http_ports: dict[str, int] = {}  # Of the NumaView logs, once entered.
         self._opened = ExitStack()
 
         def make_analyser(channel: Channel, cabinet: Cabinet) -> Analyser:
@@ -96,6 +100,8 @@ class Bench:
                 self._analysers.update(self._converters[name].analysers)
                 continue
             device = _build(name, Parts(settings, own, make_analyser))
+            if "catch_up" in settings:
+                device = self.logs[name] = with_log(device, settings)
             self._analysers.update(device.analysers)
             if isinstance(device, GasSource):
                 self.calibrators[name] = device
@@ -121,6 +127,9 @@ class Bench:
             for name, converter in self._converters.items():
                 self.ports[name] = opened.enter_context(converter.served())
                 self.substituted.add(name)
+            for name, log in self.logs.items():
+                if "log" in log.settings:
+                    self.http_ports[name] = opened.enter_context(served(log))
             self._opened = opened.pop_all()
         return self
 

@@ -19,8 +19,16 @@ def with_ports(station: dict[str, Any], ports: dict[str, str]) -> dict[str, Any]
     return moved
 
 
-def derive(station: dict[str, Any], ports: dict[str, str], data_dir: str) -> dict[str, Any]:
+def derive(
+    station: dict[str, Any], ports: dict[str, str], data_dir: str, http_ports: dict[str, int] | None = None
+) -> dict[str, Any]:
+    """A NumaView log that is not among `http_ports` is not read, since it would be a real one."""
     derived = with_ports(station, ports)
+    for name, settings in derived.get("instruments", {}).items():
+        if http_ports and name in http_ports:
+            settings["catch_up"]["http_port"] = http_ports[name]
+        elif "log" in settings.get("catch_up", {}):
+            del settings["catch_up"]
     derived.pop("uplink", None)
     derived["station"]["data_dir"] = data_dir
     return derived

@@ -44,6 +44,8 @@ class Scenario:
     recovery_s: float = 300
     min_capture_percent: float = 99
     tolerance_percent: float = 0.1
+    # (start, end) of the times in which the logger is off.
+    outages_s: list[tuple[float, float]] = field(default_factory=list)
 
     def active(self, elapsed_s: float) -> list[Event]:
         return [event for event in self.events if event.start_s <= elapsed_s < event.end_s]
@@ -59,15 +61,25 @@ def load_scenario(path: Path, station: dict[str, Any]) -> Scenario:
         raise top.error("events", f"at most {MAX_EVENTS} are played")
     events = sorted((_read_event(table, station) for table in tables), key=lambda event: event.start_s)
     last_s = max((e.start_s if e.end_s == math.inf else e.end_s for e in events), default=0)
+    outages_s = [_read_outage(table) for table in top.table_list("outages")]
+    last_s = max([last_s, *(end_s for _, end_s in outages_s)])
     scenario = Scenario(
         events,
         top.positive("hours", min(math.ceil(last_s / 3600) + 1, MAX_HOURS), high=MAX_HOURS),
         60 * top.number("recovery_minutes", Scenario.recovery_s / 60, low=0, high=60),
         top.number("min_capture_percent", Scenario.min_capture_percent, low=0, high=100),
         top.number("tolerance_percent", Scenario.tolerance_percent, low=0, high=10),
+        outages_s=outages_s,
     )
     top.finish()
     return scenario
+
+
+def _read_outage(table: Table) -> tuple[float, float]:
+    start_s = 60 * table.number("at_minutes", low=0, high=MAX_HOURS * 60)
+    end_s = start_s + 60 * table.positive("for_minutes", high=MAX_HOURS * 60)
+    table.finish()
+    return start_s, end_s
 
 
 def _read_event(table: Table, station: dict[str, Any]) -> Event:

@@ -73,6 +73,8 @@ class ScenarioPlayer:
             if self._applied.get(slot) is not event:
                 self._apply(slot, event)
         self._applied = wanted
+        for log in self._bench.logs.values():
+            log.note_state()
 
     def _subject(self, event: Event, key: str) -> object:
         if event.channel is None:

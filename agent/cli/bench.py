@@ -11,13 +11,16 @@ import argparse
 import math
 import sys
 import tempfile
+import threading
 import time
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from agent.bench.against import LoggerFile, judge_file
 from agent.bench.judge import Judge
+from agent.bench.outages import is_off, judge_recovered
 from agent.bench.paced import judge_paced
 from agent.bench.verdict import Verdict
 from agent.cli.output import add_config, add_json, print_json, print_table
@@ -114,7 +117,7 @@ def _judge_daemon(arguments: argparse.Namespace) -> Verdict:
         except CannotSimulate as error:
             raise InputError(arguments.config, error.place, error.cause) from None
         with bench:
-            derived = derive(description, bench.ports, str(Path(scratch, "data")))
+            derived = derive(description, bench.ports, str(Path(scratch, "data")), bench.http_ports)
             for settings in derived["instruments"].values():
                 settings["pause_seconds"] = 0  # Pauses are real time, and no simulated instrument needs them.
             return _play(read_station(Table(derived, arguments.config)), scenario, bench, clock, hours)
@@ -150,22 +153,33 @@ def _play(
     judge = Judge(replace(station, channels=judged), scenario, bench, _START_S)
     period_s, step_s = station.period_seconds, station.sample_seconds
     closed: list[Record] = []
-    with Daemon(station, clock, closed.extend) as daemon, Store(station.data_dir) as store:
+    with ExitStack() as running, ExitStack() as reading:
+        daemon: Daemon | None = running.enter_context(Daemon(station, clock, closed.extend))
+        store = reading.enter_context(Store(station.data_dir))
         for start_s in range(_START_S, _START_S + math.ceil(hours * HOUR_S), period_s):
+            is_whole = not is_off(scenario, start_s - _START_S, start_s + period_s - _START_S)
             for tick_s in range(start_s, start_s + period_s, step_s):
                 player.advance(tick_s)
-                judge.observe(tick_s)
+                if is_off(scenario, tick_s - _START_S, tick_s + step_s - _START_S):
+                    running.close()
+                    daemon = None
+                    clock.sleep(step_s, threading.Event())
+                    continue
+                daemon = daemon or running.enter_context(Daemon(station, clock, closed.extend))
+                if is_whole:
+                    judge.observe(tick_s)
                 daemon.run(tick_s + step_s)
                 if _is_resting(station, scenario, tick_s - _START_S):
                     time.sleep(step_s)
             records = {record.basis.channel: record for record in closed}
             closed.clear()
-            for name in judged:
+            for name in judged if is_whole else ():
                 samples = list(store.samples.between(station.id, name, start_s, start_s + period_s))
                 judge.judge_period(name, samples, records.get(name))
     run_s = range(_START_S, _START_S + math.ceil(hours * HOUR_S))
     for name in paced:
         judge_paced(judge.verdict, station, name, scenario, bench, run_s)
+    judge_recovered(judge.verdict, station, scenario, bench, _START_S)
     return judge.conclude()
 
 

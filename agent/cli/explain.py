@@ -119,6 +119,8 @@ def _print(found: dict[str, Any], record: Record, list_samples: bool) -> None:
 
 def _print_acquisition(found: dict[str, Any]) -> None:
     origin = "replayed from a file" if found["replayed"] else "acquired live"
+    if found["recovered"]:
+        origin = f"recovered from the analyser's log ({found['recovered']})"
     serial = f", serial {found['serial']}" if found["serial"] else ""
     print(f"Analyser {found['model'] or 'not stated'}{serial}; {origin}; settings {found['basis']}.\n")
     print(f"Samples:    {found['n']} usable of {found['n_expected']}; {found['min_usable_percent']} % needed")

@@ -2,11 +2,12 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 
 from agent.config.board import BoardConfig, read_board
+from agent.config.catch_up import CatchUpConfig, read_catch_up
 from agent.config.channel import (
     ChannelConfig,
     StationWide,
@@ -54,6 +55,7 @@ class StationConfig:
     sequences: dict[str, Plan]
     noticed: list[Plan]
     file_digest: str | None = None  # Of the settings in `path`; None if they did not come from there.
+    catch_up: dict[str, CatchUpConfig] = field(default_factory=dict)  # By instrument.
 
     def period_of(self, channel: ChannelConfig) -> int:
         """An hour for a channel whose own pace does not fit the station's period."""
@@ -121,6 +123,7 @@ def read_station(top: Table, file_digest: str | None = None) -> StationConfig:
         sequences=sequences,
         noticed=noticed,
         file_digest=file_digest,
+        catch_up=read_catch_up(top.named_tables("instruments"), instruments, channels),
     )
     top.finish()
     if not channels:

@@ -28,6 +28,8 @@ RECORD_COLUMNS = (
 )
 # A further column where a post has revised any of the records itself.
 POST_REVISION = "post_revision"
+# Another where any came from an analyser's own log. It names the kind of log.
+RECOVERED = "recovered"
 MEAN_COLUMNS = (
     *("station", "channel", "start", "end", "value", "unit", "code"),
     *("n", "n_expected", "U", "u_random", "u_systematic", "coverage"),
@@ -61,7 +63,13 @@ def record_sheet(store: Store, selection: Selection, all_revisions: bool = False
     scope = selection.channels, selection.from_s, selection.to_s
     rows = (record_row(station, record) for station, record in store.records.by_time(*scope, all_revisions))
     more = (POST_REVISION,) if store.records.has_post_revisions(*scope) else ()
-    return Sheet(RECORD_COLUMNS + more, _term_names(store, selection), rows)
+    return Sheet(_record_columns(store, selection) + more, _term_names(store, selection), rows)
+
+
+def _record_columns(store: Store, selection: Selection) -> tuple[str, ...]:
+    bases = store.records.bases_used(selection.channels, selection.from_s, selection.to_s)
+    has_recovered = any(RECOVERED in basis.settings for basis in list(bases))
+    return (*RECORD_COLUMNS, RECOVERED) if has_recovered else RECORD_COLUMNS
 
 
 def measured_sheet(store: Store, selection: Selection) -> Sheet:
@@ -74,7 +82,7 @@ def measured_sheet(store: Store, selection: Selection) -> Sheet:
         record_row(station, first_measured([record for _, record in pairs if not record.post_revision]))
         for (station, _, _), pairs in periods
     )
-    return Sheet(RECORD_COLUMNS, _term_names(store, selection), rows)
+    return Sheet(_record_columns(store, selection), _term_names(store, selection), rows)
 
 
 def _term_names(store: Store, selection: Selection) -> list[str]:
@@ -151,6 +159,7 @@ def _record_cells(station: str, record: Record) -> Row:
         "revision": record.revision,
         "replayed": record.replayed,
         "period_seconds": record.basis.period_s,
+        **({RECOVERED: record.basis.settings[RECOVERED]} if RECOVERED in record.basis.settings else {}),
     }
 
 

@@ -154,6 +154,7 @@ _OPTIONAL: dict[str, Check] = {
     "not_evaluated": _list_of(_is_text, most=MAX_TERMS),
     "origin": _is_text,
     "equivalence": lambda value: type(value) is dict and not _wrong_key(value, _EQUIVALENCE),
+    "recovered": _is_text,
     "analyser": lambda value: type(value) is dict and not _wrong_key(value, _ANALYSER),
     "recipe": _is_recipe,
     "shelter": lambda value: type(value) is dict and not _wrong_key(value, _SHELTER),

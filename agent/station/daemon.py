@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from agent.config.shelter import shelter_ranges
 from agent.config.station import StationConfig
@@ -33,6 +33,9 @@ from agent.station.side_threads import SideThreads
 from agent.station.timekeeping import Timekeeper
 from agent.times import HOUR_S
 from drivers.links.trace import Trace
+
+if TYPE_CHECKING:
+    from agent.catch_up.worker import CatchUp
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +70,7 @@ class Daemon:
         self._clock, self._on_records, self._on_progress = clock, on_records, on_progress
         self._pollers = Pollers(station, trace)
         self._in_force = InForce(station)
+        self._catch_up = self._make_catch_up()
         self._threads = self._make_threads()
         self._screen = Screen()
         self._pacer = Pacer()
@@ -178,6 +182,24 @@ class Daemon:
             self._commit()
         if was_busy or self._is_snapshot_due(monotonic_s - self._published_at_s):
             self._publish()
+        self._use_spare_time(tick_s + step_s - self._clock.now_s())
+
+    def _make_catch_up(self) -> "CatchUp | None":
+        if not self.station.catch_up:
+            return None
+        from agent.catch_up.worker import CatchUp
+
+        return CatchUp(self.station, self._pollers, self._in_force, self._clock.now_s)
+
+    def _use_spare_time(self, free_s: float) -> None:
+        """Catch-up needs the right time, and every absent period and every run on the disk."""
+        if self._catch_up is None or free_s < self.station.sample_seconds / 4:
+            return
+        is_unsettled = self._calibrator.is_busy or self._recording.has_a_batch() or self._is_locked_out
+        if is_unsettled or self._timekeeper.problem or self._keeper.disk_error:
+            return
+        if self._catch_up.advance(self._keeper.store, free_s):
+            self._threads.announce()
 
     def _collect(self, wait_s: float) -> None:
         for poll in self._pollers.collect(wait_s, self.stop):

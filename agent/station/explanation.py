@@ -53,6 +53,7 @@ def explain(store: Store, station: str, record: Record) -> dict[str, Any]:
         "n_expected": record.n_expected,
         "min_usable_percent": basis.min_usable_percent,
         "replayed": record.replayed,
+        "recovered": basis.settings.get("recovered"),
         "model": analyser.model,
         "serial": analyser.serial,
         "basis": basis.digest,
@@ -97,6 +98,8 @@ def _causes(measured: Record, evidence: Evidence) -> list[dict[str, str]]:
 
 def _counts(sample: Sample, record: Record) -> bool:
     """A replay that fills an outage leaves the daemon's own absent samples out."""
+    if "recovered" in record.basis.settings:
+        return "recovered" in sample.basis.settings
     return record.basis.accepts(sample) and not (record.replayed and sample.code == codes.ABSENT)
 
 
@@ -127,13 +130,17 @@ def _formula(basis: Basis, unit: str) -> str:
 
 def _exclusions(record: Record, samples: list[Sample], used: set[int]) -> list[dict[str, Any]]:
     left_out = Counter(
-        (sample.code, sample.cause if record.basis.accepts(sample) else "taken with other settings")
-        for sample in samples
-        if sample.time_s not in used
+        (sample.code, _why_left_out(sample, record)) for sample in samples if sample.time_s not in used
     )
     if 0 < len(samples) < record.n_expected:
         left_out[codes.ABSENT, "not taken"] = record.n_expected - len(samples)
     return [{"code": code, "cause": cause, "count": count} for (code, cause), count in left_out.most_common()]
+
+
+def _why_left_out(sample: Sample, record: Record) -> str:
+    if "recovered" in record.basis.settings and not _counts(sample, record):
+        return "polled; the mean is the log's"
+    return sample.cause if record.basis.accepts(sample) else "taken with other settings"
 
 
 def _companion(record: Record) -> dict[str, Any] | None:

@@ -61,7 +61,8 @@ def set_maintenance(
         _write(store, kept)
         change = f"on until {format_time(now_s + seconds)}" if seconds else "off"
         text = f"Maintenance {change}: {', '.join(channels)}" + (f". {note}" if note else "")
-        log_event(store, station, now_s, text, operator, **details)
+        until_s = dict.fromkeys(channels, now_s + seconds)
+        log_event(store, station, now_s, text, operator, maintenance_until_s=until_s, **details)
 
 
 def _read(store: Store) -> dict[str, Maintenance]:

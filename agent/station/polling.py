@@ -4,7 +4,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from agent.config.station import StationConfig
@@ -48,6 +48,23 @@ class Job:
     outcome: str | None = None
 
 
+@dataclass
+class Errand:
+    """Work for a port's spare time. Once `done` is set, it has a `result` or an `error`."""
+
+    action: Callable[[Any], Any]
+    done: threading.Event = field(default_factory=threading.Event)
+    result: Any = None
+    error: Exception | None = None
+
+    def run(self, line: Line | None) -> None:
+        try:
+            self.result = self.action(line)
+        except Exception as error:
+            self.error = error
+        self.done.set()
+
+
 class _Worker(threading.Thread):
     def __init__(
         self,
@@ -60,7 +77,7 @@ class _Worker(threading.Thread):
         self.names = [instrument.name for instrument in instruments]
         self.polled = [instrument.name for instrument in instruments if instrument.inputs]
         self.line = Line(instruments, trace)
-        self.work: queue.SimpleQueue[int | Job | None] = queue.SimpleQueue()
+        self.work: queue.SimpleQueue[int | Job | Errand | None] = queue.SimpleQueue()
         self._polls = polls
         self._sample_s = sample_s
         self.working_since_s: float | None = None
@@ -68,7 +85,9 @@ class _Worker(threading.Thread):
     def run(self) -> None:
         while (work := self.work.get()) is not None:
             self.working_since_s = time.monotonic()
-            if isinstance(work, Job):
+            if isinstance(work, Errand):
+                work.run(self.line)
+            elif isinstance(work, Job):
                 try:
                     work.outcome = self.line.act(work.instrument, work.action)
                 except (PollError, OSError) as error:
@@ -103,11 +122,12 @@ class Pollers:
         ]
         self._busy: set[_Worker] = set()
         self._open_jobs = 0
+        self._errands: dict[_Worker, Errand] = {}
 
     def request(self, tick_s: int) -> None:
         """Starts a round on every idle port. A port still busy misses this tick."""
         for worker in self._workers:
-            if worker.polled and worker not in self._busy:
+            if worker.polled and self._is_idle(worker):
                 self._busy.add(worker)
                 worker.work.put(tick_s)
 
@@ -121,6 +141,36 @@ class Pollers:
             self._open_jobs += 1
             worker.work.put(job)
         return job
+
+    def send_errand(
+        self,
+        instrument: str,
+        talk: Callable[[], Generator[Any, Any, Any]],
+        free_until_s: float,
+        seconds: float | None = None,
+    ) -> Errand | None:
+        """Starts a conversation that ends by `free_until_s` (monotonic), or else takes up to `seconds`.
+
+        None if the port has other work.
+        """
+        worker = next(worker for worker in self._workers if instrument in worker.names)
+        if self._open_jobs or not self._is_idle(worker):
+            return None
+
+        def converse(line: Line) -> Any:
+            if seconds:
+                return line.ask_aside(instrument, talk(), time.monotonic() + seconds)
+            # A third each for the replies, for a late reply, and to spare.
+            now_s = time.monotonic()
+            return line.ask_aside(instrument, talk(), now_s + (free_until_s - now_s) / 3)
+
+        errand = self._errands[worker] = Errand(converse)
+        worker.work.put(errand)
+        return errand
+
+    def _is_idle(self, worker: _Worker) -> bool:
+        errand = self._errands.get(worker)
+        return worker not in self._busy and (errand is None or errand.done.is_set())
 
     def collect(self, wait_s: float, stop: threading.Event | None = None) -> Iterator[Poll]:
         """Yields polls as they end, until every port is idle or `wait_s` of real time has passed."""

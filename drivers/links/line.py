@@ -115,6 +115,33 @@ class Line:
         finally:
             member.instrument = usual
 
+    def ask_aside(self, name: str, steps: Generator[Any, Any, T], until: float) -> T:
+        """A conversation that ends by `until` (monotonic). Its failure is not held against the instrument."""
+        member = self._members[name]
+        usual, allowed_seconds = member.instrument, until - time.monotonic()
+
+        def in_time(_: object) -> Generator[Any, Any, T]:
+            reply = None
+            while True:
+                try:
+                    request = steps.send(reply)
+                except StopIteration as finished:
+                    return cast(T, finished.value)
+                if (left_seconds := until - time.monotonic()) <= 0:
+                    raise NoReply("no time between two polls")
+                member.instrument = replace(usual, timeout_seconds=left_seconds)
+                reply = yield request
+
+        try:
+            return self._converse(member, in_time)
+        except Exception as error:
+            if isinstance(error, OSError):
+                self._wire.close()
+            self._wire.expect_stragglers(min(allowed_seconds, usual.timeout_seconds))
+            raise
+        finally:
+            member.instrument = usual
+
     def act(self, name: str, action: Callable[[Any], Generator[Any, Any, T]]) -> T:
         """Runs one of the driver's generators, from the thread that polls. Raises PollError or OSError.
 

@@ -1,0 +1,1 @@
+"""Fills absent periods from the logs that analysers keep themselves."""

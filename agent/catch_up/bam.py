@@ -1,0 +1,32 @@
+"""Reads a BAM-1020's stored hours, in the part of the hour in which no motor runs and no value is due."""
+
+from collections.abc import Callable
+
+from agent.catch_up.reading import Log, OnLine, Reader, Refusal
+from agent.config.catch_up import CatchUpConfig
+from agent.times import HOUR_S
+from drivers.codecs.bam_log import BamLog
+from drivers.instrument import Instrument
+
+# The hour's own value is taken from minute 15, and the motors start after minute 50.
+_START_WITHIN_S = range(25 * 60, 35 * 60)
+_LONGEST_REPORT_S = 12 * 60
+
+
+def read_log(
+    instrument: Instrument, config: CatchUpConfig, after_s: int, now_s: Callable[[], float], tick_s: int
+) -> Reader:
+    codec = BamLog(instrument.driver_settings)
+    while int(now_s()) % HOUR_S not in _START_WITHIN_S:
+        yield None
+    newest = yield OnLine(codec.read_newest)
+    # No command for its clock is known, so the last record's stamp stands in for it.
+    error_s = newest.end_s - config.utc_offset_s - int(now_s()) // HOUR_S * HOUR_S
+    if error_s == -HOUR_S:
+        return Log(HOUR_S)  # It may have been restarted, and have no whole hour yet.
+    if error_s:
+        raise Refusal(f"its last record is stamped {error_s:+d} s from the last whole hour")
+    lines = yield OnLine(codec.read_all, _LONGEST_REPORT_S)
+    log = Log(HOUR_S)
+    log.take_older(map(codec.decode, reversed(lines)), config.utc_offset_s, after_s)
+    return log

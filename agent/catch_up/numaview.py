@@ -1,0 +1,87 @@
+"""Reads a Teledyne NumaView data log over HTTP, from the newest hours back."""
+
+import http.client
+import time
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from urllib.parse import quote
+
+from agent.catch_up.reading import Log, OffLine, Reader, Refusal, check_clock
+from agent.config.catch_up import CatchUpConfig
+from agent.times import HOUR_S
+from drivers.codecs.numaview_log import decode_table, newest_path, span_path
+from drivers.codecs.requests import BadReply, NoReply
+from drivers.instrument import Instrument
+from drivers.ports import tcp_endpoint
+
+_MOST_REPLY_BYTES = 4_000_000
+_REPLY_SECONDS = 30
+_SPAN_S = 6 * HOUR_S
+_NEWEST_COUNT = 5
+_MINUTE_S = 60
+# Reading slows the analyser.
+_REST_S = 60
+
+
+def read_log(
+    instrument: Instrument, config: CatchUpConfig, after_s: int, now_s: Callable[[], float], tick_s: int
+) -> Reader:
+    get = partial(_get, (tcp_endpoint(instrument.port) or ("", 0))[0], config.http_port)
+    decode = partial(decode_table, columns=config.fields, unit=config.unit)
+    name = quote(config.log)
+    asked_s = int(now_s())
+    rows = decode((yield OffLine(partial(get, newest_path(name, _NEWEST_COUNT)))))
+    if len(rows) < 2:
+        raise BadReply("the log holds fewer than two records")
+    spacing_s = min(newer.end_s - older.end_s for (_, newer), (_, older) in pairwise(rows))
+    period_s = round(spacing_s / _MINUTE_S) * _MINUTE_S
+    if period_s <= 0:
+        raise Refusal("its newest records are less than a minute apart, or out of order")
+    if period_s > _MINUTE_S and not config.holds_means:
+        raise Refusal(f"it has a record every {period_s} s, and `holds_means` is not set")
+    # No request for its clock is known. A right clock stamps the newest record within the last period.
+    local_s, newest = rows[0]
+    nearest_s = min(max(newest.end_s, asked_s - period_s), int(now_s()))
+    check_clock(newest.end_s - nearest_s, config.max_clock_error_s)
+    log, until_s, zone_s = Log(period_s), newest.end_s, local_s - newest.end_s
+    while until_s > after_s:
+        from_s = max(until_s - _SPAN_S, after_s)
+        # Spans are in local time, which daylight saving moves by an hour.
+        path = span_path(name, _spell(from_s + zone_s - HOUR_S), _spell(until_s + zone_s + HOUR_S))
+        rows = decode((yield OffLine(partial(get, path))))
+        records = [record for _, record in reversed(rows) if from_s < record.end_s <= until_s]
+        for record in records:
+            record.end_s = round(record.end_s / _MINUTE_S) * _MINUTE_S
+        if not log.take_older(records, 0, after_s):
+            break
+        until_s, rested_s = from_s, now_s() + _REST_S
+        while until_s > after_s and 0 < rested_s - now_s() <= _REST_S:
+            yield None
+    return log
+
+
+def _spell(time_s: int) -> str:
+    return time.strftime("%Y%m%d%H%M", time.gmtime(time_s))
+
+
+def _get(host: str, port: int, path: str) -> bytes:
+    """Follows no redirection and uses no proxy."""
+    connection = http.client.HTTPConnection(host, port, timeout=_REPLY_SECONDS)
+    deadline_s, body = time.monotonic() + _REPLY_SECONDS, bytearray()
+    try:
+        connection.request("GET", path)
+        response = connection.getresponse()
+        if response.status != http.client.OK:
+            raise BadReply(f"HTTP status {response.status}")
+        while part := response.read1(65536):
+            body += part
+            if len(body) > _MOST_REPLY_BYTES or time.monotonic() > deadline_s:
+                raise BadReply("reply too long")
+        if response.length:
+            raise BadReply("reply cut short")
+    except http.client.HTTPException as error:
+        raise NoReply(f"no sound HTTP reply: {type(error).__name__}") from None
+    finally:
+        connection.close()
+    return bytes(body)
