@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
+from urllib.parse import urlsplit
 
 from simulator.air import Air, SyntheticAir
 from simulator.analyser import Analyser, Cabinet
@@ -16,7 +17,7 @@ from simulator.plumbing import connect, connect_calibrator
 from simulator.ports import locate, open_port, remove_stale_link
 from simulator.protocols.ak import Teom
 from simulator.protocols.bayern_hessen import BayernHessenInstrument
-from simulator.protocols.calibrators import CALIBRATORS, GasSource
+from simulator.protocols.calibrators import CALIBRATORS, GasSource, T700Rest
 from simulator.protocols.clink import ClinkAnalyser
 from simulator.protocols.dcon import DconModule
 from simulator.protocols.device import Device, Parts
@@ -87,6 +88,7 @@ class Bench:
         self.calibrators: dict[str, GasSource] = {}
         self.logs: dict[str, StoredLog] = {}
         self.http_ports: dict[str, int] = {}  # Of the NumaView logs, once entered.
+        self._rest_ports: dict[str, int] = {}
         self._opened = ExitStack()
 
         def make_analyser(channel: Channel, cabinet: Cabinet) -> Analyser:
@@ -105,6 +107,8 @@ class Bench:
             self._analysers.update(device.analysers)
             if isinstance(device, GasSource):
                 self.calibrators[name] = device
+                if "rest_port" in settings:
+                    self._rest_ports[name] = settings["rest_port"]
             if hasattr(device, "relays"):
                 self._relays[name] = device.relays
             self._devices_at.setdefault(locate(settings["port"], folder), {})[name] = device
@@ -124,6 +128,12 @@ class Bench:
                 self.ports.update(dict.fromkeys(devices, port.name))
                 if port.is_substitute:
                     self.substituted.update(devices)
+            for name, number in self._rest_ports.items():
+                port = open_port(f"tcp://{urlsplit(self.ports[name]).hostname}:{number}")
+                opened.callback(port.close)
+                if port.is_substitute:
+                    raise CannotSimulate(f"instruments.{name}.rest_port", f"port {number} is in use")
+                opened.callback(Line(port, {name: T700Rest(self.calibrators[name])}, self._faults).close)
             for name, converter in self._converters.items():
                 self.ports[name] = opened.enter_context(converter.served())
                 self.substituted.add(name)

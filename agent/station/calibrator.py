@@ -9,7 +9,6 @@ import logging
 import sqlite3
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -21,6 +20,8 @@ from agent.core.sequence import NoticedRun, Run, coded_channels
 from agent.errors import OperationError
 from agent.evidence.at_station import record_run
 from agent.evidence.ledger import Ledger
+from agent.station.active_run import ActiveRun, gives_way, interfere, run_context
+from agent.station.calibrator_watch import CalibratorWatch
 from agent.station.freshness import (
     StaleSettings,
     ask_for_reload,
@@ -30,7 +31,7 @@ from agent.station.freshness import (
 )
 from agent.station.gas_orders import GasOrder
 from agent.station.maintenance import Maintenance, follow_step, under_maintenance
-from agent.station.polling import Job, Pollers
+from agent.station.polling import Pollers
 from agent.station.standing_alarms import clear_orphaned_alarms, match_alarms, update_standard_alarms
 from agent.station.valve_check import FIRST_WAIT_S, VALVES_KNOWN_KEY, ValveCheck
 from agent.store.alarms import clear_alarm, log_event, raise_alarm
@@ -43,49 +44,6 @@ NOTES_KEY = "runs"
 # An analyser that says for longer than this that it is on gas, with no sequence asking, was forgotten.
 LONGEST_ON_GAS_S = 2 * HOUR_S
 Plan = dict[str, Any]
-
-
-@dataclass
-class _Active:
-    run: Run
-    context: dict[str, str]
-    is_logged: bool = False
-    job: Job | None = None
-    order: GasOrder | None = None
-    # Since when the analyser has been on gas by someone's hand, and the channel that says so.
-    on_gas: tuple[int, str] | None = None
-
-    def note(self) -> dict[str, Any]:
-        run = self.run
-        # An analyser left on gas at its front panel may come back at any time before the next start.
-        is_on_sample = run.state == sequence.RECOVERING and not (run.failure and self.is_noticed)
-        return {
-            "plan": run.plan,
-            "context": self.context,
-            "start_s": run.start_s,
-            "gas": run.steps[run.index]["gas"],
-            "is_logged": self.is_logged or run.is_over(),
-            "on_gas": self.on_gas,
-            "on_sample_s": run.entered_time_s if is_on_sample else None,
-        }
-
-    def follow_panel(self, sample: Sample) -> None:
-        """Keeps `on_gas` true. Call it before the run codes the sample."""
-        channel = sample.basis.channel
-        if sample.code in (codes.ZERO, codes.SPAN):
-            if self.is_noticed or self.run.state == sequence.RECOVERING:
-                self.on_gas = self.on_gas or (sample.time_s, channel)
-        elif sample.code in codes.USABLE and self.on_gas and self.on_gas[1] == channel:
-            self.on_gas = None
-
-    @property
-    def holds_up_a_reload(self) -> bool:
-        """Nothing says when an analyser that was switched by hand comes back, so nothing waits for it."""
-        return self.on_gas is None
-
-    @property
-    def is_noticed(self) -> bool:
-        return self.context["trigger"] == "front panel"
 
 
 class Calibrator:
@@ -109,6 +67,7 @@ class Calibrator:
         self._last_days: dict[str, int] = json.loads(store.get_meta("scheduled_days", "{}"))
         self._are_valves_known = bool(store.get_meta(VALVES_KNOWN_KEY))
         self._valves = ValveCheck(station.sequences.values(), self._are_valves_known)
+        self._watch = CalibratorWatch(station.sequences.values())
         self._left_on_gas: dict[str, str] | None = None
         self._awaits_reload = False
         self._alarms_made_for: tuple[Store, int] | None = None
@@ -153,6 +112,8 @@ class Calibrator:
     def before_poll(self, pollers: Pollers, now_s: int, time_s: int) -> None:
         self._now_s, self._time_s = now_s, time_s
         for active in self._active:
+            if any(map(self._watch.reaches, active.run.plan["channels"])) and not active.is_noticed:
+                active.run.abort("a calibrator was started outside the sequence")
             active.run.advance(now_s, time_s)
         self._is_maintenance_known = False
         try:
@@ -166,6 +127,8 @@ class Calibrator:
             log.debug("requests wait for the store: %s", error)
         self._follow_valve_check(pollers)
         self.work_valves(pollers)
+        in_use = [each.run.plan["valve"]["instrument"] for each in self._active if each.run.valve_order()]
+        self._watch.ask(pollers, in_use, now_s, time_s)
 
     def work_valves(self, pollers: Pollers) -> None:
         for active in self._active:
@@ -185,6 +148,8 @@ class Calibrator:
         if active:
             active.follow_panel(sample)
             active.run.observe(sample)
+        if sample.code in codes.USABLE and self._watch.reaches(channel):
+            sample.code, sample.cause = codes.SPAN, "a calibrator was started outside a sequence"
         if sample.code in codes.USABLE and self._valves.doubts(channel):
             sample.code, sample.cause = codes.FAULT, "the gas path is not known to be on sample"
         if sample.code in codes.USABLE and not self._is_maintenance_known:
@@ -251,14 +216,14 @@ class Calibrator:
             if (run := active.run).state != sequence.DONE
         ]
 
-    def _run_on(self, channels: Collection[str]) -> _Active | None:
+    def _run_on(self, channels: Collection[str]) -> ActiveRun | None:
         for active in reversed(self._active):
             coded = coded_channels(active.run.plan)
             if active.run.state != sequence.DONE and any(channel in coded for channel in channels):
                 return active
         return None
 
-    def _resume(self, note: dict[str, Any]) -> _Active | None:
+    def _resume(self, note: dict[str, Any]) -> ActiveRun | None:
         run, on_sample_s = Run(note["plan"], self._now_s, note["start_s"]), note["on_sample_s"]
         run.advance(self._now_s, self._time_s)
         run.index = [step["gas"] for step in run.steps].index(note["gas"])
@@ -269,7 +234,7 @@ class Calibrator:
         else:
             run.recover()
         on_gas = note.get("on_gas")
-        return _Active(run, note["context"], note["is_logged"], on_gas=tuple(on_gas) if on_gas else None)
+        return ActiveRun(run, note["context"], note["is_logged"], on_gas=tuple(on_gas) if on_gas else None)
 
     def _follow_maintenance(self) -> None:
         if self.unfollowed_step_s:
@@ -296,7 +261,7 @@ class Calibrator:
         run = Run(plan, self._now_s, self._time_s)
         run.index = max(index for index, step in enumerate(run.steps) if step["gas"] != "sample")
         run.abort("the gas path was not on sample when the daemon started")
-        self._active.append(_Active(run, _context(f"found-{plan['name']}-{self._time_s}", "start")))
+        self._active.append(ActiveRun(run, run_context(f"found-{plan['name']}-{self._time_s}", "start")))
 
     def _report_left_on_gas(self) -> None:
         wanted = {}
@@ -307,16 +272,22 @@ class Calibrator:
                     f"The analyser of {channel} has been on calibration gas since {format_time(since_s)}, "
                     "and its data stay coded. Put it back on sample at its front panel."
                 )
+        for name, since_s in self._watch.on_gas_since_s().items():
+            if self._time_s - since_s > LONGEST_ON_GAS_S:
+                wanted[f"left on gas:{name}"] = (
+                    f"Calibrator {name} has not been seen in standby since {format_time(since_s)}, "
+                    "and the data of the analysers that it feeds stay coded. Put it in standby."
+                )
         if wanted != self._left_on_gas:
             match_alarms(self.store, self.station.id, "left on gas:", wanted, self._time_s)
             self._left_on_gas = wanted
 
-    def _notice(self, sample: Sample) -> _Active | None:
+    def _notice(self, sample: Sample) -> ActiveRun | None:
         plan = next((plan for plan in self.station.noticed if sample.basis.channel in plan["channels"]), None)
         if plan is None:
             return None
         run = NoticedRun(plan, self._now_s, self._time_s, sample)
-        self._active.append(_Active(run, _context(f"panel-{self._time_s}", "front panel")))
+        self._active.append(ActiveRun(run, run_context(f"panel-{self._time_s}", "front panel")))
         return self._active[-1]
 
     def _review_alarms(self) -> None:
@@ -367,7 +338,7 @@ class Calibrator:
             check_same_file(self.station, request.get("file"), request.get("file_digest"))
             if name not in self.station.sequences:
                 raise OperationError(f"the station file has no sequence {name!r}")
-            context = _context(f"request-{number}", "command", operator, request.get("note", ""))
+            context = run_context(f"request-{number}", "command", operator, request.get("note", ""))
             return self._prepare_start(self.station.sequences[name], context)
         active = next((each for each in self._active if each.run.plan["name"] == name), None)
         if active is None:
@@ -391,11 +362,13 @@ class Calibrator:
             raise OperationError(
                 "the disk cannot be written, so a power cut could leave gas flowing unnoticed"
             )
-        kept = [active for active in self._active if not _gives_way(active, plan)]
+        if any(map(self._watch.reaches, plan["channels"])):
+            raise OperationError("a calibrator was started outside a sequence, and its gas may be there")
+        kept = [active for active in self._active if not gives_way(active, plan)]
         for active in kept:
-            if _interfere(active.run.plan, plan):
+            if interfere(active.run.plan, plan):
                 raise OperationError(f"{active.run.plan['name']!r} is using the same analyser or valves")
-        kept.append(_Active(Run(plan, self._now_s, self._time_s), context))
+        kept.append(ActiveRun(Run(plan, self._now_s, self._time_s), context))
         notes = json.dumps([active.note() for active in kept])
         self.store.set_meta(NOTES_KEY, notes)
         clear_alarm(self.store, self.station.id, f"settings:{plan['name']}", self._time_s)
@@ -438,7 +411,7 @@ class Calibrator:
             try:
                 if obstacle:
                     raise obstacle
-                context = _context(f"{name}-{day}", "schedule")
+                context = run_context(f"{name}-{day}", "schedule")
                 start = self._prepare_start(self.station.sequences[name], context)
             except OperationError as error:
                 text = f"{name} was skipped: {error}"
@@ -449,12 +422,12 @@ class Calibrator:
         if start:
             start()
 
-    def _take_report(self, active: _Active) -> None:
+    def _take_report(self, active: ActiveRun) -> None:
         if active.job and active.order and active.job.outcome is not None:
             active.run.report_valve(active.order.order, active.job.outcome, active.order.delivered_ppb)
             active.job = None
 
-    def _log(self, active: _Active) -> None:
+    def _log(self, active: ActiveRun) -> None:
         document = record_run(self.store, self.station, active.run.result() | active.context, self._ledger)
         verdict = active.run.failure or ("passed" if document.body["evaluation"]["passed"] else "not passed")
         log.info("sequence %s: %s", active.run.plan["name"], verdict)
@@ -467,29 +440,3 @@ class Calibrator:
                 raise_alarm(*place, self._time_s, f"{text} Confirm on the page, or with calibrate --answer.")
             elif run.state in (sequence.RECOVERING, sequence.DONE):
                 clear_alarm(*place, self._time_s)
-
-
-def _context(run_id: str, trigger: str, operator: str = "", note: str = "") -> dict[str, str]:
-    return {"run_id": run_id, "trigger": trigger, "operator": operator, "note": note}
-
-
-def _gives_way(active: _Active, plan: Plan) -> bool:
-    """A run that is only recovering need not hold up another that codes the same channels."""
-    is_recovering = active.is_logged and active.run.state in (sequence.RECOVERING, sequence.DONE)
-    codes_throughout = all(step["gas"] != "sample" for step in plan["steps"])
-    is_covered = set(coded_channels(active.run.plan)) <= set(coded_channels(plan))
-    return (
-        is_recovering
-        and codes_throughout
-        and is_covered
-        and plan["recovery_s"] >= active.run.plan["recovery_s"]
-    )
-
-
-def _interfere(one: Plan, other: Plan) -> bool:
-    def used(plan: Plan) -> set[object]:
-        valve = plan["valve"] or {}
-        parts = ["the calibrator"] if valve.get("is_calibrator") else valve.get("relays") or ()
-        return {*coded_channels(plan), *((valve["instrument"], part) for part in parts)}
-
-    return bool(used(one) & used(other))

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from drivers.codecs.reading import Reading
 
     T = TypeVar("T")
-    Request: TypeAlias = "Exchange | ModbusRead | ModbusWrite | AttributeRead | LocalCall"
+    Request: TypeAlias = "Exchange | ModbusRead | ModbusWrite | HttpPut | AttributeRead | LocalCall"
     Steps: TypeAlias = Generator[Request, Any, T]
 
 
@@ -67,6 +67,15 @@ class ModbusWrite:
     def __init__(self, address: int, is_on: bool) -> None:
         self.address = address
         self.is_on = is_on
+
+
+class HttpPut:
+    """Sends JSON to another TCP port of the instrument's host. The reply is the HTTP status."""
+
+    def __init__(self, port: int, path: str, body: bytes) -> None:
+        self.port = port
+        self.path = path
+        self.body = body
 
 
 class AttributeRead:

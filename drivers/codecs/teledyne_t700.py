@@ -1,7 +1,7 @@
-"""The Teledyne T700 dilution calibrator on its command line."""
+"""The Teledyne T700 dilution calibrator: its command line, and REST for levels that it has not stored."""
 
 from drivers.codecs.calibrator import PPB_PER_UNIT, CalibratorDriver, Delivery
-from drivers.codecs.requests import BadReply, Exchange
+from drivers.codecs.requests import BadReply, Exchange, HttpPut, PollError
 from drivers.codecs.teledyne_cli import decode_line
 from drivers.codecs.text import is_decimal
 
@@ -53,16 +53,42 @@ def stored_name(ppb: "dict[str, float]") -> str:
     return "ZERO"
 
 
+def rest_tags(ppb: "dict[str, float]", total_flow_l_min: float) -> "list[tuple[str, str]]":
+    """The tags to write, in the order of Teledyne's service note 22-002."""
+    flow = _spell(total_flow_l_min)
+    if len(ppb) == 2:
+        tags = [
+            ("GPT_NO_TARG_CONC", _spell(ppb["NO"])),
+            ("GPT_O3_TARG_CONC", _spell(ppb["O3"])),
+            ("GPT_TARG_TOTAL_FLOW", flow),
+            ("GPT_NO_TARG_UNITS", "PPB"),
+            ("GPT_O3_TARG_UNITS", "PPB"),
+            ("GAS_GENERATE_MODE", "GPT"),
+        ]
+    else:
+        gas, level = next(iter(ppb.items())) if ppb else ("ZERO", 0.0)
+        tags = [
+            ("AUTO_TARG_CONC", _spell(level / 1000 if gas == "CO" else level)),
+            ("AUTO_TARG_GAS_NAME", gas),
+            ("AUTO_TARG_TOTAL_FLOW", flow),
+            ("AUTO_TARG_GAS_UNITS", "PPM" if gas == "CO" else "PPB"),
+            ("GAS_GENERATE_MODE", "AUTO"),
+        ]
+    return tags + [("GAS_GENERATE_CONTROL", "IDLE"), ("GAS_GENERATE_CONTROL", "APPLY")]
+
+
 def _spell(number: float) -> str:
     return f"{number:g}"
 
 
 class T700Driver(CalibratorDriver):
-    """Settings: address, harmless_warnings."""
+    """Settings: address, harmless_warnings, rest_port, total_flow_l_min."""
 
     def __init__(self, settings: "dict[str, Any]") -> None:
         self._address = settings["address"]
         self._harmless = settings["harmless_warnings"]
+        self._rest_port = settings["rest_port"]
+        self._total_flow_l_min = settings["total_flow_l_min"]
 
     def read_activity(self) -> "Steps[str]":
         target, _ = yield from self._ask("TARG")
@@ -75,9 +101,17 @@ class T700Driver(CalibratorDriver):
     def generate(self, setpoint: "dict[str, Any]") -> "Steps[None]":
         # A repeated command would start the stored sequence again.
         target, _ = yield from self._ask("TARG")
-        if not _is_set_to(target, setpoint["ppb"]):
+        if _is_set_to(target, setpoint["ppb"]):
+            return
+        if setpoint["stored"] or not self._rest_port:
             name = setpoint["stored"] or stored_name(setpoint["ppb"])
             yield from self._ask("TARG", self._request("C", 'EXECSEQ "' + name + '"'))
+            return
+        for tag, value in rest_tags(setpoint["ppb"], self._total_flow_l_min):
+            body = '{"name":"' + tag + '","value":"' + value + '"}'
+            status = yield HttpPut(self._rest_port, "/api/tag/" + tag + "/value", body.encode())
+            if not 200 <= status < 300:
+                raise PollError("the calibrator refuses " + tag + ": HTTP " + str(status))
 
     def read_delivery(self, setpoint: "dict[str, Any]") -> "Steps[Delivery]":
         target, warnings = yield from self._ask("TARG", self._request("W", "LIST"))

@@ -9,8 +9,10 @@ import time
 from contextlib import closing
 from typing import Any, NamedTuple, cast
 
-from drivers.codecs.requests import BadReply, NoReply
+from drivers.codecs.requests import BadReply, HttpPut, NoReply, PollError
+from drivers.instrument import Instrument
 from drivers.links.transport import TcpTransport, Transport
+from drivers.ports import tcp_endpoint
 
 MOST_REPLY_BYTES = 65536
 
@@ -89,3 +91,13 @@ def read_reply(transport: Transport, deadline: float, most_bytes: int) -> Reply:
             return Reply(response.status, body)
     except (http.client.HTTPException, ValueError):
         raise BadReply("not a whole HTTP reply") from None
+
+
+def put(instrument: Instrument, order: HttpPut) -> int:
+    """Serves a driver's request, and returns the status."""
+    endpoint = tcp_endpoint(instrument.port)
+    if endpoint is None:
+        raise PollError("HTTP needs a TCP port")
+    return request(
+        (endpoint[0], order.port), "PUT", order.path, instrument.timeout_seconds, order.body
+    ).status

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from drivers.codecs.reading import Reading, missing
-from drivers.codecs.requests import AttributeRead, ModbusRead, ModbusWrite, NoReply, PollError
+from drivers.codecs.requests import AttributeRead, HttpPut, ModbusRead, ModbusWrite, NoReply, PollError
 from drivers.instrument import Instrument
 from drivers.links.resync import Resynchroniser
 from drivers.links.trace import Trace
@@ -193,6 +193,10 @@ class Line:
             from drivers.links.sysfs import read_attributes
 
             return read_attributes(Path(member.instrument.port), request, member.instrument.timeout_seconds)
+        if isinstance(request, HttpPut):
+            from drivers.links.http import put
+
+            return put(member.instrument, request)
         if isinstance(request, ModbusWrite):
             return member.modbus.write(request, partial(self._wire.exchange, member.instrument))
         if isinstance(request, ModbusRead):

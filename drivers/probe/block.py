@@ -32,6 +32,10 @@ def station_block(answer: Answer) -> str:
     question, _, address = answer.attempt
     name = question.protocol + ("" if address is None else f"-{address}")
     keys = link_keys(answer)
+    if question.calibrator:
+        keys["model"] = question.calibrator
+        stated = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items())
+        return f"[instruments.calibrator]  # Answered: {answer.heard[:200]!a}\n" + "".join(stated)
     lines = [
         f"[instruments.{name}]  # Answered: {answer.heard[:200]!a}",
         *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()),

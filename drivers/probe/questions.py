@@ -27,13 +27,20 @@ def _dcon(send: Send, address: int, checksum: bool = False) -> str:
     return "configuration " + reply
 
 
-def _teledyne(send: Send, address: int | None) -> str:
+def _teledyne(send: Send, address: int | None, kind: bytes = b"V", name: bytes = b"MODE") -> str:
     def answers(received: bytes) -> list[str]:
         lines = filter(None, map(teledyne_cli.decode_line, received.split(b"\n")[:-1]))
         return [f"id {speaker}: {text}" for _, speaker, text in lines if address in (None, speaker)]
 
-    request = b"V MODE\r\n" if address is None else b"V %d MODE\r\n" % address
+    request = b"%s %s%s\r\n" % (kind, b"" if address is None else b"%d " % address, name)
     return "; ".join(answers(send(Exchange(request, lambda got: len(got) if answers(got) else 0, 2048))))
+
+
+def _t700(send: Send, address: int | None) -> str:
+    heard = _teledyne(send, address, b"T", b"TARGCONC")
+    if "TARG=" not in heard.replace(" ", ""):
+        raise BadReply("not a calibrator")
+    return heard
 
 
 def _modbus(framing: str, send: Send, address: int) -> str:
@@ -112,15 +119,17 @@ class Question(NamedTuple):
     hazard: str = ""  # Why it is asked only when named.
     keys: tuple[str, ...] = ()  # Station-file lines that an answer proves.
     own_bauds: tuple[int, ...] = ()  # Tried before the usual speeds.
+    calibrator: str = ""  # The model that an answer proves.
 
 
 _ETX = "its ETX byte switches a Teledyne command line to computer mode"
 # Text comes first: a binary request would leave its bytes in a text instrument's line buffer.
 QUESTIONS = (
-    Question("clink", _clink, (42, 43, 48, 49), range(128)),
+    Question("clink", _clink, (42, 43, 48, 49, 59), range(128)),
     Question("dcon", _dcon, (1,), range(256), keys=("checksum = false",)),
     Question("dcon", partial(_dcon, checksum=True), (1,), range(256), keys=("checksum = true",)),
     Question("teledyne-cli", _teledyne, (None,), range(10000)),
+    Question("teledyne-cli", _t700, (None,), range(10000), calibrator="teledyne-t700"),
     Question("modbus-tcp", partial(_modbus, "tcp"), (1, 255), range(256)),
     Question("modbus-rtu", partial(_modbus, "rtu"), (1,), range(1, 248)),
     Question("bayern-hessen", _bayern_hessen, (None,), range(1000), _ETX),

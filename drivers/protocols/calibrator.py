@@ -3,6 +3,7 @@
 from typing import Any
 
 from drivers.instrument import ChannelRequest, DriverSetup
+from drivers.ports import tcp_endpoint
 from drivers.profiles import load_profile, refuse_unknown_keys
 from userfiles.settings import Table
 
@@ -32,7 +33,14 @@ def _diluter(table: Table, profile: Table) -> dict[str, Any]:
     harmless = profile.data["harmless_warnings"] if profile.has("harmless_warnings") else []
     if not isinstance(harmless, list) or not all(isinstance(each, str) and each.strip() for each in harmless):
         raise profile.error("harmless_warnings", "must be a list of texts in quotes")
+    rest_port = table.integer("rest_port", None, low=1, high=65535)
+    if rest_port and not tcp_endpoint(table.text("port").strip()):
+        raise table.error("rest_port", 'needs the calibrator\'s own address, as in port = "tcp://host:3000"')
+    if table.has("total_flow_l_min") and not rest_port:
+        raise table.error("total_flow_l_min", "needs `rest_port`; a stored sequence has its own flow")
     return {
+        "rest_port": rest_port,
+        "total_flow_l_min": table.number("total_flow_l_min", 5, low=0.1, high=20),
         "calibrator_gases": ["NO", "NO2", "O3", "SO2", "CO"],
         "address": table.integer("address", None, low=0, high=9999),
         "harmless_warnings": [each.upper() for each in harmless],

@@ -16,7 +16,7 @@ EXAMPLES = Path(__file__).parents[2] / "config/instruments"
 READS = {
     "clink": rb"[\x80-\xff]mode\r",
     "dcon": rb"\$012(B7)?\r",
-    "teledyne-cli": rb"V MODE\r\n",
+    "teledyne-cli": rb"(V MODE|T TARGCONC)\r\n",
     "modbus-rtu": rb"\x01\x04\0\0\0\x02\x71\xcb",
     "modbus-tcp": rb"\0\x01\0\0\0\x06[\x01\xff]\x04\0\0\0\x02",
     "ak": rb"\x024AREG K0 8\x03",
@@ -69,6 +69,13 @@ def test_finds_the_instrument_by_reading_only(aqstation, tmp_path, sent, protoco
         assert all(re.fullmatch(rb"\xaa(?!set)[a-z0-9 ]+\r", data) for data in sent[start:])
         del sent[start:]
     assert only_reads(sent, [protocol] if named else DEFAULTS)
+
+
+def test_a_t700_is_recognised(aqstation, tmp_path):
+    description = tomllib.loads((EXAMPLES.parent / "stations/calibrators.toml").read_text("utf-8"))
+    with simulated(tmp_path, description) as (_, bench, _):
+        result = aqstation("probe", bench.ports["diluter"], "--timeout", 0.1, "--protocol", "teledyne-cli")
+    assert tomllib.loads(result.stdout)["instruments"]["calibrator"]["model"] == "teledyne-t700"
 
 
 def test_silence_fails_and_no_hazardous_byte_was_sent(aqstation, tmp_path, sent):

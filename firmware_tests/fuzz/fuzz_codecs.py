@@ -15,10 +15,12 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["drivers", "agent.core"], enable_loader_override=False):
+    from firmware_tests.fuzz.calibrators import CALIBRATOR_TARGETS
     from firmware_tests.fuzz.log_target import LOG_TARGETS
     from firmware_tests.fuzz.target import STATION_FILES, Target
 
     TARGETS = {path.stem: Target(path) for path in STATION_FILES}
+    TARGETS |= CALIBRATOR_TARGETS
     for each in TARGETS.values():
         each.new_driver()  # Codecs are imported on first use.
     TARGETS |= LOG_TARGETS

@@ -2,11 +2,16 @@
 
 import pytest
 
+from agent.bundle.settings import Compiled
+from agent.config.station import load_station
 from agent.core import codes
+from agent.core.delivery import DeliveryLog
 from agent.station.daemon import Daemon
 from agent.store.database import Store
 from firmware_tests.station.test_calibrator import documents, killed_at_the_end, send
-from firmware_tests.stations import START_S, describe, simulated
+from firmware_tests.stations import START_S, describe, simulated, write_station
+from simulator.ports import free_port
+from userfiles.errors import InputError
 
 STATION = """
 [station]
@@ -79,9 +84,13 @@ def test_a_multipoint_is_judged_against_what_the_calibrator_delivered(tmp_path, 
     assert document["evaluation"]["passed"] and list(document["channels"]) == ["O3"]
 
 
-def test_a_converter_test_runs_unattended(tmp_path):
-    description = station_with(instrument="nox", test="converter", levels=None)
+@pytest.mark.parametrize("by_rest", [False, True])
+def test_a_converter_test_runs_unattended(tmp_path, by_rest):
+    calibrator = {"port": "tcp://127.0.0.1:3000", "rest_port": free_port()} if by_rest else {}
+    description = station_with(calibrator, instrument="nox", test="converter", levels=None)
     with simulated(tmp_path, description) as (station, bench, clock):
+        if by_rest:
+            bench.calibrators["gas"].stored = {"NO-400": {}, "GPT400-200": {}}  # These would abort the run.
         bench.analyser("NO2").gain = 0.97
         with Daemon(station, clock) as daemon:
             daemon.run(START_S + 600)
@@ -157,3 +166,66 @@ def test_two_sequences_never_share_a_calibrator(tmp_path):
         daemon.run(START_S + 210)
         assert bench.calibrators["gas"].target == {"O3": 200}
     assert [document["sequence"] for document in documents(station)] == ["nightly"]
+
+
+@BOTH
+def test_gas_started_at_the_calibrators_panel_is_coded_and_left_alone(tmp_path, calibrator):
+    with simulated(tmp_path, station_with(calibrator, at="00:03")) as (station, bench, clock):
+        source = bench.calibrators["gas"]
+        with Daemon(station, clock) as daemon:
+            daemon.run(START_S + 60)
+            source.make({"O3": 300})
+            clock.step(30)
+            daemon.run(START_S + 270)
+            assert source.target == {"O3": 300}
+            source.make(None)
+            daemon.run(START_S + 570)
+        assert_only_air_is_usable(station, bench, START_S + 570)
+    assert not documents(station)
+
+
+def test_an_analyser_that_is_not_fed_keeps_its_data(tmp_path):
+    description = station_with({"feeds": ["o3"]})
+    with simulated(tmp_path, description) as (station, _, clock), Daemon(station, clock) as daemon:
+        daemon.run(START_S + 180)
+    assert usable(station, "O3")[-1].time_s < START_S + 60 < usable(station, "NO2")[-1].time_s
+
+
+@pytest.mark.parametrize(
+    "ppb, fault_s, is_void",
+    [(220, 79, False), (180, 79, False), (220.1, 79, True), (179.9, 79, True), (200, 80, True)],
+)
+def test_the_limits_of_a_void_step(ppb, fault_s, is_void):
+    log = DeliveryLog({"measure_s": 60, "setpoint": {"ppb": {"O3": 200}}, "per_ppb": {"O3": {"O3": 1}}})
+    log.add(fault_s, "no reply", None)
+    log.add(190, "", {"O3": ppb})
+    assert bool(log.close({"n_expected": 2}, 200)) == is_void
+    assert log.close({"n_expected": 3}, 200)
+
+
+def one_step(**step):
+    return {"test": "check", "levels": None, "steps": [{"gas": "span", **step}]}
+
+
+@pytest.mark.parametrize(
+    "calibrator, sequence, cause",
+    [
+        ({"feeds": ["nox"]}, {}, "leave out O3"),
+        ({"rest_port": 8180}, {}, "tcp://"),
+        ({}, {"manual": True}, "by hand"),
+        ({}, one_step(gas="sample"), "zero or span"),
+        ({}, one_step(generate={"NO": 400}), "makes no gas"),
+        ({}, one_step(generate={"O3": 100}, expected={"O3": 200}), "differs"),
+        ({}, one_step(generate={"NO": 100, "O3": 100}), "less O3"),
+        ({}, one_step(generate={"O3": 100}, stored='a"b'), "letters"),
+        ({"model": "thermo-49c-ps", "protocol": "clink"}, {"instrument": "nox"}, "makes O3, not NO"),
+    ],
+)
+def test_mistakes_are_refused(tmp_path, calibrator, sequence, cause):
+    with pytest.raises(InputError, match=cause):
+        load_station(write_station(tmp_path, station_with(calibrator, **sequence)))
+
+
+def test_a_board_refuses_a_calibrator(tmp_path):
+    with pytest.raises(InputError, match="cannot drive a calibrator"):
+        Compiled(load_station(write_station(tmp_path, station_with())), START_S)

@@ -3,6 +3,7 @@
 No exchange with a real one is known. The T700's texts are those that a field logger expects.
 """
 
+import json
 import re
 from collections.abc import Callable
 
@@ -75,6 +76,48 @@ class T700(GasSource):
         if parts := re.fullmatch(r"(NO2?|O3|SO2|CO)-(\d+\.?\d*)", name):
             return {parts[1]: float(parts[2]) * (1000 if parts[1] == "CO" else 1)}
         return {} if name == "ZERO" else None
+
+
+class T700Rest:
+    """The tags that set a T700's gas. The replies are assumed."""
+
+    def __init__(self, source: GasSource) -> None:
+        self.analysers: dict[str, Analyser] = {}
+        self._source = source
+        self._tags: dict[str, str] = {}
+
+    def take_request(self, heard: bytearray) -> bytes | None:
+        head = re.match(rb"(?is).*?content-length: (\d{1,3})\r\n.*?\r\n", heard)
+        if not head or len(heard) < head.end() + int(head[1]):
+            return None
+        request = bytes(heard)
+        heard.clear()
+        return request
+
+    def answer(self, request: bytes) -> bytes:
+        try:
+            tag = json.loads(request.partition(b"\r\n\r\n")[2])
+            if not request.startswith(f"PUT /api/tag/{tag['name']}/value ".encode()):
+                raise KeyError(tag["name"])
+            was_idle = self._tags.get("GAS_GENERATE_CONTROL") == "IDLE"
+            self._tags[tag["name"]] = tag["value"]
+            if was_idle and self._tags["GAS_GENERATE_CONTROL"] == "APPLY":
+                self._source.make(self._mixture())
+        except (KeyError, TypeError, ValueError):
+            return b"HTTP/1.1 400 Bad Request\r\nContent-Length: 0\r\n\r\n"
+        return b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n"
+
+    def _mixture(self) -> Mixture | None:
+        mode = self._tags["GAS_GENERATE_MODE"]
+        if mode == "GPT":
+            return {gas: self._ppb(f"GPT_{gas}_TARG_CONC", f"GPT_{gas}_TARG_UNITS") for gas in ("NO", "O3")}
+        if mode != "AUTO":
+            return None
+        gas = self._tags["AUTO_TARG_GAS_NAME"]
+        return {} if gas == "ZERO" else {gas: self._ppb("AUTO_TARG_CONC", "AUTO_TARG_GAS_UNITS")}
+
+    def _ppb(self, level_tag: str, unit_tag: str) -> float:
+        return float(self._tags[level_tag]) * {"PPB": 1, "PPM": 1000}[self._tags[unit_tag]]
 
 
 def _describe(mixture: Mixture | None) -> str:
