@@ -64,7 +64,11 @@ def describe(name: str, settings: dict[str, Any], protocol: str = "") -> Channel
     pollutant = _POLLUTANTS.get(re.sub("[._,]", "", settings.get("pollutant", name).lower()))
     unit = settings.get("unit", "mg/m3" if pollutant == "CO" else "ug/m3")
     # A station file leaves out a gas's unit only where the protocol names or fixes it.
-    usual_unit = ("ppm" if pollutant == "CO" else "ppb") if pollutant in UG_M3_PER_PPB and protocol else unit
+    usual_unit = (
+        ("ppm" if pollutant == "CO" else "ppb")
+        if pollutant in UG_M3_PER_PPB and protocol and not {"register", "analog"} & settings.keys()
+        else unit
+    )
     return Channel(name, pollutant, unit, settings.get("input_unit", usual_unit), settings)
 
 

@@ -223,7 +223,9 @@ def _acquisition_term(channel: ChannelConfig, resolution: float) -> terms.Term:
     if channel.logger:
         return logger_term(channel.logger, step)
     if channel.analog:
-        error = float(channel.analog.transfer_error() * channel.factors[channel.input_unit or channel.unit])
+        error = float(
+            channel.analog.transfer_error() * channel.wire_factors[channel.input_unit or channel.unit]
+        )
         lines = [(error / terms.SQRT3, 0.0), (terms.quantisation(step), 0.0)]
         note = f"analog transfer within {error:.3g} {channel.unit}, and the converter's step"
         return terms.term("acquisition", lines, terms.DEFAULT, note, "quadrature")

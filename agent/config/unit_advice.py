@@ -63,11 +63,11 @@ def _advise(channel: ChannelConfig, instrument: Instrument, units: Table) -> Ite
         advice = f"Keep the analyser set to that unit, and {_COMPARE}."
         yield "note", f"Its readings state no unit, so they are taken to be in {unit}. {advice}"
     elif instrument.protocol.startswith("modbus-") and not is_told:
-        yield from _advise_on_fixed_unit(channel, units.text("modbus_setting", None))
+        yield from _advise_on_fixed_unit(channel, units.text("modbus_setting", ""))
     elif channel.gas and channel.reference_celsius is None:
         advice = f"Keep it set to {_best_unit(channel)}, or state `reference_celsius`."
         yield "note", f"It states its unit, but not the temperature that a mass unit refers to. {advice}"
-    if instrument.protocol == "bayern-hessen" and units.text("mantissa", None):
+    if instrument.protocol == "bayern-hessen" and units.text("mantissa", "") == "whole":
         yield _advise_on_mantissa(channel, place.get("mantissa"))
     if units.flag("may_be_standardised", False):
         advice = "Set it to ambient (actual) conditions, as the limit values require."
@@ -76,7 +76,7 @@ def _advise(channel: ChannelConfig, instrument: Instrument, units: Table) -> Ite
         yield "warning", warning
 
 
-def _advise_on_fixed_unit(channel: ChannelConfig, setting: str | None) -> Iterator[tuple[str, str]]:
+def _advise_on_fixed_unit(channel: ChannelConfig, setting: str) -> Iterator[tuple[str, str]]:
     fixed = f"Its registers hold {channel.input.unit} whatever unit the display shows"
     if setting:
         fixed += f", unless {setting} is on at the analyser"

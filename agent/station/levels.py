@@ -46,7 +46,7 @@ def _value(sample: Sample) -> float | None:
         return None
     try:
         gain, offset, divisor = sample.basis.conversions[unit_read(sample)]
-        return (float(sample.reading.partition(" ")[0]) * gain + offset) / divisor
+        return float((float(sample.reading.partition(" ")[0]) * gain + offset) / divisor)
     except (KeyError, ValueError):  # The reading's text was cut short.
         return None
 
