@@ -1,11 +1,11 @@
-"""Port names: a serial device, or tcp://host:port."""
+"""Port names: a serial device, tcp://host:port or rfc2217://host:port."""
 
 import os
 import re
 
 from userfiles.settings import Table
 
-_TCP = re.compile(r"tcp://(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})/?", re.IGNORECASE | re.ASCII)
+_TCP = re.compile(r"(?:tcp|rfc2217)://(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})/?", re.IGNORECASE | re.ASCII)
 _WINDOWS = re.compile(r"(?:\\\\\.\\)?(COM\d+):?", re.IGNORECASE)
 
 
@@ -13,6 +13,15 @@ def tcp_endpoint(port: str) -> tuple[str, int] | None:
     """Host and port number, or None for a serial port."""
     match = _TCP.fullmatch(port)
     return ((match[1] or match[2]).lower(), int(match[3])) if match else None
+
+
+def is_rfc2217(port: str) -> bool:
+    return port.lower().startswith("rfc2217://")
+
+
+def has_serial_settings(port: str) -> bool:
+    """Whether we set the line's speed and parity, rather than a serial server's own configuration."""
+    return is_rfc2217(port) or not tcp_endpoint(port)
 
 
 def read_port(table: Table) -> str:
@@ -23,8 +32,11 @@ def read_port(table: Table) -> str:
         return port
     if windows := _WINDOWS.fullmatch(port):
         return windows[1].upper()
-    if re.match(r"tcp:|\w+://|[\w.-]+:\d+$|\d+(\.\d+){3}$", port, re.IGNORECASE):
-        raise table.error("port", f'{port!r} is neither a serial port nor of the form "tcp://host:port"')
+    if re.match(r"tcp:|rfc2217:|\w+://|[\w.-]+:\d+$|\d+(\.\d+){3}$", port, re.IGNORECASE):
+        raise table.error(
+            "port",
+            f'{port!r} is neither a serial port nor of the form "tcp://host:port" or "rfc2217://host:port"',
+        )
     return str(table.file.absolute().parent / port)
 
 

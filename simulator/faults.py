@@ -20,6 +20,12 @@ KINDS: dict[str, tuple[str, ...]] = {
     "half_open": (),
     "hang_up": (),
     "replug": (),
+    "greeting": ("seconds", "text"),
+    "telnet": (),
+    "deaf": ("seconds",),
+    "zero_before": (),
+    "zero_after": (),
+    "close_after_reply": ("seconds",),
 }
 _LIMITS = {"seconds": (0, 3600), "length": (1, 10**9), "position": (0, 10**6), "byte": (0, 255)}
 _CONNECTION_FAULTS = ("replug", "hang_up", "half_open")
@@ -64,6 +70,7 @@ class Faults:
         self._lock = threading.Lock()
         self._faults: dict[str, _Fault] = {}
         self._previous_reply = b""
+        self.closes_after_reply = False  # Of the reply last delivered.
 
     def set(self, kind: str, count: int | None, parameters: dict[str, Any]) -> None:
         check_fault(kind, count, parameters)
@@ -93,6 +100,7 @@ class Faults:
 
     def deliver(self, reply: bytes) -> Iterator[Step]:
         previous, self._previous_reply = self._previous_reply or reply, reply
+        self.closes_after_reply = False
         if self.strike("silent"):
             return iter(())
         for kind in _CONNECTION_FAULTS:
@@ -103,7 +111,11 @@ class Faults:
         if fault := self.strike("trickle"):
             seconds, length = fault.parameters.get("seconds", 0.02), fault.parameters.get("length", 500)
             return _endless(fault, seconds, length, 1)
-        return iter(self._timed(self._damaged(reply), previous))
+        steps = self._timed(self._damaged(reply), previous)
+        if fault := self.strike("close_after_reply"):
+            self.closes_after_reply = True
+            steps.append((fault.parameters.get("seconds", 0), "close_after_reply"))
+        return iter(steps)
 
     def _damaged(self, reply: bytes) -> bytes:
         if fault := self.strike("garble"):
@@ -112,6 +124,10 @@ class Faults:
             reply = reply[:position] + bytes([byte]) + reply[position + 1 :]
         if fault := self.strike("truncate"):
             reply = reply[: fault.parameters.get("length", self._chance.randrange(len(reply)))]
+        if self.strike("zero_before"):
+            reply = b"\0" + reply
+        if self.strike("zero_after"):
+            reply += b"\0"
         return reply
 
     def _timed(self, reply: bytes, previous: bytes) -> list[Step]:

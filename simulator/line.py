@@ -21,6 +21,7 @@ from simulator.protocols.device import Device
 MAX_CONNECTIONS = 16
 _PRINT_CHECK_S = 0.02
 _IDLE_S = 60.0
+_LOCK_CHECK_S = 0.1
 _log = logging.getLogger(__name__)
 
 
@@ -63,12 +64,16 @@ class Line:
                     self._accept(self._port.listener)
                     break  # Accepting may have closed a client that is later in this list.
                 self._listen(cast(Stream, key.fileobj))
+            if self._port.terminal:
+                self._port.terminal.drop_stale_lock()
             self._print()
             for stream in list(self._conversations):
                 self._speak(stream)
 
     def _wait_s(self) -> float:
         waits_s = [conversation.due_s - time.monotonic() for conversation in self._conversations.values()]
+        if self._port.terminal:
+            waits_s.append(_LOCK_CHECK_S)
         return max(0, min([*waits_s, _PRINT_CHECK_S if self._printers else _IDLE_S]))
 
     def _accept(self, listener: socket.socket) -> None:
@@ -81,6 +86,7 @@ class Line:
         if len(self._conversations) == MAX_CONNECTIONS:
             self._hang_up(next(iter(self._conversations)))
         self._begin(client)
+        self._conversations[client].begin_connection()
 
     def _begin(self, stream: Stream) -> None:
         self._conversations[stream] = Conversation(self._devices, self._faults)

@@ -15,6 +15,7 @@ from typing import Protocol
 from urllib.parse import urlsplit
 
 HAS_PSEUDO_TERMINALS = hasattr(os, "openpty")
+_TIOCGEXCL = 0x80045440  # Linux; Python's termios lacks it.
 _LOOPBACK = "127.0.0.1"
 _PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
 _NOT_A_PATH = re.compile(r"COM\d+:?$|\\\\|\w+://", re.IGNORECASE)
@@ -50,6 +51,17 @@ class Terminal:
 
     def send(self, data: bytes, /) -> int:
         return os.write(self._own_end, data)
+
+    def drop_stale_lock(self) -> None:
+        """A real port is unlocked when its holder is killed; a pseudo-terminal would stay locked."""
+        import fcntl
+        import termios
+
+        with suppress(OSError):
+            if any(fcntl.ioctl(self._client_end, _TIOCGEXCL, bytes(4))):
+                fcntl.flock(self._client_end, fcntl.LOCK_EX | fcntl.LOCK_NB)  # Fails while the holder lives.
+                fcntl.ioctl(self._client_end, termios.TIOCNXCL)
+                fcntl.flock(self._client_end, fcntl.LOCK_UN)
 
     def close(self) -> None:
         os.close(self._own_end)

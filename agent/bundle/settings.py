@@ -16,7 +16,7 @@ from agent.store.bases import basis_text, digest_of
 from agent.uplink import wire
 from agent.uplink.config import UplinkConfig, read_token
 from drivers.instrument import Instrument
-from drivers.ports import tcp_endpoint
+from drivers.ports import is_rfc2217, tcp_endpoint
 from drivers.registry import PROTOCOLS, group_by_port
 from userfiles.errors import InputError
 from userfiles.text import read_text
@@ -98,6 +98,10 @@ class Compiled:
         first, port = group[0], {"instruments": [self._member(each) for each in group]}
         if PROTOCOLS[first.protocol].is_on_board:
             return port
+        if is_rfc2217(first.port):
+            raise self._refusal(
+                f"instruments.{first.name}.port", "a board does not speak RFC 2217; use tcp://"
+            )
         if endpoint := tcp_endpoint(first.port):
             return port | {"tcp": [self._address(endpoint[0], f"instruments.{first.name}.port"), endpoint[1]]}
         uarts = [uart for each in group if (uart := self._station.board.uarts.get(each.name))]

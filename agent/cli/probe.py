@@ -16,7 +16,7 @@ from agent.errors import OperationError
 from agent.station.first_look import block_warnings, model_warnings
 from drivers.codecs.requests import PollError
 from drivers.instrument import Instrument, SerialSettings
-from drivers.ports import read_port, tcp_endpoint
+from drivers.ports import has_serial_settings, read_port
 from drivers.probe.block import link_keys, station_block
 from drivers.probe.questions import QUESTIONS
 from drivers.probe.registers import View, view_register
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     protocols = list(dict.fromkeys(question.protocol for question in QUESTIONS))
     framings = [bits + parity + stops for bits in "87" for parity in _PARITIES for stops in "12"]
     add = parser.add_argument
-    add("port", metavar="PORT", help="a serial port, or tcp://host:port")
+    add("port", metavar="PORT", help="a serial port, tcp://host:port or rfc2217://host:port")
     add("--protocol", action="append", choices=protocols, help="try only this one; may be repeated")
     add("--baud", help="speeds, as 9600,19200 (default: seven usual ones)")
     add("--framing", type=str.upper, choices=framings, default="8N1", help="data bits, parity, stop bits")
@@ -118,7 +118,7 @@ def _addresses(text: str | None, protocols: list[str]) -> list[int | str]:
 
 
 def _facts(attempt: Attempt) -> dict[str, object]:
-    baud = None if tcp_endpoint(attempt.link.port) else attempt.link.serial.baud
+    baud = None if not has_serial_settings(attempt.link.port) else attempt.link.serial.baud
     return {"protocol": attempt.question.protocol, "baud": baud, "address": attempt.address}
 
 
@@ -130,7 +130,9 @@ def _name(attempt: Attempt) -> str:
 def _show_register(arguments: argparse.Namespace) -> int:
     if not 0 <= arguments.register <= 0xFFFF:
         raise InputError("", "--register", "must be from 0 to 65535")
-    protocols = arguments.protocol or ["modbus-tcp" if tcp_endpoint(arguments.port) else "modbus-rtu"]
+    protocols = arguments.protocol or [
+        "modbus-tcp" if not has_serial_settings(arguments.port) else "modbus-rtu"
+    ]
     arguments.address, arguments.baud = arguments.address or "1", arguments.baud or "9600"
     attempt, *others = _plan(arguments, protocols)
     if others or not protocols[0].startswith("modbus-") or not isinstance(attempt.address, int):

@@ -19,7 +19,7 @@ from paho.mqtt.properties import Properties
 
 from agent.uplink import wire
 from agent.uplink.config import UplinkConfig, read_token
-from agent.uplink.link import DeliveryError, Link, tls_context
+from agent.uplink.link import DeliveryError, Link, TooLargeError, tls_context
 
 BATCH_TOPIC = "aqstation/v1/{station}/batches"
 ANSWER_TOPIC = "aqstation/v1/{station}/answers"
@@ -27,6 +27,8 @@ MAC_BYTES = 32
 QOS = 1
 _HEADER_ROOM_BYTES = 1024
 _LOOP_S = 0.1
+# MQTT 5.0, 3.3: type, remaining length, the topic's length, packet identifier and length of properties.
+_PUBLISH_OVERHEAD_BYTES = 10
 
 
 def mac(token: str, message: bytes, in_answer_to: bytes = b"") -> bytes:
@@ -47,6 +49,8 @@ class Session:
     def __init__(self, broker: "Broker", topic: str, on_message: Callable[[MQTTMessage], None]) -> None:
         self.is_subscribed = False
         self._refusal = ""
+        self._most_packet_bytes: int | None = None
+        self._published_bytes = 0
         self._topic = topic
         self.client = client = Client(
             CallbackAPIVersion.VERSION2, protocol=MQTTv5, reconnect_on_failure=False
@@ -72,9 +76,29 @@ class Session:
         if isinstance(connection := client.socket(), socket.socket):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
+    def publish(self, topic: str, payload: bytes) -> None:
+        """Raises TooLargeError rather than exceed the broker's stated limit, for which it would hang up."""
+        packet_bytes = _PUBLISH_OVERHEAD_BYTES + len(topic.encode()) + len(payload)
+        if self._most_packet_bytes and packet_bytes > self._most_packet_bytes:
+            raise TooLargeError(
+                f"a message of {packet_bytes} bytes is too large for the broker, "
+                f"whose size limit is {self._most_packet_bytes} bytes"
+            )
+        self._published_bytes = len(payload)
+        self.client.publish(topic, payload, QOS)
+
     def work(self) -> None:
         """Moves the connection on, for a tenth of a second at most."""
-        failure = self.client.loop(_LOOP_S)
+        try:
+            failure = self.client.loop(_LOOP_S)
+        except ValueError:
+            # Mosquitto's `message_size_limit` puts "packet too large" in a PUBACK. MQTT 5 does not allow
+            # that code there, and paho raises this.
+            if not self._published_bytes:
+                raise
+            raise TooLargeError(
+                f"the broker refuses a message of {self._published_bytes} bytes as too large"
+            ) from None
         if self._refusal or failure:
             raise DeliveryError(self._refusal or "the connection to the broker was lost")
 
@@ -88,7 +112,8 @@ class Session:
             self.client.on_message
         ) = None
 
-    def _connected(self, client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+    def _connected(self, client: Client, _data: Any, _flags: Any, reason: Any, properties: Any) -> None:
+        self._most_packet_bytes = getattr(properties, "MaximumPacketSize", None)
         if self._check(reason, "the connection"):
             client.subscribe(self._topic, QOS)
 
@@ -141,7 +166,7 @@ class MqttLink(Link):
         session = Session(self._broker, ANSWER_TOPIC.format(station=self._station_id), take)
         try:
             work_until(lambda: session.is_subscribed)
-            session.client.publish(BATCH_TOPIC.format(station=self._station_id), signature + message, QOS)
+            session.publish(BATCH_TOPIC.format(station=self._station_id), signature + message)
             work_until(lambda: answers)
         finally:
             session.close()

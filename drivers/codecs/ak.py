@@ -1,7 +1,7 @@
 """The AK protocol of TEOM monitors. Polling sends AREG, which reads one register, and nothing else."""
 
 from drivers.codecs.reading import VALID, Reading, alarm_cause, missing
-from drivers.codecs.requests import BadReply, Driver, Exchange
+from drivers.codecs.requests import BadReply, Driver, Exchange, wrong_address
 from drivers.codecs.text import ascii_text, hex_value, is_decimal, scaled
 
 TYPE_CHECKING = False
@@ -29,6 +29,8 @@ def decode_reply(station: str, prc: int, frame: bytes) -> "tuple[int, str | None
         raise BadReply("garbled reply")
     if words[0] in (station + "AREG", station + "????") and words[2:] == ["SE"]:
         return int(words[1]), None
+    if words[0][1:] in ("AREG", "????") and words[0][0] != station:
+        raise BadReply(wrong_address(words[0][0], station))
     if words[0] != station + "AREG" or words[2] != str(prc):
         raise BadReply("reply to another request")
     if len(words) != 4:

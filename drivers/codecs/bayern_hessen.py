@@ -1,7 +1,7 @@
 """Bayern-Hessen. Polling sends only DA, which asks for data."""
 
 from drivers.codecs.reading import Reading, missing
-from drivers.codecs.requests import BadReply, Driver, Exchange, PollError
+from drivers.codecs.requests import BadReply, Driver, Exchange, PollError, wrong_address
 from drivers.codecs.text import ascii_text, hex_value
 
 TYPE_CHECKING = False
@@ -162,7 +162,7 @@ class BayernHessenDriver(Driver):
     def _read_blocks(self) -> "Steps[list[Block]]":
         blocks = decode_reply((yield Exchange(self._request, reply_length, _REPLY_LIMIT)))
         if self._first_id is not None and [block.id for block in blocks[:1]] != [self._first_id]:
-            raise BadReply("reply from another address")
+            raise BadReply(wrong_address(blocks[0].id if blocks else "none", self._first_id))
         return blocks
 
     def poll(self) -> "Steps[dict[str, Reading]]":

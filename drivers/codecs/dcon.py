@@ -6,7 +6,7 @@ format and ranges, and each field must have the shape that its range gives.
 
 from drivers.codecs.reading import Reading, missing
 from drivers.codecs.relays import RelayDriver
-from drivers.codecs.requests import BadReply, Exchange, until_carriage_return
+from drivers.codecs.requests import BadReply, Exchange, until_carriage_return, wrong_address
 from drivers.codecs.text import ascii_text, hex_value, is_decimal
 
 TYPE_CHECKING = False
@@ -150,6 +150,8 @@ class DconDriver(RelayDriver):
         if not answered and reply in (None, "?" + self._address):
             self._answers[command[0]] = False
             return None
+        if reply and len(reply) >= 3 and reply[0] in "!?" and reply[1:3].upper() != self._address:
+            raise BadReply(wrong_address(hex_value(reply[1:3]), hex_value(self._address)))
         if reply is None or reply[:3].upper() != "!" + self._address or len(reply) != 3 + length:
             raise BadReply("unreadable configuration")
         self._answers[command[0]] = True

@@ -2,7 +2,7 @@
 
 from drivers.codecs.modbus import decode_registers
 from drivers.codecs.reading import Reading, missing
-from drivers.codecs.requests import BadReply, Driver, Exchange, ModbusRead
+from drivers.codecs.requests import BadReply, Driver, Exchange, ModbusRead, wrong_address
 from drivers.codecs.text import ascii_text, hex_value, is_decimal
 
 TYPE_CHECKING = False
@@ -52,6 +52,9 @@ def reply_data(identity: str, command: str, frame: bytes) -> bytes:
         raise BadReply("refused or garbled reply")
     if frame[-_TAIL_BYTES:-1] != _check_digits(frame[1:-_TAIL_BYTES]):
         raise BadReply("wrong checksum")
+    answering = frame[1 : 1 + len(identity)]
+    if answering != identity.encode():
+        raise BadReply(wrong_address(ascii_text(answering), identity))
     if frame[1:_HEAD_BYTES] != (identity + command).encode():
         raise BadReply("reply to another request")
     return frame[_HEAD_BYTES:-_TAIL_BYTES]

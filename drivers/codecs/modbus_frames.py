@@ -2,7 +2,7 @@
 
 import struct
 
-from drivers.codecs.requests import BadReply, Exchange, ModbusRead, ModbusWrite, NoReply
+from drivers.codecs.requests import BadReply, Exchange, ModbusRead, ModbusWrite, NoReply, wrong_address
 
 READ_FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 WRITE_COIL = 5
@@ -75,10 +75,10 @@ class ModbusFrames:
         if self._is_rtu and crc16(frame[:-2]) != frame[-2:]:
             raise BadReply("wrong CRC")
         addressed = frame[:-2] if self._is_rtu else frame[6:]
-        if addressed[:1] != bytes([self._address]) or not (
-            self._is_rtu or frame[:6] == self._header(len(addressed))
-        ):
+        if not addressed or not (self._is_rtu or frame[:6] == self._header(len(addressed))):
             raise BadReply("reply to another request")
+        if addressed[0] != self._address:
+            raise BadReply(wrong_address(addressed[0], self._address))
         return reply_of(self._request, addressed[1:])
 
     def _header(self, length: int) -> bytes:

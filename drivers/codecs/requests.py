@@ -28,13 +28,19 @@ class BadReply(PollError):
     """What came is not a sound answer to the request."""
 
 
+def wrong_address(answering: object, asked: object) -> str:
+    """The cause for a sound reply from another unit."""
+    return "reply from address " + str(answering) + ", but " + str(asked) + " was asked"
+
+
 class Exchange:
     """Sends `data`; the reply is one frame of at most `limit` bytes.
 
     `framer(received)` gives the frame's length once it is complete, else 0. If `optional`, silence is
     answered with None instead of ending the poll. Empty `data` only listens: the reply is the newest whole
     frame since the last poll, or else the next one. `mirrored` says that the right reply is a copy of
-    `data`, which the link would otherwise skip as an echo.
+    `data`, which the link would otherwise skip as an echo. `explain(received)` may give the cause when
+    bytes came but made no frame.
     """
 
     def __init__(
@@ -44,12 +50,14 @@ class Exchange:
         limit: int = 256,
         optional: bool = False,
         mirrored: bool = False,
+        explain: "Callable[[bytes], str] | None" = None,
     ) -> None:
         self.data = data
         self.framer = framer
         self.limit = limit
         self.optional = optional
         self.mirrored = mirrored
+        self.explain = explain
 
 
 class ModbusRead:

@@ -1,7 +1,7 @@
 """The command line of Teledyne API gas analysers. Polling sends only T, W LIST and V MODE."""
 
 from drivers.codecs.reading import VALID, Reading, mark_all, missing
-from drivers.codecs.requests import BadReply, Driver, Exchange
+from drivers.codecs.requests import BadReply, Driver, Exchange, wrong_address
 from drivers.codecs.text import ascii_text, is_decimal
 
 TYPE_CHECKING = False
@@ -105,7 +105,13 @@ class TeledyneDriver(Driver):
             is_whole = any(answers(decode_line(line)) for line in received.split(b"\n")[:-1])
             return received.rfind(b"\n") + 1 if is_whole else 0
 
-        frame = yield Exchange(request, framer, _MOST_BYTES, optional)
+        def explain(received: bytes) -> str:
+            for line in map(decode_line, received.split(b"\n")[:-1]):
+                if line and line[0] == kind and self._address not in (None, line[1]):
+                    return wrong_address(line[1], self._address)
+            return ""
+
+        frame = yield Exchange(request, framer, _MOST_BYTES, optional, explain=explain)
         if frame is None:
             return ""
         texts = []

@@ -9,7 +9,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from drivers.codecs.reading import Reading, missing
-from drivers.codecs.requests import AttributeRead, HttpPut, ModbusRead, ModbusWrite, NoReply, PollError
+from drivers.codecs.requests import (
+    AttributeRead,
+    BadReply,
+    Exchange,
+    HttpPut,
+    ModbusRead,
+    ModbusWrite,
+    NoReply,
+    PollError,
+)
 from drivers.instrument import Instrument
 from drivers.links.resync import Resynchroniser
 from drivers.links.trace import Trace
@@ -77,7 +86,7 @@ class Line:
             member.polls_to_skip = max(member.polls_to_skip - 1, 0)
             return member.lose_poll(member.state["error"])
         try:
-            polled = self._converse(member, lambda driver: driver.poll())
+            polled = self._poll_patiently(member)
             readings = {channel: polled[channel] for channel in member.instrument.inputs}
         except Exception as error:
             cause = self._recover(member, error)
@@ -87,6 +96,19 @@ class Line:
         member.poll_seconds = time.monotonic() - began
         member.count("")
         return readings
+
+    def _poll_patiently(self, member: _Member) -> dict[str, Reading]:
+        """A new connection gets a second try, unless the instrument was failing already."""
+        try:
+            return self._converse(member, lambda driver: driver.poll(), only_reads=True)
+        except PollError as error:
+            if member.failures_in_a_row or not self._wire.is_new:
+                raise
+            self._expect_stragglers(member, error)
+            if isinstance(error, NoReply):
+                self._wire.outwait_deafness()
+        member.driver.forget()
+        return self._converse(member, lambda driver: driver.poll(), only_reads=True)
 
     def check_serials(self, time_s: float, free_until: float) -> None:
         """Asks for the serial numbers that are due, if that can be over by `free_until` (monotonic)."""
@@ -171,7 +193,9 @@ class Line:
     def close(self) -> None:
         self._wire.close()
 
-    def _converse(self, member: _Member, action: Callable[[Any], Generator[Any, Any, T]]) -> T:
+    def _converse(
+        self, member: _Member, action: Callable[[Any], Generator[Any, Any, T]], only_reads: bool = False
+    ) -> T:
         if member.instrument.protocol != "iio":
             self._wire.connect(member.instrument)
         if member.failures_in_a_row or member.opening != self._wire.openings:
@@ -186,9 +210,9 @@ class Line:
                 request = steps.send(reply)
             except StopIteration as finished:
                 return cast(T, finished.value)
-            reply = self._serve(member, request)
+            reply = self._serve(member, request, only_reads)
 
-    def _serve(self, member: _Member, request: Any) -> Any:
+    def _serve(self, member: _Member, request: Any, only_reads: bool) -> Any:
         if isinstance(request, AttributeRead):
             from drivers.links.sysfs import read_attributes
 
@@ -200,15 +224,33 @@ class Line:
         if isinstance(request, ModbusWrite):
             return member.modbus.write(request, partial(self._wire.exchange, member.instrument))
         if isinstance(request, ModbusRead):
-            ask = partial(member.modbus.read, exchange=partial(self._wire.exchange, member.instrument))
+            ask = partial(
+                member.modbus.read, exchange=lambda asked: self._wire.exchange(member.instrument, asked, True)
+            )
             return member.resynchroniser.read(request, ask) if member.framing == "rtu" else ask(request)
+        return self._exchange(member, request, only_reads)
+
+    def _exchange(self, member: _Member, request: Exchange, is_repeatable: bool) -> bytes | None:
         try:
-            return self._wire.exchange(member.instrument, request)
+            return self._wire.exchange(member.instrument, request, is_repeatable)
         except NoReply:
             if not request.optional:
                 raise
             self._wire.expect_stragglers(0)
+        if not (is_repeatable and self._wire.is_new):
             return None
+        # A deaf server's silence must not pass for the instrument's.
+        self._wire.expect_stragglers(member.instrument.timeout_seconds)
+        self._wire.outwait_deafness()
+        return self._exchange(member, request, is_repeatable=False)
+
+    def _expect_stragglers(self, member: _Member, error: Exception) -> None:
+        """Transaction numbers unmask a late reply, but not one that follows a greeting."""
+        is_numbered = member.framing == "tcp" and tcp_endpoint(member.instrument.port)
+        may_follow_greeting = self._wire.is_new and isinstance(error, BadReply)
+        # A port that never opened has none to come.
+        if self._wire.is_open and (may_follow_greeting or not is_numbered):
+            self._wire.expect_stragglers(member.instrument.timeout_seconds)
 
     def _recover(self, member: _Member, error: Exception) -> str:
         """Makes the line safe for the next request, and returns the cause of the failure."""
@@ -218,12 +260,11 @@ class Line:
             cause = f"driver error: {type(error).__name__}: {error}"
             if cause != member.state["error"]:
                 log.error("%s: %s", instrument.name, cause, exc_info=error)
-        # Transaction numbers unmask a late reply; a port that never opened has none to come.
-        if self._wire.is_open and not (member.framing == "tcp" and tcp_endpoint(instrument.port)):
-            self._wire.expect_stragglers(instrument.timeout_seconds)
+        self._expect_stragglers(member, error)
         member.failures_in_a_row += 1
-        # Closing would lose what an instrument prints before the next poll.
-        if self._wire.is_listening and isinstance(error, PollError):
+        # Closing would lose what an instrument prints before the next poll, or bring the same greeting
+        # or deafness again.
+        if (self._wire.is_listening or self._wire.is_new) and isinstance(error, PollError):
             return cause
         # Silence may be a half-open connection, or a serial path that now leads to another device.
         if self._all_down() or member.framing == "tcp" or not isinstance(error, PollError):

@@ -13,7 +13,7 @@ from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
 from drivers.codecs.modbus_frames import LONGEST_FRAME_BYTES, WRITE_COIL, reply_of, rtu_length, tcp_length
-from drivers.codecs.requests import BadReply, Exchange, ModbusRead, ModbusWrite
+from drivers.codecs.requests import BadReply, Exchange, ModbusRead, ModbusWrite, wrong_address
 
 _MESSAGES: dict[str, Callable[..., ModbusPDU]] = {
     "coil": ReadCoilsRequest,
@@ -62,6 +62,8 @@ class ModbusUnit:
             raise BadReply("not a Modbus TCP reply")
         else:
             _, address, transaction, body = self._framer.decode(frame)
-        if (address, transaction) != (self._address, self._transaction):
+        if transaction != self._transaction:
             raise BadReply("reply to another request")
+        if address != self._address:
+            raise BadReply(wrong_address(address, self._address))
         return body

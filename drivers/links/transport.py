@@ -1,14 +1,18 @@
 """Byte pipes over TCP and serial ports. A broken pipe raises OSError."""
 
+import errno
 import os
 import socket
+import sys
 import threading
 import time
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any, Protocol
 
 from drivers.instrument import Instrument
-from drivers.ports import tcp_endpoint
+from drivers.links.telnet import TelnetTransport
+from drivers.ports import is_rfc2217, tcp_endpoint
 
 _CHUNK_BYTES = 4096
 _SERIAL_TICK_SECONDS = 0.01
@@ -27,7 +31,16 @@ class Transport(Protocol):
 
 def open_transport(instrument: Instrument) -> Transport:
     endpoint = tcp_endpoint(instrument.port)
-    return TcpTransport(endpoint, instrument.timeout_seconds) if endpoint else SerialTransport(instrument)
+    if not endpoint:
+        return SerialTransport(instrument)
+    transport = TelnetTransport(TcpTransport(endpoint, instrument.timeout_seconds))
+    if is_rfc2217(instrument.port):
+        try:
+            transport.set_serial(instrument.serial, instrument.timeout_seconds)
+        except OSError:
+            transport.close()
+            raise
+    return transport
 
 
 def _look_up(endpoint: tuple[str, int], deadline: float) -> list[Any]:
@@ -90,6 +103,34 @@ class TcpTransport:
 
 class SerialTransport:
     def __init__(self, instrument: Instrument) -> None:
+        try:
+            self._open(instrument)
+        except OSError as error:
+            if error.errno == errno.EBUSY:
+                raise OSError(errno.EBUSY, f"{instrument.port} is locked by another program") from None
+            raise
+        try:
+            self._guard(checks_parity=instrument.serial.parity != "none")
+        except Exception:
+            self.close()
+            raise
+
+    def _guard(self, checks_parity: bool) -> None:
+        """Keeps other programs out and has parity checked. On POSIX pyserial does neither.
+
+        It clears INPCK at each change of settings, so a port is reopened and never changed.
+        """
+        if sys.platform != "win32":
+            import fcntl
+            import termios
+
+            fcntl.ioctl(self._port.fileno(), termios.TIOCEXCL)
+            if checks_parity:
+                attributes = termios.tcgetattr(self._port.fileno())
+                attributes[0] = (attributes[0] | termios.INPCK) & ~(termios.IGNPAR | termios.PARMRK)
+                termios.tcsetattr(self._port.fileno(), termios.TCSANOW, attributes)
+
+    def _open(self, instrument: Instrument) -> None:
         import serial
 
         # A pseudo-terminal carries whole bytes, and refuses 7 bits or parity when it is reopened.
@@ -117,4 +158,11 @@ class SerialTransport:
         return first + self._port.read(min(self._port.in_waiting, _CHUNK_BYTES - 1))
 
     def close(self) -> None:
+        if sys.platform != "win32":
+            import fcntl
+            import termios
+
+            # A pseudo-terminal would stay locked for as long as its other end is open.
+            with suppress(OSError):
+                fcntl.ioctl(self._port.fileno(), termios.TIOCNXCL)
         self._port.close()

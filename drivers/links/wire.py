@@ -8,14 +8,16 @@ import time
 
 from drivers.codecs.requests import BadReply, Exchange, NoReply
 from drivers.instrument import Instrument
+from drivers.links.framing import FREE_TEXT_PROTOCOL, IDLE_NOISE, Reception, listen, refuse_parity_error
+from drivers.links.habits import DEAF_SECONDS, Connection, Habits
 from drivers.links.listening import Listener
 from drivers.links.trace import Trace, TracedTransport
 from drivers.links.transport import Transport, open_transport
+from drivers.ports import tcp_endpoint
 
 _QUIET_SECONDS = 0.05  # Longer than a USB adapter holds bytes back.
 _SECOND_REPLY_SECONDS = 0.3
 _SILENCES_BEFORE_REOPENING = 3
-_IDLE_NOISE = b"\x00\x80\xff\r\n"  # Left by an RS-485 driver as it lets go, or after the end of a frame.
 
 
 class Wire:
@@ -28,6 +30,17 @@ class Wire:
         self._hold_until = 0.0
         self._wary = False
         self._echoes = False
+        self._connection = Connection()
+        self._habits = Habits()
+
+    @property
+    def is_new(self) -> bool:
+        """Whether the connection's youth can explain the last failure, so that reopening would not help."""
+        return self.is_open and self._connection.is_new
+
+    def outwait_deafness(self) -> None:
+        """Holds the next request back until a server that is deaf after connecting would hear it."""
+        self._hold_until = max(self._hold_until, self._connection.opened_at + DEAF_SECONDS)
 
     @property
     def is_open(self) -> bool:
@@ -61,92 +74,105 @@ class Wire:
         if self._transport:
             try:
                 if not self._listener and self._transport.receive(0):
+                    self._habits.greets = self._habits.greets or not self._connection.requests
                     self._hold_until = max(self._hold_until, time.monotonic() + _QUIET_SECONDS)
                 return self._transport
             except OSError:
-                self.close()
+                if self._connection.has_answered_once:
+                    self._habits.note_hang_up(time.monotonic(), was_in_use=False)
+                return self._open(instrument, follows_reply=self._connection.has_answered_once)
+        return self._open(instrument, follows_reply=False)
+
+    def _open(self, instrument: Instrument, follows_reply: bool) -> Transport:
+        self.close()
+        began = time.monotonic()
         self._transport = open_transport(instrument)
         if self._trace:
             self._transport = TracedTransport(self._transport, self._trace, instrument.name)
         self.openings += 1
+        now = time.monotonic()
+        self._connection = Connection(now, bool(tcp_endpoint(instrument.port)))
+        if self._connection.is_tcp:
+            settled_at = now + self._habits.settling_seconds(now, now - began, follows_reply)
+            self._hold_until = max(self._hold_until, settled_at)
+            self._wary = self._wary or instrument.protocol == FREE_TEXT_PROTOCOL
         return self._transport
 
-    def exchange(self, instrument: Instrument, request: Exchange) -> bytes:
+    def exchange(self, instrument: Instrument, request: Exchange, is_repeatable: bool = False) -> bytes:
+        """The reply's frame. A request is sent twice only if `is_repeatable` says that it changes nothing."""
         transport = self.connect(instrument)
         if not request.data:
             return self._overhear(transport, instrument, request)
         self._listener = None
+        connection = self._connection
+        if not connection.has_answered_once:
+            return self._ask(transport, instrument, request)
+        if not self._habits.needs_new_connection(time.monotonic(), is_repeatable):
+            requests_before = connection.requests
+            try:
+                return self._ask(transport, instrument, request)
+            except ConnectionError:
+                self._habits.note_hang_up(time.monotonic(), was_in_use=True)
+                was_sent = connection.requests > requests_before
+                if was_sent and not is_repeatable:
+                    raise
+                # A serial server may have passed it on, and give the reply to the next connection.
+                if was_sent and instrument.protocol != "modbus-tcp":
+                    self.expect_stragglers(instrument.timeout_seconds)
+        return self._ask(self._open(instrument, follows_reply=True), instrument, request)
+
+    def _ask(self, transport: Transport, instrument: Instrument, request: Exchange) -> bytes:
         self._wait_for_quiet(transport, instrument)
-        deadline = time.monotonic() + instrument.timeout_seconds
         if isinstance(transport, TracedTransport):
             transport.instrument = instrument.name
+        connection = self._connection
+        connection.requests += 1
+        connection.asked_at = time.monotonic()
+        reception = Reception(transport, instrument, request)
         transport.send(request.data)
-        frame, surplus = _receive_frame(
-            transport, request, self._skip_echo(transport, request, deadline), deadline
-        )
+        if self._echoes or not request.mirrored:
+            self._echoes = reception.skip_echo()
+        try:
+            frame, surplus = reception.frame()
+        except NoReply:
+            if connection.is_tcp and connection.requests == 1:
+                connection.first_ignored = instrument.name
+            raise
+        if connection.first_ignored == instrument.name and connection.requests == 2:
+            self._habits.note_deafness(time.monotonic(), connection.asked_at - connection.opened_at)
+        connection.replies += 1
         if self._wary:
-            surplus += _listen(transport, min(instrument.timeout_seconds, _SECOND_REPLY_SECONDS))
-        if surplus.strip(_IDLE_NOISE):
+            surplus += listen(transport, min(instrument.timeout_seconds, _SECOND_REPLY_SECONDS))
+        if surplus.strip(IDLE_NOISE):
             raise BadReply("more than one reply")
         self._wary = False
         self._last_traffic = time.monotonic()
         return frame
 
     def _overhear(self, transport: Transport, instrument: Instrument, request: Exchange) -> bytes:
-        self._listener = self._listener or Listener(transport)
+        self._listener = self._listener or self._begin_listening(transport)
         try:
-            return self._listener.newest_frame(transport, request, instrument.timeout_seconds)
+            frame = self._listener.newest_frame(transport, request, instrument.timeout_seconds)
         except NoReply:
             # The connection may be half open. It is reopened at once, to miss nothing before the next poll.
             if self._listener.silences_in_a_row >= _SILENCES_BEFORE_REOPENING:
                 self.close()
-                self._listener = Listener(self.connect(instrument))
+                self._listener = self._begin_listening(self.connect(instrument))
             raise
+        refuse_parity_error(instrument, frame)
+        return frame
 
-    def _skip_echo(self, transport: Transport, request: Exchange, deadline: float) -> bytes:
-        """The reply's first bytes, without the copy of the request that a two-wire adapter sends back."""
-        if request.mirrored and not self._echoes:
-            return b""
-        received = b""
-        while len(received) < len(request.data) and request.data.startswith(received):
-            remaining_seconds = deadline - time.monotonic()
-            received += transport.receive(remaining_seconds)
-            if remaining_seconds <= 0:
-                break
-        self._echoes = received.startswith(request.data)
-        return received.removeprefix(request.data)
+    def _begin_listening(self, transport: Transport) -> Listener:
+        """A server's greeting is dropped first."""
+        while self._connection.is_tcp and (remaining_seconds := self._hold_until - time.monotonic()) > 0:
+            transport.receive(remaining_seconds)
+        return Listener(transport)
 
     def _wait_for_quiet(self, transport: Transport, instrument: Instrument) -> None:
         quiet_at = max(self._hold_until, self._last_traffic + instrument.pause_seconds)
         give_up_at = max(quiet_at, time.monotonic()) + max(instrument.timeout_seconds, _QUIET_SECONDS)
         while transport.receive(quiet_at - time.monotonic()):
+            self._habits.greets = self._habits.greets or not self._connection.requests
             quiet_at = max(quiet_at, time.monotonic() + _QUIET_SECONDS)
             if time.monotonic() > give_up_at:
                 raise BadReply("the line is never quiet")
-
-
-def _receive_frame(
-    transport: Transport, request: Exchange, received: bytes, deadline: float
-) -> tuple[bytes, bytes]:
-    """The frame, and what came after it."""
-    remaining_seconds = deadline - time.monotonic()
-    while not (length := request.framer(received[: request.limit])):
-        if len(received) >= request.limit:
-            raise BadReply("reply too long")
-        if remaining_seconds <= 0:
-            raise BadReply("reply cut short") if received.strip(_IDLE_NOISE) else NoReply("no reply")
-        remaining_seconds = deadline - time.monotonic()
-        received += transport.receive(remaining_seconds)
-    return received[:length], received[length:]
-
-
-def _listen(transport: Transport, seconds: float) -> bytes:
-    """The first bytes other than noise to arrive within `seconds`."""
-    deadline = time.monotonic() + seconds
-    heard = b""
-    while not heard and (remaining_seconds := deadline - time.monotonic()) > 0:
-        try:
-            heard = transport.receive(remaining_seconds).strip(_IDLE_NOISE)
-        except ConnectionError:
-            break  # Some servers hang up after each reply.
-    return heard

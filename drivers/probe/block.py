@@ -2,7 +2,7 @@
 
 import json
 
-from drivers.ports import tcp_endpoint
+from drivers.ports import has_serial_settings
 from drivers.probe.search import Answer
 
 _UNIT = '# input_unit = "?"  # Of the value on the wire, which may not be that of the display.'
@@ -23,7 +23,7 @@ def link_keys(answer: Answer) -> dict[str, object]:
     keys: dict[str, object] = {"protocol": question.protocol, "port": link.port}
     if address is not None:
         keys["id" if question.protocol == "envea-mode4" else "address"] = address
-    if not tcp_endpoint(link.port):
+    if has_serial_settings(link.port):
         keys |= vars(link.serial)
     return keys
 

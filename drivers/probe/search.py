@@ -11,7 +11,7 @@ from typing import NamedTuple
 from drivers.codecs.requests import NoReply, PollError
 from drivers.instrument import Instrument
 from drivers.links.wire import Wire
-from drivers.ports import tcp_endpoint
+from drivers.ports import has_serial_settings
 from drivers.probe.questions import QUESTIONS, Address, Question
 
 USUAL_BAUDS = (9600, 19200, 115200, 38400, 4800, 2400, 1200)
@@ -33,7 +33,7 @@ def plan(
     link: Instrument, protocols: Sequence[str], bauds: Sequence[int], addresses: Sequence[int | str]
 ) -> list[Attempt]:
     """An empty list of protocols, speeds or addresses means the usual ones."""
-    is_tcp = bool(tcp_endpoint(link.port))
+    is_tcp = not has_serial_settings(link.port)
     protocols = protocols or [
         q.protocol for q in QUESTIONS if not q.hazard and (is_tcp or q.protocol != "modbus-tcp")
     ]

@@ -40,6 +40,19 @@ CASES = [
     ("hang_up", {}, False),
     ("replug", {}, False),
 ]
+# What servers and lines do all the time. `test_link_habits.py` demands a value from every poll.
+HABITS = {
+    "greeting at once": {"greeting": {}},
+    "greeting later": {"greeting": {"seconds": 0.05}},
+    "greeting after the request": {"greeting": {"seconds": 0.4}},
+    "telnet": {"telnet": {}, "greeting": {}},
+    "deaf": {"deaf": {"seconds": 1}},
+    "zero before": {"zero_before": {}},
+    "zeros around an echo": {"zero_before": {}, "zero_after": {}, "echo": {}},
+    "closes at once": {"close_after_reply": {}},
+    "closes later": {"close_after_reply": {"seconds": 0.05}},
+    "greets and closes": {"greeting": {"seconds": 0.05}, "close_after_reply": {}},
+}
 MBAP_AND_FUNCTION_BYTES = 9
 
 
@@ -146,7 +159,7 @@ def trials(request, tmp_path_factory):
 
 
 def test_every_kind_of_fault_and_every_protocol_is_tried():
-    assert {case[0] for case in CASES} == set(KINDS)
+    assert {case[0] for case in CASES} | {kind for habit in HABITS.values() for kind in habit} == set(KINDS)
     tried = {tomllib.loads(p.read_text("utf-8"))["instruments"]["it"]["protocol"] for p in EXAMPLES.values()}
     assert tried >= {name for name, protocol in PROTOCOLS.items() if not protocol.is_on_board} - {"iio"}
 
@@ -167,7 +180,7 @@ class Playback(Wire):
     def connect(self, instrument):
         pass
 
-    def exchange(self, instrument, request):
+    def exchange(self, instrument, request, is_repeatable=False):
         frame = next(self._frames, b"")
         if length := request.framer(frame[: request.limit]):
             return frame[:length]

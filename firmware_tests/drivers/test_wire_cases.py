@@ -12,6 +12,7 @@ from pymodbus.framer import FramerRTU
 
 from drivers.codecs.reading import Reading
 from drivers.codecs.requests import Exchange, NoReply, until_carriage_return
+from drivers.links import framing
 from drivers.links import line as line_module
 from drivers.links import wire as wire_module
 from drivers.links.line import Line
@@ -41,7 +42,7 @@ class VirtualPort:
 
     def __init__(self, monkeypatch, respond):
         self.now_s, self.coming, self.respond = 0.0, [], respond
-        for module in (line_module, wire_module):
+        for module in (line_module, wire_module, framing):
             monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: self.now_s))
         monkeypatch.setattr(wire_module, "open_transport", lambda _: self)
 

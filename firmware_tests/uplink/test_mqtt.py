@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -30,6 +31,7 @@ from firmware_tests.stations import (
     wait_for,
     write_station,
 )  # fmt: skip
+from firmware_tests.uplink.network import Network
 from simulator.ports import free_port
 from userfiles.errors import InputError
 
@@ -153,3 +155,27 @@ def test_the_example_receiver_takes_a_stations_records(tmp_path, deliver):
         assert deliver(url=f"http://127.0.0.1:{port}") == (None, 0)
     received = {line["end"]: line["value"] for line in map(json.loads, output.read_text().splitlines())}
     assert received == {record.end_s: record.value() for record in stored(tmp_path / "data", "O3")}
+
+
+@pytest.mark.parametrize("setting", ["message_size_limit", "max_packet_size"])
+@pytest.mark.parametrize("limit", [8192, 512, 120])
+def test_a_brokers_size_limit_splits_batches_or_is_named(tmp_path, setting, limit):
+    network = Network(tmp_path)
+    network.fill(600)
+    mosquitto, port = broker(tmp_path, f"allow_anonymous true\n{setting} {limit}")
+    url = f"mqtt://127.0.0.1:{port}"
+    with mosquitto:
+        await_port(port)
+        with post_on(tmp_path, url=url):
+            sender = network.sender(url)
+            while sender.deliver_once():
+                pass
+            error = sender.state()["error"]
+            sender.stop()
+    print(error, network.backlog())
+    if limit > 120:
+        assert (error, network.backlog()) == (None, 0)
+        assert network.stored() == network.stored("data")
+    else:
+        assert re.search(r"a message of \d+ bytes .*too large", error)
+        assert network.backlog() == 600
