@@ -27,6 +27,7 @@ MAC_BYTES = 32
 QOS = 1
 _HEADER_ROOM_BYTES = 1024
 _LOOP_S = 0.1
+_PACKET_TOO_LARGE = 0x95
 # MQTT 5.0, 3.3: type, remaining length, the topic's length, packet identifier and length of properties.
 _PUBLISH_OVERHEAD_BYTES = 10
 
@@ -51,6 +52,7 @@ class Session:
         self._refusal = ""
         self._most_packet_bytes: int | None = None
         self._published_bytes = 0
+        self._is_too_large = False
         self._topic = topic
         self.client = client = Client(
             CallbackAPIVersion.VERSION2, protocol=MQTTv5, reconnect_on_failure=False
@@ -60,6 +62,7 @@ class Session:
             self._subscribed,
             self._published,
         )
+        client.on_disconnect = self._disconnected
         client.on_message = lambda _client, _data, message: on_message(message)
         client.connect_timeout = broker.timeout_s
         # An answer must not queue behind twenty unconfirmed ones.
@@ -89,16 +92,9 @@ class Session:
 
     def work(self) -> None:
         """Moves the connection on, for a tenth of a second at most."""
-        try:
-            failure = self.client.loop(_LOOP_S)
-        except ValueError:
-            # Mosquitto's `message_size_limit` puts "packet too large" in a PUBACK. MQTT 5 does not allow
-            # that code there, and paho raises this.
-            if not self._published_bytes:
-                raise
-            raise TooLargeError(
-                f"the broker refuses a message of {self._published_bytes} bytes as too large"
-            ) from None
+        failure = self.client.loop(_LOOP_S)
+        if self._is_too_large:
+            raise TooLargeError(f"the broker refuses a message of {self._published_bytes} bytes as too large")
         if self._refusal or failure:
             raise DeliveryError(self._refusal or "the connection to the broker was lost")
 
@@ -108,6 +104,7 @@ class Session:
             if connection := self.client.socket():
                 connection.close()
         # These refer back to us, which would keep paho's sockets open until the next garbage collection.
+        self.client.on_disconnect = None
         self.client.on_connect = self.client.on_subscribe = self.client.on_publish = (
             self.client.on_message
         ) = None
@@ -116,6 +113,13 @@ class Session:
         self._most_packet_bytes = getattr(properties, "MaximumPacketSize", None)
         if self._check(reason, "the connection"):
             client.subscribe(self._topic, QOS)
+
+    def _disconnected(self, client: Client, _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
+        """Mosquitto's `message_size_limit` is not announced, and shows only in the reason for hanging up."""
+        if flags.is_disconnect_packet_from_server and self._published_bytes:
+            # paho 2.1 drops a reason that comes without properties, so the packet itself is read.
+            packet = getattr(client, "_in_packet", {}).get("packet", b"")
+            self._is_too_large = _PACKET_TOO_LARGE in (reason.value, *packet[:1])
 
     def _subscribed(self, _client: Client, _data: Any, _id: int, reasons: Any, _properties: Any) -> None:
         self.is_subscribed = self._check(reasons[0], "the subscription")

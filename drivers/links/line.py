@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Generator, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,7 +23,7 @@ from drivers.codecs.requests import (
 from drivers.instrument import Instrument
 from drivers.links.resync import Resynchroniser
 from drivers.links.trace import Trace
-from drivers.links.wire import Wire
+from drivers.links.wire import NeverQuiet, Wire
 from drivers.ports import tcp_endpoint
 from drivers.registry import PROTOCOLS, build_driver
 from drivers.serial_numbers import SerialWatch
@@ -107,8 +108,10 @@ class Line:
             self._expect_stragglers(member, error)
             if isinstance(error, NoReply):
                 self._wire.outwait_deafness()
-        member.driver.forget()
-        return self._converse(member, lambda driver: driver.poll(), only_reads=True)
+            member.driver.forget()
+            with suppress(NeverQuiet):
+                return self._converse(member, lambda driver: driver.poll(), only_reads=True)
+            raise
 
     def check_serials(self, time_s: float, free_until: float) -> None:
         """Asks for the serial numbers that are due, if that can be over by `free_until` (monotonic)."""

@@ -20,6 +20,10 @@ _SECOND_REPLY_SECONDS = 0.3
 _SILENCES_BEFORE_REOPENING = 3
 
 
+class NeverQuiet(BadReply):
+    """The request could not be sent."""
+
+
 class Wire:
     def __init__(self, trace: Trace | None = None) -> None:
         self._trace = trace
@@ -175,4 +179,4 @@ class Wire:
             self._habits.greets = self._habits.greets or not self._connection.requests
             quiet_at = max(quiet_at, time.monotonic() + _QUIET_SECONDS)
             if time.monotonic() > give_up_at:
-                raise BadReply("the line is never quiet")
+                raise NeverQuiet("the line is never quiet")

@@ -11,6 +11,7 @@ import pytest
 from pymodbus.framer import FramerRTU
 
 from drivers.codecs import ak, envea
+from drivers.codecs.clink import ClinkDriver
 from drivers.codecs.modbus_frames import ModbusFrames
 from drivers.codecs.reading import Reading
 from drivers.codecs.requests import BadReply, Exchange, ModbusRead, ModbusWrite, until_carriage_return
@@ -96,7 +97,7 @@ class ClosingServer(VirtualPort):
         monkeypatch.setattr(wire_module, "open_transport", self.accept)
 
     def accept(self, _):
-        self.has_replied = self.is_closed = False
+        self.was_asked = self.has_replied = self.is_closed = False
         return self
 
     def answer(self, request):
@@ -108,11 +109,11 @@ class ClosingServer(VirtualPort):
         if self.is_closed:
             raise ConnectionError("closed")
         data = super().receive(wait_seconds)
-        self.has_replied = self.has_replied or bool(data and self.now_s - self.sent_s < 1)
+        self.has_replied = self.has_replied or bool(data and self.was_asked)
         return data
 
     def send(self, data):
-        self.sent_s = self.now_s
+        self.was_asked = True
         super().send(data)
 
 
@@ -136,17 +137,14 @@ def test_a_valve_command_is_never_sent_again(monkeypatch):
     assert [request[1] for request in server.heard].count(5) == 2
 
 
-def test_a_deaf_server_does_not_hide_a_dcon_modules_range(monkeypatch):
-    heard = []
+def test_a_deaf_server_does_not_hide_the_answer_to_an_optional_question(monkeypatch):
+    def poll(_):
+        answer = yield Exchange(b"?", until_carriage_return, optional=True)
+        return {"O3": Reading(answer)}
 
-    def respond(request):
-        heard.extend([request] * (port.now_s > 1))
-        return (0.01, b"?01\r") if port.now_s > 1 else None
-
-    port = VirtualPort(monkeypatch, respond)
-    keys = 'protocol="dcon", port="tcp://127.0.0.1:5020"'
-    Line([instrument(keys, {"c": 'analog={input=0, signal_unit="V"}'})]).poll("it")
-    assert heard[0] == b"$012\r"
+    monkeypatch.setattr(ClinkDriver, "poll", poll)
+    port = VirtualPort(monkeypatch, lambda _: (0.01, b"yes\r") if port.now_s > 1 else None)
+    assert Line([ozone("tcp://127.0.0.1:5020", "none")]).poll("it")["O3"].text == b"yes\r"
 
 
 def ozone(port, parity):
@@ -175,9 +173,11 @@ def test_a_held_port_is_exclusive_and_checks_parity_at_each_opening(parity):
 
 
 def test_a_byte_with_the_wrong_parity_spoils_the_reply():
-    with peer("pty", lambda request, send: send(clink_reply(request, HEALTHY_49I)[:-2] + b"\0\r")) as port:
-        with closing(Line([ozone(port, "even")])) as line:
-            assert line.poll("it")["O3"].cause == "parity error"
+    with (
+        peer("pty", lambda request, send: send(clink_reply(request, HEALTHY_49I)[:-2] + b"\0\r")) as port,
+        closing(Line([ozone(port, "even")])) as line,
+    ):
+        assert line.poll("it")["O3"].cause == "parity error"
 
 
 class Script:

@@ -172,10 +172,10 @@ def test_a_brokers_size_limit_splits_batches_or_is_named(tmp_path, setting, limi
                 pass
             error = sender.state()["error"]
             sender.stop()
-    print(error, network.backlog())
-    if limit > 120:
+    if limit == 8192:
         assert (error, network.backlog()) == (None, 0)
         assert network.stored() == network.stored("data")
     else:
+        # At 512 bytes the basis cannot pass, and at 120 no record can.
         assert re.search(r"a message of \d+ bytes .*too large", error)
         assert network.backlog() == 600
