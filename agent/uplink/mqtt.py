@@ -13,7 +13,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTv5
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
@@ -27,7 +27,6 @@ MAC_BYTES = 32
 QOS = 1
 _HEADER_ROOM_BYTES = 1024
 _LOOP_S = 0.1
-_PACKET_TOO_LARGE = 0x95
 # MQTT 5.0, 3.3: type, remaining length, the topic's length, packet identifier and length of properties.
 _PUBLISH_OVERHEAD_BYTES = 10
 
@@ -51,8 +50,7 @@ class Session:
         self.is_subscribed = False
         self._refusal = ""
         self._most_packet_bytes: int | None = None
-        self._published_bytes = 0
-        self._is_too_large = False
+        self._unconfirmed_bytes = 0
         self._topic = topic
         self.client = client = Client(
             CallbackAPIVersion.VERSION2, protocol=MQTTv5, reconnect_on_failure=False
@@ -62,7 +60,6 @@ class Session:
             self._subscribed,
             self._published,
         )
-        client.on_disconnect = self._disconnected
         client.on_message = lambda _client, _data, message: on_message(message)
         client.connect_timeout = broker.timeout_s
         # An answer must not queue behind twenty unconfirmed ones.
@@ -87,14 +84,21 @@ class Session:
                 f"a message of {packet_bytes} bytes is too large for the broker, "
                 f"whose size limit is {self._most_packet_bytes} bytes"
             )
-        self._published_bytes = len(payload)
+        self._unconfirmed_bytes = len(payload)
         self.client.publish(topic, payload, QOS)
 
     def work(self) -> None:
         """Moves the connection on, for a tenth of a second at most."""
-        failure = self.client.loop(_LOOP_S)
-        if self._is_too_large:
-            raise TooLargeError(f"the broker refuses a message of {self._published_bytes} bytes as too large")
+        try:
+            failure = self.client.loop(_LOOP_S)
+        except ValueError:  # What paho 2.2 reports as a protocol error, 2.1 raises.
+            failure = MQTTErrorCode.MQTT_ERR_PROTOCOL
+        # Mosquitto's `message_size_limit` is not announced. It answers "packet too large" in a PUBACK,
+        # where MQTT 5 has no such code, so paho sees only a malformed packet.
+        if failure == MQTTErrorCode.MQTT_ERR_PROTOCOL and self._unconfirmed_bytes:
+            raise TooLargeError(
+                f"the broker refuses a message of {self._unconfirmed_bytes} bytes as too large"
+            )
         if self._refusal or failure:
             raise DeliveryError(self._refusal or "the connection to the broker was lost")
 
@@ -104,7 +108,6 @@ class Session:
             if connection := self.client.socket():
                 connection.close()
         # These refer back to us, which would keep paho's sockets open until the next garbage collection.
-        self.client.on_disconnect = None
         self.client.on_connect = self.client.on_subscribe = self.client.on_publish = (
             self.client.on_message
         ) = None
@@ -114,17 +117,11 @@ class Session:
         if self._check(reason, "the connection"):
             client.subscribe(self._topic, QOS)
 
-    def _disconnected(self, client: Client, _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
-        """Mosquitto's `message_size_limit` is not announced, and shows only in the reason for hanging up."""
-        if flags.is_disconnect_packet_from_server and self._published_bytes:
-            # paho 2.1 drops a reason that comes without properties, so the packet itself is read.
-            packet = getattr(client, "_in_packet", {}).get("packet", b"")
-            self._is_too_large = _PACKET_TOO_LARGE in (reason.value, *packet[:1])
-
     def _subscribed(self, _client: Client, _data: Any, _id: int, reasons: Any, _properties: Any) -> None:
         self.is_subscribed = self._check(reasons[0], "the subscription")
 
     def _published(self, _client: Client, _data: Any, _id: int, reason: Any, _properties: Any) -> None:
+        self._unconfirmed_bytes = 0
         self._check(reason, "a message")
 
     def _check(self, reason: Any, what: str) -> bool:
