@@ -46,7 +46,12 @@ class Judge:
         self._inlets = {
             name: InletWatch(bench.analyser(name), station.sample_seconds) for name in station.channels
         }
-        self._unreached = list(scenario.events)
+        # What happens during an outage is for the analysers' own logs, not for a poll.
+        self._unreached = [
+            event
+            for event in scenario.events
+            if not any(from_s <= event.start_s and event.end_s <= to_s for from_s, to_s in scenario.outages_s)
+        ]
         self._corrections = {name: self._imitate_campaign(name) for name in station.channels}
 
     def _imitate_campaign(self, name: str) -> tuple[float, float]:

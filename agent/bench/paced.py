@@ -1,5 +1,6 @@
 """Judges a channel whose instrument makes a record every minute or so, once the run is over."""
 
+from agent.bench.outages import is_off
 from agent.bench.verdict import Score, Verdict
 from agent.config.station import StationConfig
 from agent.core.codes import ABSENT, USABLE
@@ -25,6 +26,8 @@ def judge_paced(
         records = list(store.records.latest(station.id, name))
     for time_s in run_s[:-slot_s:slot_s]:
         code, elapsed_s = codes.get(time_s, ABSENT), time_s - run_s.start
+        if is_off(scenario, elapsed_s - slot_s, elapsed_s + 2 * slot_s):
+            continue  # A record counts only if the logger saw it appear.
         for event in events:
             is_within = event.expect_from_s <= elapsed_s <= event.end_s - slot_s
             if is_within and event.expect and event.channel in (name, None) and code not in event.expect:
