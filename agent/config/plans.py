@@ -124,7 +124,7 @@ def _read_plan(name: str, table: Table, station: _Station) -> Plan:
         relay for each in (*defaults.relays.values(), *(step["relays"] for step in steps)) for relay in each
     ]
     usual_return = "Put the analyser back on sample air" + (", with a filter." if test == "loss" else ".")
-    plan = {
+    plan: Plan = {
         "name": name,
         "test": test,
         "at_s": _read_time_of_day(table),
