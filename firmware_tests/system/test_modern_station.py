@@ -18,8 +18,12 @@ NOON_S = 1768824000  # 2026-01-19T12:00Z
 
 
 def test_a_day_with_a_multipoint_check_and_an_outage(tmp_path, aqstation, monkeypatch):
-    # A long step keeps the test short; the AE33's timebase must be four steps or more.
-    slow = {"station": {"sample_seconds": 75}, "instruments": {"aethalometer": {"timebase_seconds": 300}}}
+    # A long step keeps the test short. It is too long for the AE33's lines of one minute.
+    slow = {
+        "station": {"sample_seconds": 150},
+        "instruments": {"aethalometer": {"timebase_seconds": 1}},
+        "sequences": {"multipoint": {"measure_seconds": 300}},
+    }
     path = write_station(tmp_path, describe(STATION, **slow))
     monkeypatch.setattr(tempfile, "TemporaryDirectory", lambda prefix: nullcontext(str(tmp_path)))
     done = aqstation("bench", path, "--scenario", CONFIG / "scenarios/modern-day.toml", "--json")
