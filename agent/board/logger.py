@@ -14,7 +14,6 @@ from agent.board.port import Port
 from agent.board.sequences import Sequences
 from agent.board.uplink import CHUNK_BYTES, Uplink
 from agent.core.averaging import Recorder
-from agent.core.moving_mean import MovingMeans
 from agent.core.screening import Screen
 from drivers.codecs.valves import work_valve
 
@@ -54,7 +53,11 @@ class Logger:
         self.uplink = Uplink(settings["station"], settings["uplink"], root, self.journal, self.clock)
         self._scratch_path = data + "/document.json"
         self._screen = Screen()
-        self._moving_means = MovingMeans()
+        self._moving_means = None
+        if any("moving_mean" in basis.settings for basis in self._bases.values()):
+            from agent.core.moving_mean import MovingMeans  # Only here, since the heap is short.
+
+            self._moving_means = MovingMeans()
         self._recorder: Recorder | None = None
         self._unwritten: list[Any] = []
         self._n_lost = 0
@@ -114,7 +117,8 @@ class Logger:
                     tick_s, reading.text, reading.unit, reading.code, reading.cause
                 )
                 _despite_flash(self._sequences.mark, sample)
-                self._moving_means.hold(sample)
+                if self._moving_means:
+                    self._moving_means.hold(sample)
                 if self._recorder:
                     self._recorder.add(self._screen.check(sample))
 

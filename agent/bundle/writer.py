@@ -43,9 +43,9 @@ def write_bundle(compiled: Compiled, folder: Path) -> None:
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_bytes(content)
     os.chmod(folder / "settings.json", 0o600)
-    for module in needed_modules(
-        ["agent.board.logger", *(f"drivers.codecs.{name}" for name in compiled.modules)]
-    ):
+    codecs = [f"drivers.codecs.{name}" for name in compiled.modules]
+    # The logger imports the second only for a channel that needs it.
+    for module in needed_modules(["agent.board.logger", "agent.core.moving_mean", *codecs]):
         _compile(module, folder / "lib")
 
 
