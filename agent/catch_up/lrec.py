@@ -10,30 +10,28 @@ from typing import Any
 
 from agent.catch_up.reading import MOST_RECORDS, Log, OnLine, Reader, check_clock
 from agent.config.catch_up import CatchUpConfig
-from agent.times import DAY_S
 from drivers.codecs.clink_log import MOST_RECORDS_A_PAGE, ClinkLog
 from drivers.codecs.requests import BadReply
 from drivers.instrument import Instrument
 
 _RECORD_BITS = 2500
 _MASKS = ("service_mask", "fault_mask", "warning_mask")
-_MIDNIGHT_MARGIN_S = 600
 
 
 def read_log(
     instrument: Instrument, config: CatchUpConfig, after_s: int, now_s: Callable[[], float], tick_s: int
 ) -> Reader:
-    settings = {name: instrument.driver_settings[name] for name in ("address", *_MASKS)}
+    settings = {name: instrument.driver_settings[name] for name in ("address", "checks", *_MASKS)}
     codec = ClinkLog(settings | {"fields": config.fields, "unit": config.unit, "gas_mask": config.gas_mask})
 
     def clock_error_s() -> Generator[Any, Any, int]:
+        date = yield from codec.read_date()
         shown_s = yield from codec.read_clock_s()
-        return round(shown_s - config.utc_offset_s - now_s())
+        error_s = round(shown_s - config.utc_offset_s - now_s())
+        if date != (yield from codec.read_date()):
+            raise BadReply("midnight came between the date and the time")
+        return error_s
 
-    # Date and time are two requests, which midnight must not part.
-    while (now_s() + config.utc_offset_s + _MIDNIGHT_MARGIN_S) % DAY_S < 2 * _MIDNIGHT_MARGIN_S:
-        yield None
-    yield OnLine(codec.read_date)
     error_s = yield OnLine(clock_error_s)
     check_clock(error_s, config.max_clock_error_s)
     log = Log((yield OnLine(codec.read_period_s)), error_s)

@@ -1,9 +1,9 @@
 """Reads a Teledyne NumaView data log over HTTP, from the newest hours back."""
 
-import http.client
 import time
 from collections.abc import Callable
 from functools import partial
+from http import HTTPStatus
 from itertools import pairwise
 from urllib.parse import quote
 
@@ -11,8 +11,9 @@ from agent.catch_up.reading import Log, OffLine, Reader, Refusal, check_clock
 from agent.config.catch_up import CatchUpConfig
 from agent.times import HOUR_S
 from drivers.codecs.numaview_log import decode_table, newest_path, span_path
-from drivers.codecs.requests import BadReply, NoReply
+from drivers.codecs.requests import BadReply
 from drivers.instrument import Instrument
+from drivers.links.http import request
 from drivers.ports import tcp_endpoint
 
 _MOST_REPLY_BYTES = 4_000_000
@@ -30,8 +31,11 @@ def read_log(
     get = partial(_get, (tcp_endpoint(instrument.port) or ("", 0))[0], config.http_port)
     decode = partial(decode_table, columns=config.fields, unit=config.unit)
     name = quote(config.log)
-    asked_s = int(now_s())
-    rows = decode((yield OffLine(partial(get, newest_path(name, _NEWEST_COUNT)))))
+    # The times are taken around the request itself, since its result comes a tick later.
+    asked_s, body, answered_s = yield OffLine(
+        lambda: (int(now_s()), get(newest_path(name, _NEWEST_COUNT)), int(now_s()))
+    )
+    rows = decode(body)
     if len(rows) < 2:
         raise BadReply("the log holds fewer than two records")
     spacing_s = min(newer.end_s - older.end_s for (_, newer), (_, older) in pairwise(rows))
@@ -42,7 +46,7 @@ def read_log(
         raise Refusal(f"it has a record every {period_s} s, and `holds_means` is not set")
     # No request for its clock is known. A right clock stamps the newest record within the last period.
     local_s, newest = rows[0]
-    nearest_s = min(max(newest.end_s, asked_s - period_s), int(now_s()))
+    nearest_s = min(max(newest.end_s, asked_s - period_s), answered_s)
     check_clock(newest.end_s - nearest_s, config.max_clock_error_s)
     log, until_s, zone_s = Log(period_s), newest.end_s, local_s - newest.end_s
     while until_s > after_s:
@@ -66,22 +70,7 @@ def _spell(time_s: int) -> str:
 
 
 def _get(host: str, port: int, path: str) -> bytes:
-    """Follows no redirection and uses no proxy."""
-    connection = http.client.HTTPConnection(host, port, timeout=_REPLY_SECONDS)
-    deadline_s, body = time.monotonic() + _REPLY_SECONDS, bytearray()
-    try:
-        connection.request("GET", path)
-        response = connection.getresponse()
-        if response.status != http.client.OK:
-            raise BadReply(f"HTTP status {response.status}")
-        while part := response.read1(65536):
-            body += part
-            if len(body) > _MOST_REPLY_BYTES or time.monotonic() > deadline_s:
-                raise BadReply("reply too long")
-        if response.length:
-            raise BadReply("reply cut short")
-    except http.client.HTTPException as error:
-        raise NoReply(f"no sound HTTP reply: {type(error).__name__}") from None
-    finally:
-        connection.close()
-    return bytes(body)
+    reply = request((host, port), "GET", path, _REPLY_SECONDS, most_bytes=_MOST_REPLY_BYTES)
+    if reply.status != HTTPStatus.OK:
+        raise BadReply(f"HTTP status {reply.status}")
+    return reply.body

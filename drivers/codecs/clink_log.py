@@ -15,12 +15,13 @@ if TYPE_CHECKING:
 MOST_RECORDS_A_PAGE = 10
 _PAGE_BYTES = 4096
 _UNITS = ("ppb", "ppm", "ug/m3", "mg/m3")
+_LABELS = {"flow": "smplf", "ozonator flow": "ozonf", "flow a": "flowa", "flow b": "flowb"}
 _NO_VALUE = "999.900"
 _MOST_VALUE_CHARACTERS = 20
 
 
 class ClinkLog:
-    """Settings: address, fields {channel: label}, unit, gas_mask and the driver's three masks."""
+    """Settings: address, fields {channel: label}, unit, gas_mask and the driver's masks and checks."""
 
     def __init__(self, settings: "dict[str, Any]") -> None:
         self._settings = settings
@@ -74,7 +75,19 @@ class ClinkLog:
             for mask, code in masks:
                 if flags & self._settings[mask]:
                     reading.mark(code, "flags " + flags_text.upper())
+            for cause in self._stoppages(flags, fields):
+                reading.mark("D", cause)
         return StoredRecord(self._stamp_s(words[0], words[1]), readings, bool(self._settings["gas_mask"]))
+
+    def _stoppages(self, flags: int, fields: "dict[str, tuple[str, str | None]]") -> "list[str]":
+        """The driver's checks, as far as a record holds what they ask about."""
+        causes = []
+        for check in self._settings.get("checks", ()):
+            text = fields.get(_LABELS.get(check.get("command"), ""), ("", None))[0]
+            is_low = is_decimal(text) and check["least"] is not None and float(text) < check["least"]
+            if is_low or ("flag" in check and not flags & check["flag"]):
+                causes.append(check["cause"])
+        return causes
 
     def _stamp_s(self, time: str, date: str) -> int:
         hour, minute = whole_numbers(time, ":", (2,))

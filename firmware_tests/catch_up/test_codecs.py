@@ -46,6 +46,13 @@ def test_a_c_series_record_of_last_year_states_its_own_unit():
     assert (record.end_s, record.readings["O3"]) == (at(2021, 10, 28, 10, 15), Reading("0561E+0", "ppb"))
 
 
+@pytest.mark.parametrize(("flow", "code"), [("0.000", "D"), ("0.010", "A")])
+def test_a_stored_flow_is_checked_like_a_polled_one(flow, code):
+    checks = [{"command": "flow", "least": 0.01, "cause": "no sample flow"}]
+    codec = ClinkLog(CLINK_SETTINGS | {"checks": checks})
+    assert codec.decode(f"14:02 08-15-25 flags CC000000 no 5 nox 9 smplf {flow}").readings["NO2"].code == code
+
+
 def test_a_numaview_row():
     ((local_s, record),) = decode_table(NUMAVIEW_TABLE, {"CO": "CO Concentration"}, "ppm")
     assert (local_s, record.end_s) == (at(2022, 2, 17, 17), at(2022, 2, 18))

@@ -17,9 +17,9 @@ def test_it_reaches_the_post_as_a_marked_revision_with_earlier_evidence_applied(
             span = ["--from", format_time(GAP[1]), "--to", format_time(GAP[2])]
             assert main(["invalidate", str(station.path), "--channel", "O3", *span, "--reason", "fire"]) == 0
         assert letters(station) == "WWIWWWWWW"
-        with simulated(tmp_path, description | {"uplink": uplink}, clock) as (station, _, _):
-            with Daemon(station, clock):
-                wait_for_delivery(station)
+        linked = simulated(tmp_path, description | {"uplink": uplink}, clock)
+        with linked as (station, _, _), Daemon(station, clock):
+            wait_for_delivery(station)
     capsys.readouterr()
     assert main(["export", str(tmp_path / "post.toml"), "--format", "jsonl"]) == 0
     rows = [json.loads(line) for line in capsys.readouterr().out.splitlines()]

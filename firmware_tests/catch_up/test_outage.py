@@ -141,7 +141,7 @@ def test_numaview(tmp_path, error_s, expected):
     columns = {"O3": "O3 Concentration"}
     description = thermo("teledyne-t400", log="HI RES", columns=columns, never_switches_gas=True)
     description["instruments"]["it"]["protocol"] = "modbus-tcp"
-    with outage(tmp_path, description, ON_S + 600) as (station, bench, _):
+    with outage(tmp_path, description) as (station, bench, _):
         bench.logs["it"].clock_error_s = error_s
     assert letters(station) == expected
     if not error_s:
