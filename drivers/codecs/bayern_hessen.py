@@ -1,6 +1,6 @@
 """Bayern-Hessen. Polling sends only DA, which asks for data."""
 
-from drivers.codecs.reading import Reading, missing
+from drivers.codecs.reading import Reading, alarm_cause, missing
 from drivers.codecs.requests import BadReply, Driver, Exchange, PollError, wrong_address
 from drivers.codecs.text import ascii_text, hex_value
 
@@ -100,7 +100,10 @@ def interpret(block: Block, status_map: "dict[str, Any]", is_whole: bool = False
         explained |= UNIT_BITS
     for mask, code, cause in MASKS:
         explained |= status_map[mask]
-        if block.status & status_map[mask]:
+        raised = block.status & status_map[mask]
+        if raised and code in "DW":
+            reading.mark(code, alarm_cause(raised, status_map.get("alarm_names", [])) + shown)
+        elif raised:
             reading.mark(code, cause + shown)
     if block.status & ~explained:
         reading.mark("B", "unknown state" + shown)

@@ -31,7 +31,10 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
         "first_id": address if numbered and not block_ids else None,
         "block_ids": block_ids,
         "channels": {
-            each.name: {**_read_place(each.table), "status_map": _read_map(table, chosen[each.name])}
+            each.name: {
+                **_read_place(each.table),
+                "status_map": _read_map(table, chosen[each.name], each.pollutant),
+            }
             for each in channels
         },
     }
@@ -59,7 +62,7 @@ def _choose_map(table: Table, maps: dict[str, Table]) -> Table | None:
     return maps.get(table.text("status_map", maker, choices=maps))
 
 
-def _read_map(table: Table, usual: Table) -> dict[str, Any]:
+def _read_map(table: Table, usual: Table, pollutant: str | None) -> dict[str, Any]:
     status_map: dict[str, Any] = {
         key: table.integer(key, usual.integer(key, 0), low=0, high=0xFFFF)
         for key in ("ignore_mask", *(mask for mask, _, _ in MASKS))
@@ -71,7 +74,19 @@ def _read_map(table: Table, usual: Table) -> dict[str, Any]:
     status_map = {key: mask if table.has(key) else mask & ~stated for key, mask in status_map.items()}
     for key in ("zero_is_no_value", "unit_in_status"):
         status_map[key] = table.flag(key, usual.flag(key, False))
+    if names := [(mask, name) for mask, name in _alarm_names(usual, pollutant) if not mask & stated]:
+        status_map["alarm_names"] = names
     return status_map
+
+
+def _alarm_names(usual: Table, pollutant: str | None) -> list[tuple[int, str]]:
+    """(mask, name) of the maker's alarms. One bit means different things on different analysers."""
+    return [
+        (int(mask, 16), name)
+        for pollutants, names in usual.data.get("alarms", {}).items()
+        if pollutants == "common" or pollutant in pollutants.split()
+        for mask, name in names.items()
+    ]
 
 
 def _read_block_ids(table: Table) -> list[int]:

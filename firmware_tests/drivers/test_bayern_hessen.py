@@ -39,6 +39,19 @@ def poll(driver, *blocks):
     return done.value.value["CO"]
 
 
+@pytest.mark.parametrize(
+    ("keys", "status", "cause"),
+    [
+        ({"model": "teledyne-t300"}, "60 05", "sample flow, source alarm, status 6005"),
+        ({"model": "teledyne-t300", "warning_mask": 4}, "60 04", "alarm, status 6004"),
+        ({"status_map": "grimm"}, "00 02", "flow alarm, status 0002"),
+        ({"status_map": "horiba"}, "00 02", "alarm, status 0002"),
+    ],
+)
+def test_a_cause_names_the_makers_alarm(keys, status, cause):
+    assert poll(driver_for({"block": 1}, **keys), f"001 +2578+01 {status}").cause == cause
+
+
 def wire(text):
     return text.encode().decode("unicode_escape").encode("latin-1")
 
