@@ -5,7 +5,7 @@ from simulator.channels import plain_unit
 from simulator.protocols.device import Parts, take_line
 
 # By message: each field's parameter, usual value and usual unit letter.
-_MESSAGES = {
+_MESSAGES: dict[str, dict[str, tuple[str, float, str]]] = {
     "1": {"Dm": ("wind_direction", 200, "D"), "Sm": ("wind_speed", 3, "M")},
     "2": {"Ta": ("temperature", 15, "C"), "Ua": ("humidity", 65, "P"), "Pa": ("pressure", 1013, "H")},
     "3": {"Rc": ("", 12.5, "M"), "Ri": ("rain_intensity", 0, "M")},
