@@ -108,6 +108,8 @@ class Line:
             self._expect_stragglers(member, error)
             if isinstance(error, NoReply):
                 self._wire.outwait_deafness()
+            else:
+                self._wire.expect_greetings()
             member.driver.forget()
             with suppress(NeverQuiet):
                 return self._converse(member, lambda driver: driver.poll(), only_reads=True)

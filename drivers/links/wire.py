@@ -97,10 +97,20 @@ class Wire:
         now = time.monotonic()
         self._connection = Connection(now, bool(tcp_endpoint(instrument.port)))
         if self._connection.is_tcp:
+            if self._habits.greets and follows_reply:
+                self._await_greeting(self._transport)
             settled_at = now + self._habits.settling_seconds(now, now - began, follows_reply)
             self._hold_until = max(self._hold_until, settled_at)
             self._wary = self._wary or instrument.protocol == FREE_TEXT_PROTOCOL
         return self._transport
+
+    def _await_greeting(self, transport: Transport) -> None:
+        """A busy server greets late. One that does not greet after all is not waited for again."""
+        self._habits.greets = bool(transport.receive(DEAF_SECONDS))
+        self._hold_until = max(self._hold_until, time.monotonic() + _QUIET_SECONDS)
+
+    def expect_greetings(self) -> None:
+        self._habits.greets = True
 
     def exchange(self, instrument: Instrument, request: Exchange, is_repeatable: bool = False) -> bytes:
         """The reply's frame. A request is sent twice only if `is_repeatable` says that it changes nothing."""
