@@ -2,6 +2,7 @@
 
 from statistics import fmean
 
+from agent.catch_up.host import InForce
 from agent.catch_up.known import USUAL_RECOVERY_S, Span
 from agent.catch_up.reading import Log, Refusal
 from agent.config.catch_up import CatchUpConfig
@@ -11,7 +12,6 @@ from agent.core.basis import Basis, Sample
 from agent.core.exact import NANO
 from agent.core.record import Record
 from agent.evidence.measured import as_measured
-from agent.station.in_force import InForce
 from agent.store.bases import seal
 from agent.store.database import Store
 

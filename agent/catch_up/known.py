@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from agent.config.station import StationConfig
 from agent.core import codes
-from agent.station.maintenance import MAX_MAINTENANCE_S, under_maintenance
 from agent.store.database import Store
+from agent.store.maintenance import LONGEST_S, stored_entries
 from agent.times import DAY_S
 
 # After gas of which no sequence states the recovery.
@@ -43,16 +43,16 @@ def _runs(store: Store, station: StationConfig, after_s: int) -> list[Span]:
 
 def _maintenance(store: Store, station: str, after_s: int) -> list[Span]:
     periods: dict[str, list[list[int]]] = {}
-    for event in store.documents.between(station, "event", after_s - MAX_MAINTENANCE_S):
+    for event in store.documents.between(station, "event", after_s - LONGEST_S):
         for channel, until_s in event.body.get("maintenance_until_s", {}).items():
             own = periods.setdefault(channel, [])
             if own:
                 own[-1][1] = min(own[-1][1], event.time_s)
             own.append([event.time_s, until_s])
-    for channel, entry in under_maintenance(store, after_s).items():
+    for channel, entry in stored_entries(store).items():
         # A step of the clock moves the end, and the logbook may not say when it began.
-        own = periods.setdefault(channel, [[after_s, entry.until_s]])
-        own[-1][1] = max(own[-1][1], entry.until_s)
+        own = periods.setdefault(channel, [[after_s, entry["until_s"]]])
+        own[-1][1] = max(own[-1][1], entry["until_s"])
     return [
         Span(channel, from_s, to_s, codes.MAINTENANCE, "maintenance")
         for channel, own in periods.items()

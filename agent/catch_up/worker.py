@@ -15,15 +15,15 @@ from importlib import import_module
 from typing import Any
 
 from agent.catch_up.filling import Filler, is_absent
+from agent.catch_up.host import InForce, Pollers
 from agent.catch_up.known import USUAL_RECOVERY_S, known_spans
 from agent.catch_up.reading import Log, OffLine, OnLine, Refusal
 from agent.config.station import StationConfig
-from agent.station.in_force import InForce
-from agent.station.polling import Errand, Pollers
 from agent.store.alarms import log_event
 from agent.store.database import Store
 from agent.times import HOUR_S, format_time
 from drivers.codecs.requests import PollError
+from drivers.links.errand import Errand
 
 NOTE_VERSION = 1
 _LOOK_EVERY_S = 300

@@ -3,12 +3,13 @@
 import json
 from dataclasses import asdict, dataclass, replace
 
+from agent.store import maintenance
 from agent.store.alarms import log_event
 from agent.store.database import Store
-from agent.times import DAY_S, format_time
+from agent.times import format_time
 
-MAX_MAINTENANCE_S = 31 * DAY_S
-MAINTENANCE_KEY = "maintenance"
+MAX_MAINTENANCE_S = maintenance.LONGEST_S
+MAINTENANCE_KEY = maintenance.KEY
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def set_maintenance(
 
 
 def _read(store: Store) -> dict[str, Maintenance]:
-    stored = json.loads(store.get_meta(MAINTENANCE_KEY, "{}"))
+    stored = maintenance.stored_entries(store)
     return {channel: Maintenance(**fields) for channel, fields in stored.items()}
 
 

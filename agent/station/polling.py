@@ -4,7 +4,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Self
 
 from agent.config.station import StationConfig
@@ -12,6 +12,7 @@ from agent.core.basis import Basis, Sample
 from drivers.codecs.reading import Reading
 from drivers.codecs.requests import PollError
 from drivers.instrument import Instrument
+from drivers.links.errand import Errand
 from drivers.links.line import Line
 from drivers.links.trace import Trace
 from drivers.registry import PROTOCOLS, group_by_port
@@ -46,23 +47,6 @@ class Job:
     instrument: str
     action: Callable[[Any], Generator[Any, Any, str]]
     outcome: str | None = None
-
-
-@dataclass
-class Errand:
-    """Work for a port's spare time. Once `done` is set, it has a `result` or an `error`."""
-
-    action: Callable[[Any], Any]
-    done: threading.Event = field(default_factory=threading.Event)
-    result: Any = None
-    error: Exception | None = None
-
-    def run(self, line: Line | None) -> None:
-        try:
-            self.result = self.action(line)
-        except Exception as error:
-            self.error = error
-        self.done.set()
 
 
 class _Worker(threading.Thread):
