@@ -137,7 +137,7 @@ class BamLog(StoredLog):
 
     def take_request(self, heard: bytearray) -> bytes | None:
         for key in (b"\r\r\r", b"6", b"2"):
-            if heard == key:
+            if bytes(heard) == key:
                 heard.clear()
                 return key
         return self.device.take_request(heard) if heard.strip(b"\r") else None
