@@ -13,6 +13,7 @@ from drivers.codecs.reading import Reading, missing
 from drivers.codecs.requests import (
     AttributeRead,
     BadReply,
+    Driver,
     Exchange,
     HttpPut,
     ModbusRead,
@@ -36,6 +37,10 @@ _MOST_POLLS_SKIPPED = 16
 # Dead instruments together get one part of the line's time for this many left to the others.
 _RESTS_PER_TRY = 8
 _LONGEST_REST_SECONDS = 600
+
+
+def _poll(driver: Driver) -> Generator[Any, Any, dict[str, Reading]]:
+    return driver.poll()
 
 
 class _Member:
@@ -101,7 +106,7 @@ class Line:
     def _poll_patiently(self, member: _Member) -> dict[str, Reading]:
         """A new connection gets a second try, unless the instrument was failing already."""
         try:
-            return self._converse(member, lambda driver: driver.poll(), only_reads=True)
+            return self._converse(member, _poll, only_reads=True)
         except PollError as error:
             if member.failures_in_a_row or not self._wire.is_new:
                 raise
@@ -112,7 +117,7 @@ class Line:
                 self._wire.expect_greetings()
             member.driver.forget()
             with suppress(NeverQuiet):
-                return self._converse(member, lambda driver: driver.poll(), only_reads=True)
+                return self._converse(member, _poll, only_reads=True)
             raise
 
     def check_serials(self, time_s: float, free_until: float) -> None:
