@@ -11,6 +11,7 @@ from agent.core.averaging import Tally, complete
 from agent.core.basis import Basis, Sample
 from agent.core.exact import NANO
 from agent.core.record import Record
+from agent.core.screening import Screen
 from agent.evidence.measured import as_measured
 from agent.store.bases import seal
 from agent.store.database import Store
@@ -33,6 +34,7 @@ class Filler:
     def __init__(self, station: str, in_force: InForce, config: CatchUpConfig, log: Log) -> None:
         self._station, self._in_force, self._config, self._log = station, in_force, config, log
         self._bases: dict[str, Basis] = {}
+        self._screen = Screen()
         for name in config.fields:
             polled = in_force.measured_bases[name]
             if polled.period_s % log.period_s:
@@ -136,4 +138,5 @@ class Filler:
         for span in spans:
             if span.from_s - slack_s < to_s and from_s < span.to_s + slack_s:
                 sample.code, sample.cause = span.code, span.cause
+        self._screen.check(sample)
         sample.cause = "recovered" + (f": {sample.cause}" if sample.cause else "")

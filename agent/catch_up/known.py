@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from agent.config.station import StationConfig
 from agent.core import codes
 from agent.store.database import Store
+from agent.store.gas_times import gas_times
 from agent.store.maintenance import LONGEST_S, stored_entries
 from agent.times import DAY_S
 
 # After gas of which no sequence states the recovery.
 USUAL_RECOVERY_S = 600
+_NEVER_S = 2**62
 
 
 @dataclass(frozen=True)
@@ -23,8 +25,16 @@ class Span:
 
 def known_spans(store: Store, station: StationConfig, after_s: int) -> list[Span]:
     """Runs with their recovery, then maintenance, that may reach past `after_s`."""
-    spans = _runs(store, station, after_s) + _maintenance(store, station.id, after_s)
+    spans = _gas(store) + _runs(store, station, after_s) + _maintenance(store, station.id, after_s)
     return [span for span in spans if span.to_s > after_s]
+
+
+def _gas(store: Store) -> list[Span]:
+    return [
+        Span(name, gas.from_s, (gas.until_s or _NEVER_S) + gas.recovery_s, codes.SPAN, "calibration gas")
+        for gas in gas_times(store).values()
+        for name in gas.channels
+    ]
 
 
 def _runs(store: Store, station: StationConfig, after_s: int) -> list[Span]:

@@ -8,6 +8,7 @@ from agent.core.basis import Sample
 from agent.core.sequence import Run, coded_channels
 from agent.station.gas_orders import GasOrder
 from agent.station.polling import Job
+from agent.store.gas_times import GasTime
 
 Plan = dict[str, Any]
 
@@ -35,6 +36,15 @@ class ActiveRun:
             "on_gas": self.on_gas,
             "on_sample_s": run.entered_time_s if is_on_sample else None,
         }
+
+    def gas_time(self) -> GasTime | None:
+        """Once the gas is off."""
+        run = self.run
+        if run.state != sequence.RECOVERING:
+            return None
+        # Nothing says since when gas has flowed that was found at the daemon's start.
+        from_s = 0 if self.context["trigger"] == "start" else run.start_s
+        return GasTime(coded_channels(run.plan), from_s, run.entered_time_s, run.plan["recovery_s"])
 
     def follow_panel(self, sample: Sample) -> None:
         """Keeps `on_gas` true. Call it before the run codes the sample."""

@@ -9,6 +9,7 @@ import logging
 import sqlite3
 from collections.abc import Callable, Collection
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -36,6 +37,7 @@ from agent.station.standing_alarms import clear_orphaned_alarms, match_alarms, u
 from agent.station.valve_check import FIRST_WAIT_S, VALVES_KNOWN_KEY, ValveCheck
 from agent.store.alarms import clear_alarm, log_event, raise_alarm
 from agent.store.database import Store
+from agent.store.gas_times import GasTime, gas_times, note_gas_times
 from agent.times import DAY_S, HOUR_S, format_time
 
 log = logging.getLogger(__name__)
@@ -69,6 +71,7 @@ class Calibrator:
         self._valves = ValveCheck(station.sequences.values(), self._are_valves_known)
         self._watch = CalibratorWatch(station.sequences.values())
         self._left_on_gas: dict[str, str] | None = None
+        self._noted_outside: dict[str, GasTime] | None = None
         self._awaits_reload = False
         self._alarms_made_for: tuple[Store, int] | None = None
 
@@ -88,7 +91,7 @@ class Calibrator:
         """Goes on in another store, and takes up any run that only this one has noted."""
         self.store = store
         self.store_error = None
-        self._left_on_gas = None
+        self._left_on_gas = self._noted_outside = None
         self.maintenance = under_maintenance(store, self._time_s)
         noted_before, self._noted = self._noted, store.get_meta(NOTES_KEY, "[]")
         known = {note["context"]["run_id"] for note in json.loads(noted_before)}
@@ -121,6 +124,7 @@ class Calibrator:
             self._awaits_reload = False
             self._review_alarms()
             self._report_left_on_gas()
+            self._note_outside_gas()
             self._serve_requests()
             self._start_scheduled()
         except sqlite3.Error as error:
@@ -178,6 +182,7 @@ class Calibrator:
                     for active in results:
                         self._log(active)
                     self._update_alarms()
+                    self._note_gas_of_runs()
                     self.store.set_meta(NOTES_KEY, notes)
             except sqlite3.Error as error:
                 log.debug("calibration results wait for the store: %s", error)
@@ -281,6 +286,24 @@ class Calibrator:
         if wanted != self._left_on_gas:
             match_alarms(self.store, self.station.id, "left on gas:", wanted, self._time_s)
             self._left_on_gas = wanted
+
+    def _note_gas_of_runs(self) -> None:
+        ended = {each.context["run_id"]: gas for each in self._active if (gas := each.gas_time())}
+        if ended and self.station.catch_up:
+            note_gas_times(self.store, ended, self._time_s)
+
+    def _note_outside_gas(self) -> None:
+        flowing = self._watch.flowing()
+        if not self.station.catch_up or flowing == self._noted_outside:
+            return
+        with self.store.transaction():
+            ended = {
+                key: replace(each, until_s=self._time_s)
+                for key, each in gas_times(self.store).items()
+                if each.until_s is None
+            }
+            note_gas_times(self.store, ended | flowing, self._time_s)
+        self._noted_outside = flowing
 
     def _notice(self, sample: Sample) -> ActiveRun | None:
         plan = next((plan for plan in self.station.noticed if sample.basis.channel in plan["channels"]), None)

@@ -6,6 +6,7 @@ from typing import Any
 
 from agent.core.sequence import coded_channels
 from agent.station.polling import Job, Pollers
+from agent.store.gas_times import GasTime
 
 RETRY_S = 60
 
@@ -64,6 +65,14 @@ class CalibratorWatch:
             and (each.is_on_gas or each.on_gas_since_s is not None or each.coded_until_s is not None)
             for each in self._watched.values()
         )
+
+    def flowing(self) -> dict[str, GasTime]:
+        """Gas that no sequence ordered. It may have begun just after the look before."""
+        return {
+            f"outside-{name}-{since_s}": GasTime(each.channels, since_s - RETRY_S, None, each.recovery_s)
+            for name, each in self._watched.items()
+            if (since_s := each.on_gas_since_s)
+        }
 
     def on_gas_since_s(self) -> dict[str, int]:
         return {name: since_s for name, each in self._watched.items() if (since_s := each.on_gas_since_s)}
