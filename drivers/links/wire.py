@@ -173,6 +173,9 @@ class Wire:
                 self.close()
                 self._listener = self._begin_listening(self.connect(instrument))
             raise
+        # A late greeting may be the first line heard, so it counts like a first request.
+        self._connection.requests += 1
+        self._connection.asked_at = time.monotonic()
         refuse_parity_error(instrument, frame)
         return frame
 
