@@ -146,3 +146,11 @@ def test_numaview(tmp_path, error_s, expected):
     assert letters(station) == expected
     if not error_s:
         assert_true(bench, gap(station))
+
+
+def test_recovered_values_are_screened_like_polled_ones(tmp_path):
+    description = thermo(gas_mask=0x30000)
+    description["channels"]["O3"]["alarm_range"] = [900, 901]
+    with outage(tmp_path, description) as (station, _, _):
+        pass
+    assert letters(station) == "W" * 9
