@@ -41,7 +41,7 @@ def unit_read(sample: Sample) -> str:
 def _value(sample: Sample) -> float | None:
     """Of ambient air, in the channel's unit. A wrong unit may well put it outside the valid range."""
     if sample.code in codes.USABLE and sample.value_nano is not None:
-        return sample.value_nano / NANO
+        return float(sample.value_nano / NANO)
     if (sample.code, sample.cause) != (codes.ABERRANT, "outside the valid range"):
         return None
     try:
