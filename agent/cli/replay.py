@@ -15,9 +15,9 @@ from pathlib import Path
 from agent.cli.progress import progress_bar
 from agent.config.basis import build_basis
 from agent.config.station import load_station
-from agent.station.replay import ChannelSummary, Replayer
-from agent.station.replay_columns import Source, find_sources
-from agent.station.replay_rhythm import check_rhythm
+from agent.replay.columns import Source, find_sources
+from agent.replay.replayer import ChannelSummary, Replayer
+from agent.replay.rhythm import check_rhythm
 from agent.station.storage import open_store
 from agent.times import format_time
 from userfiles.csvfile import CsvTable

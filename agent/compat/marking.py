@@ -30,7 +30,7 @@ from agent.evidence.standing import in_force
 from agent.metrology.catalogue import Figure
 from agent.metrology.gas_settings import GasSettings
 from agent.metrology.particulates import CHECKS
-from agent.station.replay import Replayer
+from agent.replay.replayer import Replayer
 from agent.store.bases import seal
 from agent.store.database import Store
 from agent.store.documents import Document

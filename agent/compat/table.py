@@ -19,5 +19,10 @@ MOVED: dict[str, str] = {
     "agent.cli.bench_against:judge_logger": "agent.cli.bench:judge_logger",
     "agent.cli.bench_judge": "agent.bench.judge",
     "agent.cli.bench_verdict": "agent.bench.verdict",
+    "agent.station.bulk_conversion": "agent.replay.bulk_conversion",
+    "agent.station.replay": "agent.replay.replayer",
     "agent.station.replay:Replay": "agent.compat.marking:Replay",
+    "agent.station.replay_columns": "agent.replay.columns",
+    "agent.station.replay_labels": "agent.replay.labels",
+    "agent.station.replay_rhythm": "agent.replay.rhythm",
 }

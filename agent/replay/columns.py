@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from agent.config.channel import ChannelConfig
 from agent.config.station import StationConfig
 from agent.metrology.units import canonical_unit, find_pollutant
-from agent.station.replay_labels import code_column, label_columns, labels
+from agent.replay.labels import code_column, label_columns, labels
 from userfiles.csvfile import CsvTable, fold
 
 _CONCENTRATION = re.compile(

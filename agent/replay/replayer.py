@@ -18,8 +18,8 @@ from agent.evidence.entries import Evidence
 from agent.evidence.ledger import Ledger
 from agent.evidence.measured import as_measured, is_same_setup
 from agent.evidence.standing import standing as standing_record
-from agent.station.bulk_conversion import Column, valid_tally
-from agent.station.replay_rhythm import Rhythm, longest_filled_gap_s
+from agent.replay.bulk_conversion import Column, valid_tally
+from agent.replay.rhythm import Rhythm, longest_filled_gap_s
 from agent.store.database import Store
 from agent.times import HOUR_S
 from userfiles.timeseries import Series, SeriesRow
