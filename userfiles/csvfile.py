@@ -20,10 +20,11 @@ from userfiles.text import decode_narrow, wide_encoding
 MAX_LINE_CHARACTERS = 65536
 HEAD_LINES = 200  # The header must be among these.
 
-_DELIMITERS = "\t;|,"  # On a tie the comma loses: it may be a decimal mark.
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+DELIMITERS = "\t;|,"  # On a tie the comma loses: it may be a decimal mark.
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)', re.IGNORECASE)
 _NUMBER_OR_DATE = re.compile(r"[-+\u2212]?\d[-+\d\s.,:/TZeE]*|.*\d:\d\d.*")
-_PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
+PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
 
 Row = tuple[int, list[str]]
 
@@ -45,9 +46,12 @@ class CsvTable:
         declared = _DECLARED_DELIMITER.match(head[0]) if head else None
         if declared:
             head[0] = ""
-        self.delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda d: _regularity(head, d))
-        self.header_line, self.columns = self._find_header(_split(head, self.delimiter))
+        self._read_head(head, declared[1] if declared else None)
         self.titles = [line.strip() for line in head[: self.header_line - 1]]
+
+    def _read_head(self, head: list[str], delimiter: str | None) -> None:
+        self.delimiter = delimiter or max(DELIMITERS, key=lambda d: regularity(head, d))
+        self.header_line, self.columns = self._find_header(split_rows(head, self.delimiter))
         while not self.columns[-1]:
             self.columns.pop()
 
@@ -73,11 +77,9 @@ class CsvTable:
             try:
                 for written in reader:
                     line, last_line = last_line + 1, reader.line_num + skipped
-                    if last_line > line and any(
-                        cell.count(self.delimiter) >= width - 1 > 0 for cell in written
-                    ):
-                        raise self.error(line, "a quotation mark is not closed, and takes in the rows below")
-                    cells = list(map(str.strip, written, repeat(_PADDING)))
+                    if last_line > line:
+                        self._check_quotes(line, written)
+                    cells = list(map(str.strip, written, repeat(PADDING)))
                     if not any(cells):
                         continue
                     if len(cells) != width:
@@ -85,9 +87,14 @@ class CsvTable:
                     if cells != self.columns:
                         yield line, cells
             except csv.Error as error:
-                raise self.error(
-                    last_line + 1, f"is not CSV ({error}); look for a stray quotation mark"
-                ) from None
+                raise self._not_csv(last_line + 1, error) from None
+
+    def _check_quotes(self, line: int, cells: list[str]) -> None:
+        if any(cell.count(self.delimiter) >= len(self.columns) - 1 > 0 for cell in cells):
+            raise self.error(line, "a quotation mark is not closed, and takes in the rows below")
+
+    def _not_csv(self, line: int, error: csv.Error) -> InputError:
+        return self.error(line, f"is not CSV ({error}); look for a stray quotation mark")
 
     def _without_empty_end(self, line: int, cells: list[str]) -> list[str]:
         width = len(self.columns)
@@ -128,7 +135,7 @@ class CsvTable:
         stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
         head = stream.read(512)
         stream.seek(0)
-        if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        if head.startswith(WORKBOOK_MARKS):
             raise InputError(self.path, "", "is a workbook or a zip archive; save the sheet as CSV")
         wide = wide_encoding(head)
         # Latin-1 keeps the bytes, so that each line of a file joined from two programs is decoded by itself.
@@ -155,13 +162,13 @@ class CsvTable:
             self.bytes_read = raw.tell()
 
 
-def _split(lines: list[str], delimiter: str) -> list[Row]:
+def split_rows(lines: list[str], delimiter: str) -> list[Row]:
     """The rows that are not empty, each with the number of its last line."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows = []
     try:
         for written in reader:
-            cells = [cell.strip(_PADDING) for cell in written]
+            cells = [cell.strip(PADDING) for cell in written]
             if any(cells):
                 rows.append((reader.line_num, cells))
     except csv.Error:
@@ -169,9 +176,9 @@ def _split(lines: list[str], delimiter: str) -> list[Row]:
     return rows
 
 
-def _regularity(lines: list[str], delimiter: str) -> int:
+def regularity(lines: list[str], delimiter: str) -> int:
     """How many rows the delimiter cuts into the same number of cells."""
-    widths = Counter(len(cells) for _, cells in _split(lines, delimiter) if len(cells) > 1)
+    widths = Counter(len(cells) for _, cells in split_rows(lines, delimiter) if len(cells) > 1)
     return max(widths.values(), default=0)
 
 
