@@ -16,8 +16,9 @@ MAX_FOOTER_ROWS = 200
 _GAPS = (re.compile(r"\s{2,}|\t"), re.compile(r"\s+"), re.compile(r"\s+(?!\d\d?:\d\d|[AP]M\b|[(\[])"))
 _is_comment = re.compile(r";;|#(?: |$)|// ").match
 _is_summary = re.compile(
-    r"(?:end|eof|fin|min(?:imum|imo)?|max(?:imum|imo)?|avg|average|mean|median|moyenne|mittelwert|media"
-    r"|promedio|(?:grand |sub)?totals?|summe|sum|summary|count|num|std|stdev|data ?(?:\[|capture)|notes?|source)"
+    r"(?:end|eof|fin|min(?:imum|imo)?|max(?:imum|imo)?|avg|average|mean|median|moyenne"
+    r"|mittelwert|media|promedio|(?:grand |sub)?totals?|summe|sum|summary|count|num|std|stdev"
+    r"|data ?(?:\[|capture)|notes?|source)"
     r"(?![^\W\d])",
     re.IGNORECASE,
 ).match

@@ -13,7 +13,7 @@ is_date_or_clock = re.compile(
     r"|\d{1,2}[-/. ]*[^\W\d]{3,9}[-/., ]*\d{2,4}|\d{1,2}(?:st|nd|rd|th)?,? \d{4}).*"
 ).fullmatch
 is_number = re.compile(r"[-+\u2212]?[.,]?\d[\d\s.,']*(?:[eE][-+]?\d+)?").fullmatch
-_names_time = re.compile(
+names_time = re.compile(
     r"(?<![a-z])(?:date|time|day|hour|year|jour|heure|ann[eé]e|horodatage|fecha|hora|a[nñ]o|datum|zeit|data\b"
     r"|start|end\b|from\b|début|epoch)[^:]*$",
     re.IGNORECASE,
@@ -99,20 +99,21 @@ def _score(cells: list[str], key: int, width: int) -> float:
     cells = trimmed(cells)
     if cells[0] == "TOA5" or any(map(is_date_or_clock, cells[: key + 1])):
         return 0
-    has_time = key < len(cells) and bool(_names_time(cells[key]))
+    has_time = key < len(cells) and bool(names_time(cells[key]))
     if not has_time and any(map(_is_value, cells)):
         return 0
     if 2 * len(cells) <= width and not has_time:
         return 0
     names = {cell for cell in cells[:width] if cell and not _is_unit(cell)}
-    return len(names) + 1.5 * has_time
+    gaps = _fitted(cells, width).count("")  # Merged cells, such as a station's over its pollutants.
+    return max(len(names) + 1.5 * has_time - 0.75 * gaps, 0.1) if names or has_time else 0
 
 
 def _stacked(rows: list[Row], names_at: int, key: int, width: int) -> Header:
     line, names = rows[names_at]
     below = []
     for row in rows[names_at + 1 :]:
-        if any(map(_is_value, row[1])):
+        if not _may_be_stacked(trimmed(row[1]), key):
             break  # A damaged data row, which must be refused with the data.
         below.append(row)
     above = [cells for _, cells in rows[:names_at][-MAX_STACKED_ROWS:] if _is_over_columns(cells, key)]
@@ -128,6 +129,13 @@ def _stacked(rows: list[Row], names_at: int, key: int, width: int) -> Header:
     return Header(line, below[-1][0] if below else line, columns, subheaders, key, width)
 
 
+def _may_be_stacked(cells: list[str], key: int) -> bool:
+    """Whether a row between the names and the data can be part of the header."""
+    if any(map(_is_value, cells)) or "".join(cells[key : key + 1])[:1].isdigit():
+        return False
+    return len(cells) > 1 or bool(_is_unit(cells[0]) or cells[0].startswith(("#", ";;", "--", "==")))
+
+
 def _is_over_columns(cells: list[str], key: int) -> bool:
     """Whether a row above the names says something of single columns, rather than of the file."""
     if not any(cells[key + 1 :]) or any(map(is_date_or_clock, cells)):
@@ -135,7 +143,7 @@ def _is_over_columns(cells: list[str], key: int) -> bool:
     if not any(cells[: key + 1]):
         return True
     label = cells[key]
-    return len(trimmed(cells)) > 2 and bool(_labels_stations(label) or _is_unit(label) or _names_time(label))
+    return len(trimmed(cells)) > 2 and bool(_labels_stations(label) or _is_unit(label) or names_time(label))
 
 
 def _fitted(cells: list[str], width: int) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any
 from userfiles.csvfile import HEAD_LINES, split_rows
 from userfiles.errors import InputError, unknown
 from userfiles.exports import ExportTable
-from userfiles.header import find_header, is_date_or_clock
+from userfiles.header import find_header, is_date_or_clock, names_time
 
 MAX_WORKBOOK_BYTES = 50 * 1024 * 1024
 MAX_UNPACKED_BYTES = 250 * 1024 * 1024
@@ -47,7 +47,8 @@ def _choose(path: Path, sheets: dict[str, list[str]]) -> tuple[str, list[str]]:
     dated = [
         name
         for name, header in headers.items()
-        if sum(any(map(is_date_or_clock, cells)) for line, cells in heads[name] if line > header.line) > 1
+        if any(map(names_time, header.columns))
+        or sum(any(map(is_date_or_clock, cells)) for line, cells in heads[name] if line > header.line) > 1
     ]
     names = dated or list(headers) or filled
     if not names:
