@@ -138,10 +138,10 @@ def test_dates_and_times_of_day_in_columns_of_their_own(tmp_path):
 
 
 def test_of_two_sheets_with_data_one_must_be_chosen(tmp_path):
-    path = xlsx(tmp_path, Quay=SHEET, Mill=SHEET[:-2])
+    path = xlsx(tmp_path, Quay=SHEET, Mill=SHEET[:-1])
     with pytest.raises(InputError, match="'Quay', 'Mill'"):
         open_table(path)
-    assert cells_of(open_table(path, "Mill")) == DATA[:1]
+    assert cells_of(open_table(path, "Mill")) == DATA[:2]
     with pytest.raises(InputError, match="Dock"):
         open_table(path, "Dock")
 
