@@ -104,8 +104,11 @@ class ExportTable(CsvTable):
         """Whether a row is to be read as data. One that belongs to the foot is added to `foot`."""
         cells = trimmed(row[1])
         filled = [cell for cell in cells if cell]
-        label = filled[0]
         key_cell = cells[key] if key < len(cells) else ""
+        is_labelled_last = (
+            key > 0 and not key_cell and filled[-1][0].isalpha() and len(cells) == len(self.columns)
+        )
+        label = filled[-1] if is_labelled_last and is_number(filled[0].replace(":", "")) else filled[0]
         if is_date_or_clock(key_cell) or is_number(key_cell) or label[0].isdigit():
             if foot and not (key and _is_summary(label)):
                 raise self.error(
@@ -118,7 +121,7 @@ class ExportTable(CsvTable):
         # Where rows begin with text, a word or two may be what is left of one.
         is_note = len(cells) == 1 and (key == 0 or len(label.split()) > 3)
         is_note = is_note or (self._gap is not None and not any(map(is_number, cells)))
-        is_rule = not "".join(filled).strip("-_=*")
+        is_rule = not label.strip("-_=*`") and not any(map(is_number, filled))
         if not (foot or is_note or is_rule or _is_summary(label)):
             return True
         if len(foot) == MAX_FOOTER_ROWS:

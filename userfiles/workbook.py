@@ -43,7 +43,9 @@ class WorkbookTable(ExportTable):
 def _choose(path: Path, sheets: dict[str, list[str]]) -> tuple[str, list[str]]:
     heads = {name: split_rows(lines[:HEAD_LINES], ",") for name, lines in sheets.items()}
     filled = [name for name in sheets if heads[name]]
-    headers = {name: header for name in filled if (header := find_header(heads[name]))}
+    headers = {
+        name: header for name in filled if (header := find_header(heads[name])) and header.data_width > 1
+    }
     dated = [
         name
         for name, header in headers.items()

@@ -77,11 +77,17 @@ def test_a_last_row_without_its_stamp_is_not_taken_for_a_summary(tmp_path, stamp
     assert cells_of(opened(tmp_path, "Time,NO2,O3", *LINES, f"{stamp},1,2"))[-1] == [stamp, "1", "2"]
 
 
+def test_a_summary_whose_labels_are_in_the_last_column(tmp_path):
+    table = opened(tmp_path, "O3,Time,Date", "1,01:00,2025-01-01", "2,02:00,2025-01-01", "2,,Max", "```")
+    assert (len(cells_of(table)), table.footers) == (2, ["2 Max", "```"])
+
+
 def test_data_below_a_summary_is_refused(tmp_path):
     with pytest.raises(InputError, match="line 3.*line 4 below"):
         cells_of(opened(tmp_path, "Time,NO2,O3", LINES[0], "Max,1,2", *LINES[1:]))
 
 
+NOTES = [["Exported from Quay"], ["Exported on 2025-06-21"]]
 SHEET = [["Report"], [], NAMES, *([dt.datetime(2025, 1, 1, hour), hour + 0.5, 7] for hour in range(3))]
 
 
@@ -121,7 +127,7 @@ def ods(tmp_path):
     return tmp_path / "export"
 
 
-@pytest.mark.parametrize("write", [xls, ods, lambda folder: xlsx(folder, Notes=[["Read me"]], Data=SHEET)])
+@pytest.mark.parametrize("write", [xls, ods, lambda folder: xlsx(folder, Notes=NOTES, Data=SHEET)])
 def test_a_workbook_is_told_from_its_content_and_gives_iso_dates(tmp_path, write):
     table = open_table(write(tmp_path))
     assert (table.columns, list(table.rows())) == (NAMES, list(enumerate(DATA, 4)))
