@@ -21,6 +21,9 @@ _FILLERS = re.compile(
     r"|(?<=\d)(?:st|nd|rd|th|er)\b"
 )
 _DATE_THEN_CLOCK = re.compile(r"(.+?[\sT_])(\d{1,2}(?:[:hH]\d\d|\s?[aApP]\.?\s?[mM]).*)").fullmatch
+_CLOCK_THEN_DATE = re.compile(
+    r"(\d{1,2}[:hH]\d\d(?::\d\d)?(?:\s?[aApP][mM])?),?\s+(\d+[-/. ]\w+[-/. ]\d+)"
+).fullmatch
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)?(Z|[-+][\d:]+)?").fullmatch
 _EPOCH_NUMBER = re.compile(r"(1\d{9})(?:(\d{3})|[.,](\d+))?").fullmatch
 _CLOCK = re.compile(
@@ -52,8 +55,8 @@ class DateOrder:
     def settle(self, stamps: Iterable[tuple[int, str]]) -> str:
         """The order that the numbered stamps prove. Raises AmbiguousDate if they leave a choice."""
         for line, stamp in stamps:
-            parts = _DATE_THEN_CLOCK(stamp)
-            written = parts[1] if parts else stamp
+            parts, turned = _DATE_THEN_CLOCK(stamp), _CLOCK_THEN_DATE(stamp)
+            written = turned[2] if turned else parts[1] if parts else stamp
             if written == self._last_date:
                 continue
             self._last_date = written
@@ -103,6 +106,8 @@ class StampReader:
         self._previous_s: int | None = None
         self._has_offsets: bool | None = None
         self._unproven_hour: str | None = None
+        self.has_hour_24 = False
+        self.repeated_hour: str | None = None  # A stamp that only the order of the rows could place.
 
     def read(self, stamp: str) -> int:
         if stamp.startswith(self._date_text):
@@ -112,6 +117,8 @@ class StampReader:
         else:
             clock = self._take_date(stamp)
         seconds, offset_s = _read_clock(clock)
+        if seconds == DAY_S and clock.lstrip().startswith("24"):
+            self.has_hour_24 = True
         wall_s = self._midnight_s + seconds
         if self._zone is None and offset_s != 0 and self._has_offsets is not (offset_s is not None):
             self._check_offsets(stamp, offset_s)
@@ -139,6 +146,9 @@ class StampReader:
     def _take_date(self, stamp: str) -> str:
         if compact := _COMPACT(stamp):
             written, clock = compact[1], f"{compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5] or ''}"
+        elif turned := _CLOCK_THEN_DATE(stamp):
+            self._midnight_s, self._date_text = _midnight_s(turned[2], self._date_order), "\n"
+            return turned[1]
         elif parts := _DATE_THEN_CLOCK(stamp):
             written, clock = parts.groups()
         else:
@@ -155,6 +165,7 @@ class StampReader:
         if first_s == second_s:
             self.finish()
             return first_s
+        self.repeated_hour = stamp
         hourly = wall_s % 3600 == 0
         if self._previous_s is not None and (
             first_s < self._previous_s or (first_s == self._previous_s and hourly)

@@ -3,31 +3,62 @@
 Opening checks the whole file, so a fault is raised before the caller has used any row.
 """
 
-import re
+from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import closing, contextmanager
-from itertools import islice
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import chain, groupby, islice
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from userfiles.csvfile import CsvTable, fold
-from userfiles.errors import InputError
+from userfiles.convention import STATED, Convention, ZoneChoice, choose_stamp, stated_stamps
+from userfiles.csvfile import CsvTable
 from userfiles.numbers import NumberReader
-from userfiles.spool import Spool
-from userfiles.stamps import AmbiguousDate, DateOrder, StampReader, find_zone
+from userfiles.spool import Spool, sorted_rows
+from userfiles.stamps import DAY_S, AmbiguousDate, DateOrder, StampReader
+from userfiles.time_columns import find_time_columns
 
 # This many equal intervals in a row are another step, not gaps.
 STEP_CHANGE_INTERVALS = 6
 BLOCK_ROWS = 1024
-
-_DATE_NAMES = ("date", "day", "jour", "fecha", "datum")
-_CLOCK_NAMES = ("time", "hour", "heure", "hora", "zeit")
-_START_NAMES = ("start", "start time", "start date", "début", "debut", "date de début", "date début")
-_END_NAMES = ("end", "end time", "end date", "fin", "date de fin", "date fin")
-_STAMP_NAMES = ("timestamp", "datetime", "date time", "date heure", "horodatage", "epoch")
-_STATED_ZONE = re.compile(r"\b(local|locale|[cew]es?t|bst|[ecmp][sd]t|europe)\b|(utc|gmt|tu) ?[-+] ?0?[1-9]")
+# Rows are in no order, rather than mistyped, if at least this many, and this share, go against the others.
+SHUFFLED_ROWS = 3
+SHUFFLED_SHARE = 0.2
 
 SeriesRow = tuple[int, int, list[str | None]]
+Pivot = Callable[[list[str]], list[tuple[int, str]]]
+
+_NO_STAMP = "has no date or no time; remove the row if it holds units or notes"
+_SAME_TIME = (
+    "has the same time as line {} but other values; keep one of the two, "
+    "restore any lost seconds, or give --timezone if summer time ends here"
+)
+_time_of = itemgetter(1)
+
+
+@dataclass
+class _Order:
+    """The direction of the rows of one series, and the first that goes against it."""
+
+    line: int = 0
+    time_s: int = -1
+    n_later: int = 0
+    n_earlier: int = 0
+    stray: tuple[int, int] | None = None
+
+    def add(self, line: int, time_s: int) -> None:
+        if self.line:
+            self.n_later += time_s > self.time_s
+            self.n_earlier += time_s < self.time_s
+            if self.n_later and self.n_earlier and not self.stray:
+                self.stray = (line, self.line)
+        self.line, self.time_s = line, time_s
+
+    def is_shuffled(self) -> bool:
+        n_against = min(self.n_later, self.n_earlier)
+        return n_against >= max(SHUFFLED_ROWS, SHUFFLED_SHARE * (self.n_later + self.n_earlier))
 
 
 class Series:
@@ -35,8 +66,13 @@ class Series:
 
     `step_s` is the shortest interval (None for a single row), `step_change` the line and length of the
     first interval that does not fit it, and `longest_gap` those of the longest. `stamp` is "start" or "end"
-    when the time column's name says so. `bytes_read` of `table.size_bytes` is the progress of
-    an iteration. Close it after use.
+    when the file says so, and `convention` is what holds once options and layout are counted. `spans_s`
+    has the shortest and longest time from a row's start to its end, each with its line, if both are written.
+    `bytes_read` of `table.size_bytes` is the progress of an iteration. Close it after use.
+
+    A `pivot` turns a row's cells into (position, text) pairs among `width` values, or none to skip the row.
+    Rows of one time are then merged. A position holds a number unless it is in `text_positions`, or its
+    name in `columns` is in `text_columns`.
     """
 
     def __init__(
@@ -48,31 +84,47 @@ class Series:
         timezone: str | None = None,
         text_columns: Collection[str] = (),
         on_progress: Callable[[], object] = lambda: None,
+        *,
+        stamp: str | None = None,
+        layout_stamp: str | None = None,
+        layout_zone: str | None = None,
+        pivot: Pivot | None = None,
+        width: int = 0,
+        text_positions: Collection[int] = (),
     ) -> None:
         self.table = table
-        self._time_at = _time_positions(table, time_column)
-        self._names = [_bare(name) for name in table.columns]
-        time_name = self._names[self._time_at[0]]
-        self.stamp = "start" if time_name in _START_NAMES else "end" if time_name in _END_NAMES else None
-        self.columns = self._value_columns() if columns is None else columns
-        self._value_at = [table.index(name) for name in self.columns]
-        self._text_at = {table.index(name) for name in text_columns}
+        self._time = find_time_columns(table, time_column)
+        self._stamp_text = self._time.stamp.text_reader()
+        self._pivot, self._width = pivot, width
+        if pivot:
+            self.columns = columns or []
+            named = {at for at, name in enumerate(self.columns) if name in text_columns}
+            self._text_at = named | set(text_positions)
+        else:
+            self.columns = self._value_columns() if columns is None else columns
+            self._value_at = [table.index(name) for name in self.columns]
+            self._text_at = {table.index(name) for name in text_columns}
         self._on_progress = on_progress
-        self._check_zone(timezone)
-        try:
-            self._zone = find_zone(timezone) if timezone else None
-        except ValueError as error:
-            raise InputError("", "--timezone", str(error)) from None
-        self._date_order = date_order or self._settle_date_order()
+        self._zone = ZoneChoice(table, self._time, timezone, layout_zone)
+        is_in_parts = len(self._time.stamp.date_at) > 1
+        self._date_order = "ymd" if is_in_parts else date_order or self._settle_date_order()
+        self._readers: dict[int, StampReader] = defaultdict(
+            lambda: StampReader(self._date_order, self._zone.zone)
+        )
+        self.spans_s: list[tuple[int, int]] = []
         self.step_s: int | None = None
         self.step_change: tuple[int, int] | None = None
         self.longest_gap = (0, 0)
-        self.first_time_s = 0
+        self.first_time_s = self._last_time_s = 0
         self._is_newest_first = False
         self.bytes_read = self.n_rows = 0
         self._spool = Spool()
         try:
             self._survey()
+            self._zone.check_option(self.first_time_s, self._last_time_s)
+            self._check_local_twin()
+            self.convention = self._settle_convention(stamp, layout_stamp)
+            self.stamp = self.convention.stamp if self.convention.stamp_origin == STATED else None
         except BaseException:
             self.close()
             raise
@@ -88,25 +140,42 @@ class Series:
         self._spool.close()
 
     def _value_columns(self) -> list[str]:
-        return [
-            name
-            for at, name in enumerate(self.table.columns)
-            if name and at not in self._time_at and self._names[at] not in _START_NAMES + _END_NAMES
-        ]
+        return [name for at, name in enumerate(self.table.columns) if name and at not in self._time.positions]
 
-    def _check_zone(self, timezone: str | None) -> None:
-        for at in self._time_at:
-            name = self.table.columns[at]
-            if not timezone and _STATED_ZONE.search(fold(name).replace("_", " ")):
-                raise self.table.error(
-                    self.table.header_line, f"column {name!r} is not in UTC; give --timezone"
-                )
+    def _settle_convention(self, given: str | None, usual: str | None) -> Convention:
+        stated, columns = stated_stamps(self.table, self._time), self._time.stamp
+        is_numbered = columns.clock_form == "hours" and len(columns.clock_at) == 1
+        if any(reader.has_hour_24 for reader in self._readers.values()):
+            if not self._time.other_end:
+                stated.setdefault("end", "the hour 24")
+        elif is_numbered and not (stated or given or usual or self._has_hour_0()):
+            raise self.table.error(
+                self.table.header_line,
+                "the hours may count from 0 to 23 or from 1 to 24; give --stamp start or --stamp end",
+            )
+        stamp, origin = choose_stamp(self.table, stated, given, usual)
+        names = tuple(self.table.columns[at] for at in columns.positions)
+        return Convention(names, stamp, origin, self._zone.name, self._zone.origin)
 
-    def _stamp_text(self, cells: list[str]) -> str:
-        at = self._time_at
-        if not (cells[at[0]] and cells[at[-1]]):
-            return ""
-        return cells[at[0]] if len(at) == 1 else f"{cells[at[0]]} {cells[at[1]]}"
+    def _has_hour_0(self) -> bool:
+        at = self._time.stamp.clock_at[0]
+        with closing(self.table.rows()) as rows:
+            return any(cells[at] and not cells[at].strip("0.,hH ") for _, cells in rows)
+
+    def _check_local_twin(self) -> None:
+        """Where UTC was preferred, --timezone describes the local column, and the two must agree."""
+        local, cells = self._time.local, self._time.first_cells
+        if not (local and self._zone.given):
+            return
+        try:
+            utc_s = StampReader(self._date_order, None).read(self._stamp_text(cells))
+            wall_s = StampReader(self._date_order, None).read(local.text_reader()(cells))
+        except ValueError:
+            return  # The local column is not used, so its spelling does not matter.
+        offset = datetime.fromtimestamp(utc_s, self._zone.given).utcoffset()
+        if offset and wall_s != utc_s and offset.total_seconds() != wall_s - utc_s:
+            cause = "the local and UTC columns contradict --timezone; leave the option out"
+            raise self.table.error(self.table.header_line, cause)
 
     def _settle_date_order(self) -> str:
         with closing(self.table.rows()) as rows:
@@ -117,17 +186,19 @@ class Series:
 
     def _in_file_order(self) -> Iterator[SeriesRow]:
         """Every row but the exact repeats of the one before."""
-        stamps, numbers = StampReader(self._date_order, self._zone), NumberReader(self.table.delimiter)
-        value_at, time_at, is_one_column = self._value_at, self._time_at[0], len(self._time_at) == 1
+        stamps, numbers = self._readers[0], NumberReader(self.table.delimiter)
+        value_at, stamp_text, note_span = self._value_at, self._stamp_text, self._span_noter()
         previous: SeriesRow = (0, -1, [])
         line = 0
         with closing(self.table.rows()) as rows:
             try:
                 for line, cells in rows:
-                    stamp = cells[time_at] if is_one_column else self._stamp_text(cells)
+                    stamp = stamp_text(cells)
                     if not stamp:
-                        raise ValueError("has no date or no time; remove the row if it holds units or notes")
+                        raise ValueError(_NO_STAMP)
                     time_s = stamps.read(stamp)
+                    if note_span:
+                        note_span(line, time_s, cells)
                     values: list[Any] = [cells[at] for at in value_at]
                     if self._text_at or not numbers.are_plain(values):
                         values = [self._read_cell(numbers, at, cells[at], line) for at in value_at]
@@ -135,10 +206,7 @@ class Series:
                         previous = (line, time_s, values)
                         yield previous
                     elif values != previous[2]:
-                        raise ValueError(
-                            f"has the same time as line {previous[0]} but other values; keep one of the two, "
-                            "restore any lost seconds, or give --timezone if summer time ends here"
-                        )
+                        raise ValueError(_SAME_TIME.format(previous[0]))
                 stamps.finish()
             except ValueError as error:
                 raise self.table.error(line, str(error)) from None
@@ -151,8 +219,96 @@ class Series:
         except ValueError as error:
             raise ValueError(f"column {self.table.columns[at]!r}: {error}") from None
 
-    def _spooled(self) -> Iterator[SeriesRow]:
-        rows = self._in_file_order()
+    def _pivoted(self, pivot: Pivot) -> Iterator[tuple[int, int, list[tuple[int, str | None]]]]:
+        """The wanted rows of a long file. Each first position is a series with an order of its own."""
+        numbers, note_span = NumberReader(self.table.delimiter), self._span_noter()
+        orders: dict[int, _Order] = defaultdict(_Order)
+        line = 0
+        with closing(self.table.rows()) as rows:
+            try:
+                for count, (line, cells) in enumerate(rows):
+                    if count % BLOCK_ROWS == 0:
+                        self._on_progress()
+                    if not (pairs := pivot(cells)):
+                        continue
+                    if not (stamp := self._stamp_text(cells)):
+                        raise ValueError(_NO_STAMP)
+                    time_s = self._readers[pairs[0][0]].read(stamp)
+                    orders[pairs[0][0]].add(line, time_s)
+                    if note_span:
+                        note_span(line, time_s, cells)
+                    texts = self._text_at
+                    yield (
+                        line,
+                        time_s,
+                        [
+                            (at, (text or None) if at in texts else numbers.read(text, line))
+                            for at, text in pairs
+                        ],
+                    )
+                for reader in self._readers.values():
+                    reader.finish()
+            except ValueError as error:
+                raise self.table.error(line, str(error)) from None
+        if doubt := numbers.doubt():
+            raise self.table.error(*doubt)
+        for position, order in orders.items():
+            self._check_order(order, self._readers[position])
+
+    def _merged(self, rows: Iterator[Any]) -> Iterator[SeriesRow]:
+        """One row for each time, from rows of (position, value) pairs in any order."""
+        for time_s, group in groupby(sorted_rows(rows, _time_of), _time_of):
+            values: list[str | None] = [None] * self._width
+            lines: dict[int, int] = {}
+            for line, _, pairs in group:
+                for at, value in pairs:
+                    if at in lines and values[at] != value:
+                        raise self.table.error(line, _SAME_TIME.format(lines[at]))
+                    values[at], lines[at] = value, line
+            yield min(lines.values(), default=line), time_s, values
+
+    def _span_noter(self) -> Callable[[int, int, list[str]], None] | None:
+        """What keeps `spans_s` up to date, if rows have a start and an end."""
+        own, other, zone = self._time.stamp, self._time.other_end, self._zone.zone
+        if other is None:
+            return None
+        start, end = (own, other) if own.role == "start" else (other, own)
+        start_text, end_text = start.text_reader(), end.text_reader()
+        starts, ends = StampReader(self._date_order, None), StampReader(self._date_order, None)
+        spans = self.spans_s
+
+        def note(line: int, time_s: int, cells: list[str]) -> None:
+            span_s = ends.read(end_text(cells)) - starts.read(start_text(cells))
+            if start.date_at == end.date_at:
+                span_s %= DAY_S
+            if spans and spans[0][0] <= span_s <= spans[1][0]:
+                return
+            if spans and zone and abs(span_s - spans[0][0]) == 3600:
+                around = (datetime.fromtimestamp(time_s + shift_s, zone) for shift_s in (-3600, 3600))
+                if len({moment.utcoffset() for moment in around}) > 1:
+                    return  # The clocks changed during this row.
+            spans[:] = min([*spans, (span_s, line)]), max([*spans, (span_s, line)])
+
+        return note
+
+    def _check_order(self, order: _Order, reader: StampReader) -> None:
+        """Refuses disorder that a mistyped date could explain. A start and an end vouch for each other."""
+        other_end = self._time.other_end
+        is_dated_twice = other_end is not None and other_end.date_at != self._time.stamp.date_at
+        if order.stray and not (is_dated_twice or order.is_shuffled()):
+            raise self.table.error(
+                order.stray[0],
+                f"the time is out of order after line {order.stray[1]}; correct it or sort the rows, "
+                "or give --timezone if summer time ends here",
+            )
+        if order.n_earlier and reader.repeated_hour:
+            raise self.table.error(
+                order.stray[0] if order.stray else order.line,
+                f"{reader.repeated_hour!r} occurs twice as summer time ends, and the rows are not oldest "
+                "first, so nothing says which is meant; write the offsets, or remove that hour",
+            )
+
+    def _spooled(self, rows: Iterator[SeriesRow]) -> Iterator[SeriesRow]:
         while block := list(islice(rows, BLOCK_ROWS)):
             self._spool.append(block)
             self.n_rows += len(block)
@@ -160,26 +316,40 @@ class Series:
             yield from block
 
     def _survey(self) -> None:
-        rows = self._spooled()
+        in_file = self._merged(self._pivoted(self._pivot)) if self._pivot else self._in_file_order()
+        rows = self._spooled(in_file)
+        is_in_order = self._measure_steps(rows)
+        if is_in_order and not (self._is_newest_first and self._readers[0].repeated_hour):
+            return
+        deque(rows, maxlen=0)
+        order = _Order()
+        for line, time_s, _ in chain.from_iterable(self._spool.blocks(backwards=False)):
+            order.add(line, time_s)
+        self._check_order(order, self._readers[0])
+        with closing(self._spool) as unsorted:
+            self._spool, self.n_rows, self._width = Spool(), 0, len(self.columns)
+            written = chain.from_iterable(unsorted.blocks(backwards=False))
+            paired = ((line, time_s, list(enumerate(values))) for line, time_s, values in written)
+            self._measure_steps(self._spooled(self._merged(paired)))
+
+    def _measure_steps(self, rows: Iterator[SeriesRow]) -> bool:
+        """False as soon as a row is out of order."""
         first = next(rows, None)
         if first is None:
             raise self.table.error(self.table.header_line, "there are no rows below the header")
-        previous_line, previous_s, _ = first
+        previous_s = first[1]
         steps = Steps()
         for line, time_s, _ in rows:
             if steps.shortest is None:
                 self._is_newest_first = time_s < previous_s
             interval_s = previous_s - time_s if self._is_newest_first else time_s - previous_s
             if interval_s < 0:
-                raise self.table.error(
-                    line,
-                    f"the time is out of order after line {previous_line}; correct it or sort the rows, "
-                    "or give --timezone if summer time ends here",
-                )
+                return False
             steps.add(line, interval_s)
-            previous_line, previous_s = line, time_s
-        self.first_time_s = min(first[1], previous_s)
+            previous_s = time_s
+        self.first_time_s, self._last_time_s = sorted((first[1], previous_s))
         self.step_s, self.step_change, self.longest_gap = steps.shortest, steps.change(), steps.longest
+        return True
 
 
 class Steps:
@@ -227,27 +397,3 @@ def open_series(
     series = Series(CsvTable(path), columns, time_column, date_order, timezone, text_columns)
     with closing(series):
         yield series
-
-
-def _bare(name: str) -> str:
-    """A column's name without punctuation, a remark in brackets or "UTC"."""
-    return fold(re.sub(r"[(\[].*|\b(utc|gmt|tu)\b|[-/#]", " ", name.lower().replace("_", " ")))
-
-
-def _time_positions(table: CsvTable, time_column: str | None) -> list[int]:
-    """The position of the stamp, or those of the date and the time of day."""
-    names = [_bare(name) for name in table.columns]
-
-    def find(known: tuple[str, ...]) -> list[int]:
-        return [table.index(table.columns[at]) for at, name in enumerate(names) if name in known][:1]
-
-    with closing(table.rows()) as rows:
-        _, first_cells = next(rows, (0, [""] * len(names)))
-    pair = find(_DATE_NAMES) + find(_CLOCK_NAMES)
-    if len(pair) == 2:
-        whole = [at for at in pair if re.search(r"\d.*[\sT]\d+:\d\d", first_cells[at])]
-        pair = whole[-1:] or pair
-    if time_column is not None:
-        at = table.index(time_column)
-        return pair if at in pair else [at]
-    return find(_START_NAMES) or find(_END_NAMES) or find(_STAMP_NAMES) or pair or [0]

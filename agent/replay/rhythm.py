@@ -46,6 +46,7 @@ def check_rhythm(series: Series, period_s: int) -> Rhythm:
     if series.step_change:
         rhythm = _jittering(series, period_s, series.step_change)
     step_s = rhythm.step_s
+    _check_spans(series, rhythm)
     if period_s % step_s:
         fault = "is longer than" if step_s > period_s else "does not divide"
         cause = f"its step of {step_s} s {fault} the station's period of {period_s} s (period_seconds)"
@@ -96,6 +97,20 @@ def _estimate(times_s: list[int], period_s: int) -> Rhythm:
 
 def _is_near(rhythm: Rhythm, time_s: int) -> bool:
     return abs(rhythm.snap(time_s) - time_s) <= min(MAX_JITTER_S, rhythm.step_s // 5)
+
+
+def _check_spans(series: Series, rhythm: Rhythm) -> None:
+    """A row lasts one step. Its end may be written as the last second or minute, like 10:59."""
+    step_s, slack_s = rhythm.step_s, 2 * MAX_JITTER_S if rhythm.jitters or rhythm.step_s >= 60 else 0
+    is_read_at_start = series.convention.stamp == "start"
+    for span_s, line in series.spans_s:
+        is_inclusive = is_read_at_start and span_s in (step_s - 1, step_s - 60) and span_s > 0
+        if abs(span_s - step_s) > slack_s and not is_inclusive:
+            raise series.table.error(
+                line,
+                f"lasts {span_s} s from its start to its end, but the rows are {step_s} s apart; "
+                "correct the row, or keep rows of one averaging time",
+            )
 
 
 def _check_ends(series: Series, limit_s: int) -> None:
