@@ -18,7 +18,8 @@ _is_comment = re.compile(r";;|#(?: |$)|// ").match
 _is_summary = re.compile(
     r"(?:end|eof|fin|min(?:imum|imo)?|max(?:imum|imo)?|avg|average|mean|median|moyenne"
     r"|mittelwert|media|promedio|(?:grand |sub)?totals?|summe|sum|summary|count|num|std|stdev"
-    r"|data ?(?:\[|capture)|notes?|source)"
+    r"|data ?(?:\[|capture)|notes?|source"
+    r"|\d+ (?:rows|records|lines|lignes)|[\d.]+(?:th| ?%) percentile)"
     r"(?![^\W\d])",
     re.IGNORECASE,
 ).match
@@ -109,7 +110,8 @@ class ExportTable(CsvTable):
             key > 0 and not key_cell and filled[-1][0].isalpha() and len(cells) == len(self.columns)
         )
         label = filled[-1] if is_labelled_last and is_number(filled[0].replace(":", "")) else filled[0]
-        if is_date_or_clock(key_cell) or is_number(key_cell) or label[0].isdigit():
+        is_cut_row = label[0].isdigit() and not _is_summary(label)
+        if is_date_or_clock(key_cell) or is_number(key_cell) or is_cut_row:
             if foot and not (key and _is_summary(label)):
                 raise self.error(
                     foot[0][0], f"is not a data row, but line {row[0]} below is; remove or mend it"

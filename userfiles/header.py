@@ -19,16 +19,20 @@ is_date_or_clock = re.compile(
 is_number = re.compile(r"[-+\u2212]?[.,]?\d[\d\s.,']*(?:[eE][-+]?\d+)?").fullmatch
 names_time = re.compile(
     r"(?<![a-z])(?:date|time|day|hour|year|jour|heure|ann[eé]e|horodatage|fecha|hora|a[nñ]o|datum|zeit|data\b"
-    r"|start|end\b|from\b|début|epoch)[^:]*$",
+    r"|stamp|start|end\b|from\b|début|epoch)[^:]*$",
     re.IGNORECASE,
 ).search
 _is_unit = re.compile(
     r"[(\[]?(?:[µμumn]?g ?[-/.]? ?n?m.{0,3}|pp[bmt]v?|%.{0,3}|(?:°|deg\w*) ?[cf]?|m/s|[hk]pa|mbar|mmhg"
     r"|volts?|l/min|lpm|w/m.|units?|unités?|ts|rn|avg|smp|min|max|tot|std"
-    r"|(?:yy|dd|mm|hh)[-ymdhs/.: ]*|utc|gmt)[)\]]?",
+    r"|mean|average|raw|local|(?:yy|dd|mm|hh)[-ymdhs/.: ]*|utc|gmt)[)\]]?",
     re.IGNORECASE,
 ).fullmatch
-_labels_stations = re.compile(r"(?:site|station)(?: name| code| id)?", re.IGNORECASE).fullmatch
+_labels_columns = re.compile(
+    r"(?:site|station|parameter|pollutant|polluant|component|channel|instrument|serial)(?: name| code| id)?",
+    re.IGNORECASE,
+).fullmatch
+_labels_numbers = re.compile(r"height|altitude|latitude|longitude|serial|range|limit", re.IGNORECASE).match
 
 
 @dataclass(frozen=True)
@@ -83,8 +87,8 @@ def _data_rows(rows: list[Row]) -> tuple[int, list[int]]:
                 values.setdefault(column, []).append(at)
     most_dates, most_values = (max(map(len, found.values()), default=0) for found in (dates, values))
     found, most = (dates, most_dates) if 4 * most_dates > most_values or 0 in dates else (values, most_values)
-    if found is dates and most_dates == 1 and most_values > 3:
-        found, most = values, most_values  # One date is a title's.
+    if found is dates and most_dates == 1 and most_values > 1:
+        found, most = values, most_values  # One date is a title's, or names a column.
     key = min((column for column in found if 2 * len(found[column]) >= most), default=0)
     return key, found.get(key, [])
 
@@ -104,7 +108,7 @@ def _score(cells: list[str], key: int, width: int) -> float:
     if cells[0] == "TOA5" or any(map(is_date_or_clock, cells[: key + 1])):
         return 0
     has_time = key < len(cells) and bool(names_time(cells[key]))
-    if not has_time and any(map(_is_value, cells)):
+    if any(map(_is_value, cells)) and not any(map(names_time, cells)):
         return 0
     if 2 * len(cells) <= width and not has_time:
         return 0
@@ -135,6 +139,8 @@ def _stacked(rows: list[Row], names_at: int, key: int, width: int) -> Header:
 
 def _may_be_stacked(cells: list[str], key: int) -> bool:
     """Whether a row between the names and the data can be part of the header."""
+    if len(cells) > 1 and _labels_numbers(cells[0]) and key == 0:
+        return True
     if any(map(_is_value, cells)) or "".join(cells[key : key + 1])[:1].isdigit():
         return False
     return len(cells) > 1 or bool(_is_unit(cells[0]) or cells[0].startswith(("#", ";;", "--", "==")))
@@ -144,10 +150,10 @@ def _is_over_columns(cells: list[str], key: int) -> bool:
     """Whether a row above the names says something of single columns, rather than of the file."""
     if not any(cells[key + 1 :]) or any(map(is_date_or_clock, cells)):
         return False
-    if not any(cells[: key + 1]):
+    if not any(cells[: key + 1]) or all(map(_is_unit, filter(None, cells[key + 1 :]))):
         return True
     label = cells[key]
-    return len(trimmed(cells)) > 2 and bool(_labels_stations(label) or _is_unit(label) or names_time(label))
+    return len(trimmed(cells)) > 2 and bool(_labels_columns(label) or _is_unit(label) or names_time(label))
 
 
 def _fitted(cells: list[str], width: int) -> list[str]:

@@ -82,6 +82,23 @@ def test_a_summary_whose_labels_are_in_the_last_column(tmp_path):
     assert (len(cells_of(table)), table.footers) == (2, ["2 Max", "```"])
 
 
+@pytest.mark.parametrize(
+    "head, subheaders",
+    [
+        (["Jednostka,ug/m3,ppb", "Time,NO2,O3"], [["Jednostka", "ug/m3", "ppb"]]),
+        (["Time,NO2,O3", "Height,3.5,4"], [["Height", "3.5", "4"]]),
+    ],
+)
+def test_labelled_rows_of_a_header(tmp_path, head, subheaders):
+    table = opened(tmp_path, *head, *LINES, "3 rows exported", "98th percentile,2,7")
+    assert (table.columns, table.subheaders, cells_of(table)) == (NAMES, subheaders, DATA)
+
+
+def test_columns_named_after_the_hours(tmp_path):
+    table = opened(tmp_path, "Site,Date,01:00,02:00", "12,20250101,5,6", "12,20250102,7,8")
+    assert (table.columns, len(cells_of(table))) == (["Site", "Date", "01:00", "02:00"], 2)
+
+
 def test_data_below_a_summary_is_refused(tmp_path):
     with pytest.raises(InputError, match="line 3.*line 4 below"):
         cells_of(opened(tmp_path, "Time,NO2,O3", LINES[0], "Max,1,2", *LINES[1:]))
