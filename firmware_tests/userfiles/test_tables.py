@@ -52,6 +52,10 @@ def test_a_station_spreads_over_its_columns_and_a_unit_does_not(tmp_path):
     assert rows[1:] == [["Date", "Quay", "Quay", "Mill", "Mill"], ["", "ppb", "ppb", "ppb", ""]]
 
 
+def test_a_unit_above_the_names_stays_with_its_column(tmp_path):
+    assert opened(tmp_path, ",ppb,", "Time,NO2,O3", *LINES).subheaders == [["", "ppb", ""]]
+
+
 def test_a_logger_file_joined_to_another_repeats_its_four_header_lines(tmp_path):
     head = ['"TOA5","Quay","CR1000","1","Std","CPU:a","2","Hour"', "Time,NO2,O3", "TS,ppb,ppb", ",Avg,Avg"]
     table = opened(tmp_path, *head, LINES[0], *head, *LINES[1:])
