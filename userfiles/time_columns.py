@@ -56,6 +56,7 @@ class StampColumns:
     clock_form: str = "clock"  # Or "hours" (7), or "hhmm" (700).
     is_range: bool = False  # Written like 10:00-11:00.
     offset_at: int | None = None
+    half_day_at: int | None = None  # A column of AM and PM.
 
     @property
     def positions(self) -> tuple[int, ...]:
@@ -63,7 +64,7 @@ class StampColumns:
 
     def text_reader(self) -> StampText:
         """What gives a row's stamp as one text, which is empty if a part is missing."""
-        if self.is_range or self.offset_at is not None:
+        if self.is_range or self.offset_at is not None or self.half_day_at is not None:
             return self._joined
         if len(self.positions) == 1:
             return itemgetter(self.date_at[0])
@@ -86,6 +87,8 @@ class StampColumns:
         if self.is_range and (ends := _RANGE(text)):
             hour = "24" if self.role == "end" and not int(ends[4] + ends[5]) else ends[4]
             text = ends[1] + (f"{hour}:{ends[5]}" if self.role == "end" else f"{ends[2]}:{ends[3]}")
+        if self.half_day_at is not None:
+            text = f"{text} {cells[self.half_day_at]}" if cells[self.half_day_at] else ""
         return text if self.offset_at is None else f"{text} {cells[self.offset_at]}"
 
     def _clock(self, parts: list[str]) -> str:
@@ -128,7 +131,7 @@ def find_time_columns(table: CsvTable, time_column: str | None = None) -> TimeCo
     with closing(table.rows()) as rows:
         sample = [cells for _, cells in islice(rows, SAMPLE_ROWS)] or [[""] * len(table.columns)]
     cells = [[cell for cell in column if cell] or [""] for column in zip(*sample)]
-    stamps = _stamps(_time_like(table.columns, cells), cells)
+    stamps = [_with_half_day(found, cells) for found in _stamps(_time_like(table.columns, cells), cells)]
     if time_column is not None:
         at = table.index(time_column)
         stamp = next((found for found in stamps if at in found.positions), StampColumns((at,)))
@@ -153,7 +156,7 @@ def find_time_columns(table: CsvTable, time_column: str | None = None) -> TimeCo
         stamp = replace(stamp, offset_at=zone_at)
         other_end = other_end and replace(other_end, offset_at=zone_at)
     used = [stamp, *(found for found in others if found.role or found == local)]
-    positions = {at for found in used for at in found.positions} | ({stamp.offset_at} - {None})
+    positions = {at for found in used for at in found.positions} | {stamp.offset_at, stamp.half_day_at}
     taken = frozenset(at for at in positions if at is not None)
     return TimeColumns(stamp, other_end, local, taken, sample[0], zone_at)
 
@@ -162,6 +165,15 @@ def has_offset(stamp: str) -> bool:
     """Whether a stamp says by itself how it stands to UTC."""
     zoned = r"(?:\d[:h]\d\d|\d{6})[\d.,]*\s*(?:[ap]m\s*)?(?:z|utc|gmt|tu|(?:utc|gmt)?\s*[-+\u2212][\d:]+)$"
     return bool(re.search(rf"{zoned}|^1\d{{9}}(?:\d{{3}}|[.,]\d+)?$", stamp.lower()))
+
+
+def _with_half_day(stamp: StampColumns, cells: list[list[str]]) -> StampColumns:
+    at = stamp.positions[-1] + 1
+    is_half_day = at < len(cells) and all(cell.upper() in ("AM", "PM") for cell in cells[at])
+    # A long file's pollutant may be called PM too, but then the clock goes past 12.
+    hours = (re.search(r"(\d\d?)(?::\d\d)*$", cell) for cell in cells[at - 1])
+    is_half_day = is_half_day and all(hour and 1 <= int(hour[1]) <= 12 for hour in hours)
+    return replace(stamp, half_day_at=at) if is_half_day else stamp
 
 
 def _zone_column(names: list[str], cells: list[list[str]]) -> int | None:

@@ -6,26 +6,22 @@ Opening checks the whole file, so a fault is raised before the caller has used a
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
-from datetime import datetime
 from itertools import chain, groupby, islice
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from userfiles.convention import STATED, Convention, ZoneChoice, choose_stamp, stated_stamps
+from userfiles.convention import settle_convention
 from userfiles.csvfile import CsvTable
 from userfiles.numbers import NumberReader
+from userfiles.spans import span_noter
 from userfiles.spool import Spool, sorted_rows
-from userfiles.stamps import DAY_S, AmbiguousDate, DateOrder, StampReader
+from userfiles.stamps import AmbiguousDate, DateOrder, StampReader
+from userfiles.steps import RowOrder, Steps
 from userfiles.time_columns import find_time_columns
+from userfiles.zones import STATED, ZoneChoice
 
-# This many equal intervals in a row are another step, not gaps.
-STEP_CHANGE_INTERVALS = 6
 BLOCK_ROWS = 1024
-# Rows are in no order, rather than mistyped, if at least this many, and this share, go against the others.
-SHUFFLED_ROWS = 3
-SHUFFLED_SHARE = 0.2
 
 SeriesRow = tuple[int, int, list[str | None]]
 Pivot = Callable[[list[str]], list[tuple[int, str]]]
@@ -36,29 +32,6 @@ _SAME_TIME = (
     "restore any lost seconds, or give --timezone if summer time ends here"
 )
 _time_of = itemgetter(1)
-
-
-@dataclass
-class _Order:
-    """The direction of the rows of one series, and the first that goes against it."""
-
-    line: int = 0
-    time_s: int = -1
-    n_later: int = 0
-    n_earlier: int = 0
-    stray: tuple[int, int] | None = None
-
-    def add(self, line: int, time_s: int) -> None:
-        if self.line:
-            self.n_later += time_s > self.time_s
-            self.n_earlier += time_s < self.time_s
-            if self.n_later and self.n_earlier and not self.stray:
-                self.stray = (line, self.line)
-        self.line, self.time_s = line, time_s
-
-    def is_shuffled(self) -> bool:
-        n_against = min(self.n_later, self.n_earlier)
-        return n_against >= max(SHUFFLED_ROWS, SHUFFLED_SHARE * (self.n_later + self.n_earlier))
 
 
 class Series:
@@ -112,6 +85,7 @@ class Series:
             lambda: StampReader(self._date_order, self._zone.zone)
         )
         self.spans_s: list[tuple[int, int]] = []
+        self._note_span = span_noter(self._time, self._date_order, self._zone.zone, self.spans_s)
         self.step_s: int | None = None
         self.step_change: tuple[int, int] | None = None
         self.longest_gap = (0, 0)
@@ -122,8 +96,11 @@ class Series:
         try:
             self._survey()
             self._zone.check_option(self.first_time_s, self._last_time_s)
-            self._check_local_twin()
-            self.convention = self._settle_convention(stamp, layout_stamp)
+            self._zone.check_local_twin(self._date_order)
+            has_hour_24 = any(reader.has_hour_24 for reader in self._readers.values())
+            self.convention = settle_convention(
+                table, self._time, self._zone, has_hour_24, stamp, layout_stamp
+            )
             self.stamp = self.convention.stamp if self.convention.stamp_origin == STATED else None
         except BaseException:
             self.close()
@@ -142,41 +119,6 @@ class Series:
     def _value_columns(self) -> list[str]:
         return [name for at, name in enumerate(self.table.columns) if name and at not in self._time.positions]
 
-    def _settle_convention(self, given: str | None, usual: str | None) -> Convention:
-        stated, columns = stated_stamps(self.table, self._time), self._time.stamp
-        is_numbered = columns.clock_form == "hours" and len(columns.clock_at) == 1
-        if any(reader.has_hour_24 for reader in self._readers.values()):
-            if not self._time.other_end:
-                stated.setdefault("end", "the hour 24")
-        elif is_numbered and not (stated or given or usual or self._has_hour_0()):
-            raise self.table.error(
-                self.table.header_line,
-                "the hours may count from 0 to 23 or from 1 to 24; give --stamp start or --stamp end",
-            )
-        stamp, origin = choose_stamp(self.table, stated, given, usual)
-        names = tuple(self.table.columns[at] for at in columns.positions)
-        return Convention(names, stamp, origin, self._zone.name, self._zone.origin)
-
-    def _has_hour_0(self) -> bool:
-        at = self._time.stamp.clock_at[0]
-        with closing(self.table.rows()) as rows:
-            return any(cells[at] and not cells[at].strip("0.,hH ") for _, cells in rows)
-
-    def _check_local_twin(self) -> None:
-        """Where UTC was preferred, --timezone describes the local column, and the two must agree."""
-        local, cells = self._time.local, self._time.first_cells
-        if not (local and self._zone.given):
-            return
-        try:
-            utc_s = StampReader(self._date_order, None).read(self._stamp_text(cells))
-            wall_s = StampReader(self._date_order, None).read(local.text_reader()(cells))
-        except ValueError:
-            return  # The local column is not used, so its spelling does not matter.
-        offset = datetime.fromtimestamp(utc_s, self._zone.given).utcoffset()
-        if offset and wall_s != utc_s and offset.total_seconds() != wall_s - utc_s:
-            cause = "the local and UTC columns contradict --timezone; leave the option out"
-            raise self.table.error(self.table.header_line, cause)
-
     def _settle_date_order(self) -> str:
         with closing(self.table.rows()) as rows:
             try:
@@ -187,7 +129,7 @@ class Series:
     def _in_file_order(self) -> Iterator[SeriesRow]:
         """Every row but the exact repeats of the one before."""
         stamps, numbers = self._readers[0], NumberReader(self.table.delimiter)
-        value_at, stamp_text, note_span = self._value_at, self._stamp_text, self._span_noter()
+        value_at, stamp_text, note_span = self._value_at, self._stamp_text, self._note_span
         previous: SeriesRow = (0, -1, [])
         line = 0
         with closing(self.table.rows()) as rows:
@@ -221,8 +163,8 @@ class Series:
 
     def _pivoted(self, pivot: Pivot) -> Iterator[tuple[int, int, list[tuple[int, str | None]]]]:
         """The wanted rows of a long file. Each first position is a series with an order of its own."""
-        numbers, note_span = NumberReader(self.table.delimiter), self._span_noter()
-        orders: dict[int, _Order] = defaultdict(_Order)
+        numbers, note_span = NumberReader(self.table.delimiter), self._note_span
+        orders: dict[int, RowOrder] = defaultdict(RowOrder)
         line = 0
         with closing(self.table.rows()) as rows:
             try:
@@ -267,31 +209,7 @@ class Series:
                     values[at], lines[at] = value, line
             yield min(lines.values(), default=line), time_s, values
 
-    def _span_noter(self) -> Callable[[int, int, list[str]], None] | None:
-        """What keeps `spans_s` up to date, if rows have a start and an end."""
-        own, other, zone = self._time.stamp, self._time.other_end, self._zone.zone
-        if other is None:
-            return None
-        start, end = (own, other) if own.role == "start" else (other, own)
-        start_text, end_text = start.text_reader(), end.text_reader()
-        starts, ends = StampReader(self._date_order, None), StampReader(self._date_order, None)
-        spans = self.spans_s
-
-        def note(line: int, time_s: int, cells: list[str]) -> None:
-            span_s = ends.read(end_text(cells)) - starts.read(start_text(cells))
-            if start.date_at == end.date_at:
-                span_s %= DAY_S
-            if spans and spans[0][0] <= span_s <= spans[1][0]:
-                return
-            if spans and zone and abs(span_s - spans[0][0]) == 3600:
-                around = (datetime.fromtimestamp(time_s + shift_s, zone) for shift_s in (-3600, 3600))
-                if len({moment.utcoffset() for moment in around}) > 1:
-                    return  # The clocks changed during this row.
-            spans[:] = min([*spans, (span_s, line)]), max([*spans, (span_s, line)])
-
-        return note
-
-    def _check_order(self, order: _Order, reader: StampReader) -> None:
+    def _check_order(self, order: RowOrder, reader: StampReader) -> None:
         """Refuses disorder that a mistyped date could explain. A start and an end vouch for each other."""
         other_end = self._time.other_end
         is_dated_twice = other_end is not None and other_end.date_at != self._time.stamp.date_at
@@ -322,7 +240,7 @@ class Series:
         if is_in_order and not (self._is_newest_first and self._readers[0].repeated_hour):
             return
         deque(rows, maxlen=0)
-        order = _Order()
+        order = RowOrder()
         for line, time_s, _ in chain.from_iterable(self._spool.blocks(backwards=False)):
             order.add(line, time_s)
         self._check_order(order, self._readers[0])
@@ -350,38 +268,6 @@ class Series:
         self.first_time_s, self._last_time_s = sorted((first[1], previous_s))
         self.step_s, self.step_change, self.longest_gap = steps.shortest, steps.change(), steps.longest
         return True
-
-
-class Steps:
-    """What the intervals between rows say about the step, in constant memory."""
-
-    def __init__(self) -> None:
-        self.shortest: int | None = None
-        self.longest = (0, 0)
-        self._misfit: tuple[int, int] | None = None
-        self._shortest_line = 0
-        self._run_line = self._run_interval_s = self._run_length = 0
-        self._longest_steady = (0, 0)
-
-    def add(self, line: int, interval_s: int) -> None:
-        if interval_s == self._run_interval_s:
-            self._run_length += 1
-            if self._run_length == STEP_CHANGE_INTERVALS and interval_s > self._longest_steady[1]:
-                self._longest_steady = (self._run_line, interval_s)
-            return
-        self._run_line, self._run_interval_s, self._run_length = line, interval_s, 1
-        if interval_s > self.longest[1]:
-            self.longest = (line, interval_s)
-        shortest = self.shortest or interval_s
-        if max(shortest, interval_s) % min(shortest, interval_s):
-            self._misfit = self._misfit or (line, interval_s)
-        if self.shortest is None or interval_s < shortest:
-            self.shortest, self._shortest_line = interval_s, line
-
-    def change(self) -> tuple[int, int] | None:
-        if self._misfit or self.shortest is None or self._longest_steady[1] <= self.shortest:
-            return self._misfit
-        return max(self._longest_steady, (self._shortest_line, self.shortest))
 
 
 @contextmanager

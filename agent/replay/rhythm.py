@@ -8,7 +8,8 @@ from statistics import fmean, median_low
 
 from agent.times import DAY_S, format_time
 from userfiles.errors import InputError
-from userfiles.timeseries import Series, SeriesRow, Steps
+from userfiles.steps import Steps
+from userfiles.timeseries import Series, SeriesRow
 
 # A longer gap separates two campaigns, and gets no records.
 MAX_GAP_S = 92 * DAY_S
