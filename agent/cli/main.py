@@ -9,6 +9,7 @@ import importlib
 import io
 import logging
 import os
+import re
 import sqlite3
 import sys
 import time
@@ -113,7 +114,18 @@ def _dispatch(words: list[str]) -> int:
         allow_abbrev=False,
     )
     command.add_arguments(parser)
-    return int(command.run(parser.parse_args(words[1:])))
+    return int(command.run(parser.parse_args(_with_offsets_joined(words[1:]))))
+
+
+def _with_offsets_joined(words: list[str]) -> list[str]:
+    """Joins an offset such as -05:00 to its option, since argparse would take it for another option."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.fullmatch(r"-\d+:\d+", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def _prepare_streams() -> None:

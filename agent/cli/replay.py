@@ -1,4 +1,4 @@
-"""Feeds a logged CSV file, plain or gzipped, through the station's calculations into its store.
+"""Feeds a logged file (CSV, gzipped CSV or workbook) through the station's calculations into its store.
 
 Replaying twice duplicates nothing, and live measurements are never overwritten.
 
@@ -8,28 +8,34 @@ Example:
 
 import argparse
 import gc
+import os
 import time
 from contextlib import closing
 from pathlib import Path
 
 from agent.cli.progress import progress_bar
 from agent.config.basis import build_basis
-from agent.config.station import load_station
-from agent.replay.columns import Source, find_sources
+from agent.config.station import StationConfig, load_station
+from agent.replay.columns import Source
+from agent.replay.options import Options
+from agent.replay.plan import Plan, understand
 from agent.replay.replayer import ChannelSummary, Replayer
-from agent.replay.rhythm import check_rhythm
 from agent.station.storage import open_store
 from agent.times import format_time
-from userfiles.csvfile import CsvTable
 from userfiles.errors import InputError
 from userfiles.stamps import DATE_ORDERS
-from userfiles.timeseries import Series
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("config", type=Path, metavar="CONFIG", help="the station file")
-    add("file", type=Path, metavar="FILE", help="the CSV file")
+    add("file", type=Path, metavar="FILE", help="the CSV file or workbook")
+    add_reading_arguments(parser)
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    """The options that say what a file does not say itself."""
+    add = parser.add_argument
     add("--column", action="append", default=[], metavar="CHANNEL=NAME", help="default: the channel's name")
     add("--unit", action="append", default=[], metavar="CHANNEL=UNIT", help="default: header, or input_unit")
     add("--time-column", metavar="NAME", help="default: found by its name, or the first column")
@@ -37,41 +43,64 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--date-order", choices=DATE_ORDERS, help="needed when the file's dates do not prove it")
     add("--ignore-codes", action="store_true", help="take every row as valid air, whatever its code")
     add("--timezone", metavar="ZONE", help="of stamps without an offset, like Europe/Paris; default: UTC")
+    add("--site", metavar="NAME", help="in a file of several sites; default: the station's id")
+    add("--where", action="append", default=[], metavar="COLUMN=TEXT", help="read only the rows that hold it")
+    add("--sheet", metavar="NAME", help="of a workbook; default: the only one that holds a table")
+    add("--layout", type=Path, metavar="FILE", help="a layout file; default: recognised from the content")
+
+
+def reading_options(arguments: argparse.Namespace) -> Options:
+    return Options(
+        columns=_pairs("--column", arguments.column),
+        units=_pairs("--unit", arguments.unit),
+        time_column=arguments.time_column,
+        stamp=arguments.stamp,
+        date_order=arguments.date_order,
+        timezone=arguments.timezone,
+        ignore_codes=arguments.ignore_codes,
+        site=getattr(arguments, "site", None),
+        where=_pairs("--where", getattr(arguments, "where", []), "column"),
+        sheet=getattr(arguments, "sheet", None),
+        layout=getattr(arguments, "layout", None),
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     # Samples form no cycles, and looking for some every 700 objects takes much of a replay's time.
     gc.set_threshold(100_000)
     station = load_station(arguments.config)
-    columns, units = _by_channel("--column", arguments.column), _by_channel("--unit", arguments.unit)
-    table = CsvTable(arguments.file)
-    sources = find_sources(station, table, columns, units, arguments.ignore_codes)
-    code_columns = [source.code_column for source in sources if source.code_column]
-    codes_at = [len(sources) + code_columns.index(s.code_column) if s.code_column else None for s in sources]
-    periods_s = list({station.period_of(source.channel) for source in sources})
-    if len(periods_s) > 1:
-        raise InputError(
-            arguments.file, "", "holds hourly channels and others; replay them from separate files"
-        )
-    with progress_bar("checking", table.size_bytes, "B") as advance:
-        series = Series(
-            table,
-            [source.column for source in sources] + code_columns,
-            arguments.time_column,
-            arguments.date_order,
-            arguments.timezone,
-            code_columns,
-            on_progress=lambda: advance(table.bytes_read),
-        )
-    with closing(series):
-        rhythm, stamp = check_rhythm(series, periods_s[0]), _stamp(series, arguments.stamp)
-        bases = [build_basis(station, source.channel, rhythm.step_s, source.unit) for source in sources]
-        with open_store(station) as store, progress_bar("replaying", table.size_bytes, "B") as advance:
-            replay = Replayer(store, station.id, bases, codes_at, int(time.time()))
-            replay.run(series, rhythm, stamp, lambda: advance(series.bytes_read))
-    print(
-        f"Step {rhythm.step_s} s, stamps taken as {stamp}s, in {arguments.timezone or 'UTC'} unless they say."
-    )
+    options = reading_options(arguments)
+    size_bytes = arguments.file.stat().st_size if os.path.isfile(arguments.file) else 0
+    with progress_bar("checking", size_bytes, "B") as advance:
+        plan = understand(station, arguments.file, options, lambda done, size: advance(done))
+    with closing(plan):
+        bases = [build_basis(station, each.channel, plan.rhythm.step_s, each.unit) for each in plan.sources]
+        with open_store(station) as store, progress_bar("replaying", size_bytes, "B") as advance:
+            replay = Replayer(store, station.id, bases, plan.codes_at, int(time.time()))
+            replay.run(plan.series, plan.rhythm, plan.stamp, lambda: advance(plan.series.bytes_read))
+    _print_reading(plan, options)
+    _print_outcome(station, plan, replay)
+    return 0
+
+
+def _print_reading(plan: Plan, options: Options) -> None:
+    if plan.layout.name:
+        print(f"Layout: {plan.layout.name}. {plan.layout.note or ''}".strip())
+    if plan.site:
+        print(f"Site: {plan.site}.")
+    print(f"Step {plan.rhythm.step_s} s. {plan.series.convention.describe()}")
+    for source in plan.sources:
+        if source.status_columns:
+            print(
+                f"The status of {source.channel.name} is read from {', '.join(map(repr, source.status_columns))}."
+            )
+    if plan.unread_statuses:
+        reason = "--ignore-codes was given" if options.ignore_codes else "they describe other columns"
+        print(f"Status columns not read, because {reason}: {', '.join(plan.unread_statuses)}.")
+
+
+def _print_outcome(station: StationConfig, plan: Plan, replay: Replayer) -> None:
+    sources, rhythm, stamp = plan.sources, plan.rhythm, plan.stamp
     for source in sources:
         print(_describe(source, replay.summaries[source.channel.name]))
     for source in sources:
@@ -100,33 +129,23 @@ def run(arguments: argparse.Namespace) -> int:
             "the other --stamp. It still counts in its period's record. To remove it, replay again with a "
             f"row of -9999 one step {'after the last' if stamp == 'end' else 'before the first'}."
         )
-    return 0
 
 
-def _by_channel(option: str, pairs: list[str]) -> dict[str, str]:
+def _pairs(option: str, pairs: list[str], kind: str = "channel") -> dict[str, str]:
     chosen: dict[str, str] = {}
     for pair in pairs:
-        channel, _, value = (part.strip() for part in pair.partition("="))
-        if not channel or not value:
-            raise InputError("", option, f"{pair!r} must be a channel, an equals sign and a value")
-        if chosen.setdefault(channel, value) != value:
-            raise InputError("", option, f"is given twice for {channel}")
+        name, _, value = (part.strip() for part in pair.partition("="))
+        if not name or not value:
+            raise InputError("", option, f"{pair!r} must be a {kind}, an equals sign and a value")
+        if chosen.setdefault(name, value) != value:
+            raise InputError("", option, f"is given twice for {name}")
     return chosen
 
 
-def _stamp(series: Series, given: str | None) -> str:
-    if given and series.stamp and given != series.stamp:
-        raise series.table.error(
-            series.table.header_line,
-            f"the time column's name says {series.stamp}, but --stamp says {given}; "
-            "leave --stamp out, or give --time-column",
-        )
-    return given or series.stamp or "start"
-
-
 def _describe(source: Source, counts: ChannelSummary) -> str:
+    rows = f", rows of {source.label!r}" if source.label else ""
     text = (
-        f"{source.channel.name} (column {source.column!r}, {source.unit}): {counts.samples} samples; "
+        f"{source.channel.name} (column {source.column!r}{rows}, {source.unit}): {counts.samples} samples; "
         f"periods: {counts.new} new, {counts.revised} revised, {counts.unchanged} unchanged, "
         f"of which {counts.usable} usable"
     )

@@ -22,7 +22,7 @@ MOVED: dict[str, str] = {
     "agent.station.bulk_conversion": "agent.replay.bulk_conversion",
     "agent.station.replay": "agent.replay.replayer",
     "agent.station.replay:Replay": "agent.compat.marking:Replay",
-    "agent.station.replay_columns": "agent.replay.columns",
-    "agent.station.replay_labels": "agent.replay.labels",
+    "agent.station.replay_columns": "agent.compat.replay_columns",
+    "agent.station.replay_labels": "agent.compat.replay_labels",
     "agent.station.replay_rhythm": "agent.replay.rhythm",
 }

@@ -7,7 +7,7 @@ from math import floor
 from agent.core import codes
 from agent.core.averaging import Tally
 from agent.core.basis import Basis, Sample
-from agent.replay.labels import CODES
+from agent.replay.status import CODES
 
 # Within these bounds a reading has at most 15 digits in billionths, which a 64-bit float carries exactly.
 _MAX_CHARACTERS = 10

@@ -1,149 +1,120 @@
-"""Decides which column of a logged file feeds which channel, and in what unit."""
+"""Decides which column of a logged file, or which rows of a long one, feed which channel."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from agent.config.channel import ChannelConfig
 from agent.config.station import StationConfig
-from agent.metrology.units import canonical_unit, find_pollutant
-from agent.replay.labels import code_column, label_columns, labels
-from userfiles.csvfile import CsvTable, fold
+from agent.metrology.units import find_pollutant
+from agent.replay.contents import Contents
+from agent.replay.decoding import Feed
+from agent.replay.options import Options
+from agent.replay.roles import STATUS, UNIT
+from agent.replay.spelling import bare, plain, pollutant_named
+from agent.replay.stated_units import settle_unit, stated_units
 
-_CONCENTRATION = re.compile(
-    r"(?<![a-zµμ])(?:pp[bmt]v?|[nuµμ]mol/mol|(?P<mass>[nuµμm]g)[ /._·]?m\^?[-⁻]?[3³])(?![a-z])", re.IGNORECASE
-)
-_UNIT_LIKE = re.compile(
-    r"(?<![a-zµμ])(?:[nuµμm]gr?(?:n?m\d?)?|pp[bmt]\w?|[nuµμm]?mol|m?v|ma|volts?|n?m\^?-?[3³])(?![a-z])"
-    r"|(?:micro|milli|nano)[ -]?(?:g|mol)|parts? p[ea]r|%",
-    re.IGNORECASE,
-)
-_BRACKETS = re.compile(r"[(\[\uff08]([^)\]\uff09]*)[)\]\uff09]")
+MAX_NAMED = 40
 
 
 @dataclass(frozen=True)
 class Source:
+    """Where a channel's values are. `label` is what a long file's rows call them."""
+
     channel: ChannelConfig
     column: str
     unit: str
     is_unit_assumed: bool
-    code_column: str | None
+    status_columns: tuple[str, ...]
+    label: str | None
+    feed: Feed
 
 
-def find_sources(
-    station: StationConfig,
-    table: CsvTable,
-    columns: dict[str, str],
-    units: dict[str, str],
-    ignore_codes: bool,
-) -> list[Source]:
-    """`columns` and `units` are the user's choices by channel. Other channels go by their names."""
-    for name in (*columns, *units):
+def match_channels(station: StationConfig, contents: Contents, options: Options) -> list[Source]:
+    """The user's choices by channel come first. Other channels go by their names."""
+    for name in (*options.columns, *options.units):
         station.channel(name)
-    chosen = {name: table.columns[table.index(column)] for name, column in columns.items()}
-    free = [column for column in table.columns if column not in chosen.values()]
     sources = []
     for name, channel in station.channels.items():
-        column = chosen.get(name) or _column_named(name, free, table)
-        if not column:
-            continue
-        others = [other for other in (*station.channels, *chosen.values()) if other not in (name, column)]
-        described = {
-            kind: label_columns(table, kind, name, column, others) for kind in ("channel", "unit", "code")
-        }
-        _check_channel(name, column, described["channel"], table)
-        unit, is_assumed = _unit(channel, column, units.get(name), described["unit"], table)
-        sources.append(
-            Source(
-                channel,
-                column,
-                unit,
-                is_assumed,
-                None if ignore_codes else code_column(table, described["code"]),
-            )
-        )
+        if feed := _find_feed(station, contents, name, options.columns):
+            others = [other for other in station.channels if other != name]
+            sources.append(_describe(contents, feed, channel, others, options))
     if not sources:
+        table = contents.table
+        is_long = contents.labels and contents.roles.long_value() is not None
+        kind, offered = ("pollutant", list(contents.labels)) if is_long else ("column", table.columns)
         raise table.error(
             table.header_line,
-            f"no column is named after a channel ({', '.join(station.channels)}); "
-            f"give --column CHANNEL=NAME, with one of: {', '.join(table.columns[:40])}",
+            f"no {kind} is named after a channel ({', '.join(station.channels)}); "
+            f"give --column CHANNEL=NAME, with one of: {', '.join(offered[:MAX_NAMED])}",
         )
     return sources
 
 
-def _column_named(name: str, columns: list[str], table: CsvTable) -> str | None:
-    def is_named(column: str) -> bool:
-        bare = (
-            _CONCENTRATION.sub("", _BRACKETS.sub("", column))
-            .strip(" _.-/")
-            .replace("₂", "2")
-            .replace("₃", "3")
-        )
-        pollutant = find_pollutant(bare)
-        return fold(name) in (fold(column), fold(bare)) or (
-            bool(pollutant) and pollutant == find_pollutant(name)
-        )
+def _describe(
+    contents: Contents, feed: Feed, channel: ChannelConfig, others: list[str], options: Options
+) -> Source:
+    roles = contents.roles
+    status_at = roles.describing(STATUS, feed.value_at, channel.name, others)
+    stated = stated_units(
+        contents, feed, roles.describing(UNIT, feed.value_at, channel.name, others), status_at
+    )
+    unit, is_assumed = settle_unit(contents, feed, channel, stated, options.units.get(channel.name))
+    feed = replace(feed, status_at=() if options.ignore_codes else tuple(status_at), unit=unit)
+    statuses = tuple(roles.names[at] for at in feed.status_at)
+    column = contents.table.columns[feed.value_at]
+    return Source(channel, column, unit, is_assumed, statuses, next(iter(feed.labels), None), feed)
 
-    found = [column for column in columns if is_named(column)]
+
+def _find_feed(station: StationConfig, contents: Contents, name: str, chosen: dict[str, str]) -> Feed | None:
+    table, given = contents.table, chosen.get(name)
+    taken = {plain(text) for text in chosen.values()}
+    long_at = contents.roles.long_value() if contents.labels else None
+    if long_at is not None and given and (labels := [x for x in contents.labels if plain(x) == plain(given)]):
+        return Feed(long_at, tuple(labels))
+    if given:
+        at: int | None = table.index(given)
+    elif long_at is None:
+        free = {
+            at: table.columns[at] for at in contents.roles.values() if plain(table.columns[at]) not in taken
+        }
+        found = _best_named(station, contents, name, list(free.values()), "columns")
+        at = table.index(found) if found else None
+    else:
+        at = long_at
+    if at is None or not contents.labels:
+        return None if at is None else Feed(at)
+    if long_at is not None or (given and not contents.pollutant_of(given)):
+        free_labels = {plain(label): label for label in contents.labels if plain(label) not in taken}
+        if label := _best_named(station, contents, name, list(free_labels.values()), "labels"):
+            return Feed(at, tuple(other for other in contents.labels if plain(other) == plain(label)))
+        if not given:
+            return None
+    _check_one_channel(contents, name, table.columns[at])
+    return Feed(at, tuple(contents.labels) if long_at is not None else ())
+
+
+def _best_named(
+    station: StationConfig, contents: Contents, name: str, texts: list[str], kind: str
+) -> str | None:
+    """The one text that is the channel's name, else the one that names its pollutant."""
+    pollutant = find_pollutant(name)
+    own = station.channels[name].pollutant
+    if own and sum(channel.pollutant == own for channel in station.channels.values()) == 1:
+        texts_of_others = {plain(other) for other in station.channels if other != name}
+        texts = [text for text in texts if plain(text) not in texts_of_others]
+        pollutant = pollutant or own
+    found = [text for text in texts if plain(name) in (plain(text), plain(bare(text)))]
+    found = found or [text for text in texts if pollutant and contents.pollutant_of(text) == pollutant.name]
     if len(found) > 1:
-        raise table.error(
-            table.header_line,
-            f"columns {found[0]!r} and {found[1]!r} both fit channel {name}; rename one, or give --column",
+        raise contents.table.error(
+            contents.table.header_line,
+            f"{kind} {found[0]!r} and {found[1]!r} both fit channel {name}; rename one, or give --column",
         )
     return found[0] if found else None
 
 
-def _check_channel(name: str, column: str, channel_columns: list[str], table: CsvTable) -> None:
-    for label_column in channel_columns:
-        for at, (label, line) in enumerate(labels(table, label_column).items()):
-            pollutant, wanted = find_pollutant(label), find_pollutant(name)
-            if at or (pollutant and wanted and pollutant != wanted):
-                cause = (
-                    f"column {label_column!r} says {label[:40]!r}, but all of {column!r} would go to {name}"
-                )
-                raise table.error(line, f"{cause}; keep the rows of one channel only")
-
-
-def _units_in(text: str) -> list[str]:
-    return [
-        canonical_unit(f"{found['mass']}/m3" if found["mass"] else found[0])
-        for found in _CONCENTRATION.finditer(text)
-    ]
-
-
-def _unit(
-    channel: ChannelConfig, column: str, given: str | None, unit_columns: list[str], table: CsvTable
-) -> tuple[str, bool]:
-    """The unit given, else that of the header or a unit column, else (and then true) the input unit."""
-    option = f"--unit {channel.name}={'|'.join(channel.factors)}"
-    written = [(label, line) for name in unit_columns for label, line in labels(table, name, column).items()]
-    in_rows = {(_units_in(label) or [label])[0]: line for label, line in written}
-    if len(in_rows) > 1:
-        raise table.error(max(in_rows.values()), f"the unit of {column!r} changes; split the file by unit")
-    stated = dict.fromkeys(_units_in(column), "the header")
-    stated |= {
-        unit: "the unit column" for unit in in_rows if not given or unit in channel.factors or _units_in(unit)
-    }
-    given = canonical_unit(given) if given else None
-    claims = list((stated | ({given: "--unit"} if given else {})).items())
-    remark = _BRACKETS.search(column)
-    unit = claims[0][0] if claims else remark[1].strip() if remark else channel.input_unit
-    if len(claims) > 1:
-        cause = ", but ".join(f"{where} says {what[:40]}" for what, where in claims) + "; correct one of them"
-    elif unit is None:
-        cause = f"its unit is not known; give {option}, or the channel's input_unit"
-    elif unit not in channel.factors:
-        cause = f"{unit[:40]!r} does not convert to {channel.unit}; if it is not the unit, give {option}"
-    elif not claims and (doubt := _doubt(unit, [column.replace(channel.name, ""), *table.titles])):
-        cause = f"{doubt[:80]!r} seems to state a unit other than {unit}; give {option}"
-    else:
-        return unit, not (claims or remark)
-    raise table.error(table.header_line, f"column {column!r}: {cause}")
-
-
-def _doubt(unit: str, texts: list[str]) -> str | None:
-    """The first text that names another unit, or something like a unit that is not understood."""
-    for text in texts:
-        rest = _CONCENTRATION.sub(" ", text).replace(unit, " ")
-        if set(_units_in(text)) - {unit} or _UNIT_LIKE.search(rest):
-            return text
-    return None
+def _check_one_channel(contents: Contents, name: str, column: str) -> None:
+    for number, (label, line) in enumerate(contents.labels.items()):
+        pollutant, wanted = contents.pollutant_of(label), pollutant_named(name)
+        if number or (pollutant and wanted and pollutant != wanted):
+            cause = f"the row is of {label[:40]!r}, but all of {column!r} would go to {name}"
+            raise contents.table.error(line, f"{cause}; keep the rows of one channel only")

@@ -14,7 +14,7 @@ from agent.config.station import load_station
 from agent.core.averaging import Recorder
 from agent.core.basis import Sample
 from agent.replay.bulk_conversion import Column
-from agent.station import replay as replay_module
+from agent.replay import replayer as replay_module
 from agent.station.storage import open_store
 from agent.store.bases import seal
 from agent.store.outbox import Outbox
@@ -173,7 +173,7 @@ def test_an_interrupted_replay_is_completed_by_the_next(bench, monkeypatch):
         (log([1] * 15) + log([1] * 9, TEN + 900, 300, ""), [], "line 19: the step changes"),
         (log([1] * 15) + log([1] * 9, TEN + 900, 10, ""), [], "line 19: the step changes"),
         (log([1, 2]) + "2021-01-17T10:02:00Z,3", [], "line 4: is 366 days"),
-        (log([1, 2], header="time,ozone"), [], "no column is named after a channel"),
+        (log([1, 2], header="time,dust"), [], "no column is named after a channel"),
         (log([1, 2], header="time,NO"), [], "give --unit NO="),
         (log([1, 2], header="time,O3 (mV)"), [], "'mV' does not convert"),
         (log([1, 2], header="time,O3_ppm"), ["--unit", "O3=ppb"], "the header says ppm"),

@@ -1,0 +1,149 @@
+"""Tells the columns that describe values (status, unit, pollutant, site) from the values themselves."""
+
+from contextlib import closing
+from itertools import islice
+
+from agent.replay.layout import Layout, positions
+from agent.replay.spelling import bare, pollutant_named, words
+from agent.replay.status import EVENTS, VALIDITY_WORDS, as_number
+from userfiles.tables import Table
+
+STATUS, UNIT, POLLUTANT, SITE, IGNORED = "status", "unit", "pollutant", "site", "ignored"
+SAMPLE_ROWS = 200
+
+_STATUS_WORDS = {"code", "codes", "status", "statut", "flag", "flags", "etat", "state", "qc", "quality"}
+_STATUS_WORDS |= {"qualite", "mode", "qualifier", "qualifiers", "validation", "qa", "qaqc", "flg", "estado"}
+_STATUS_WORDS |= VALIDITY_WORDS
+_UNIT_WORDS = {"unit", "units", "unite", "unites", "uom"}
+_POLLUTANT_WORDS = {"channel", "voie", "pollutant", "polluant", "parameter", "parametre", "param", "species"}
+_POLLUTANT_WORDS |= {"variable", "component", "compound", "contaminante"}
+_SITE_WORDS = {"station", "site", "estacion", "location"}
+_SITE_DETAILS = {"code", "id", "num", "number", "no", "eoi", "air", "quality"}
+_FILLERS = {"de", "du", "d", "of", "mesure", "measure", "measurement", "data", "name", "nom", "is"}
+# A "code" of one of these is an identifier.
+_IDENTIFIED = {"zone", "zas", "insee", "country", "county", "method", "postal", "zip", "region", "commune"}
+_ROLE_WORDS = _STATUS_WORDS | _UNIT_WORDS | _POLLUTANT_WORDS | EVENTS.keys() | _FILLERS
+_TIME_WORDS = {"date", "time", "timestamp", "datetime", "heure", "hour", "start", "end", "debut", "fin"}
+_TIME_WORDS |= {"year", "month", "day", "minute", "second", "annee", "mois", "jour", "epoch"}
+_TIME_WORDS |= {"fecha", "hora", "ano", "mes", "dia", "datum", "zeit", "horodatage"}
+_VALUE_NAMES = ["value", "valeur", "concentration", "conc", "measurement", "sample measurement", "mesure"]
+_VALUE_NAMES += ["result", "reading", "valor"]
+
+
+class Roles:
+    """The role of each column of a table, or None for a time or a value."""
+
+    def __init__(self, table: Table, layout: Layout, taken_as_values: list[str]) -> None:
+        self.table, self.layout = table, layout
+        with closing(table.rows()) as rows:
+            self._sample = [cells for _, cells in islice(rows, SAMPLE_ROWS)]
+        self.names = [self._full_name(at) for at in range(len(table.columns))]
+        self._roles = [self._role(at) for at in range(len(self.names))]
+        for at in positions(taken_as_values, table.columns):
+            self._roles[at] = None
+
+    def having(self, role: str | None) -> list[int]:
+        return [at for at, own in enumerate(self._roles) if own == role]
+
+    def values(self) -> list[int]:
+        """The columns that may hold measurements."""
+        return [at for at in self.having(None) if self.table.columns[at] and not self._is_time(at)]
+
+    def long_value(self) -> int | None:
+        """The column of a long file's values, whichever their pollutant."""
+        names = [bare(name) if role is None else "" for name, role in zip(self.table.columns, self._roles)]
+        return next(iter(positions(self.layout.value_columns or _VALUE_NAMES, names)), None)
+
+    def sample(self, at: int) -> list[str]:
+        """The column's first cells that are not empty."""
+        return [cells[at] for cells in self._sample if cells[at]]
+
+    def subheadings(self, at: int) -> list[str]:
+        return [row[at] for row in self.table.subheaders if at < len(row) and row[at]]
+
+    def describing(self, role: str, value_at: int, channel: str, other_channels: list[str]) -> list[int]:
+        """The columns of a role that name this value, that follow it, or that name no other."""
+        unnamed = [at for at in self.having(role) if all(map(str.isdigit, self._subject(at)))]
+        found = []
+        for at in self.having(role):
+            twins = [other for other in unnamed if self._stem(other) == self._stem(at)]
+            if self._repeat_after_values(twins) and at in twins:
+                is_own = self._followed(at) == value_at
+            else:
+                is_own = self._concerns(at, value_at, channel, other_channels)
+            if is_own:
+                found.append(at)
+        return found
+
+    def _repeat_after_values(self, twins: list[int]) -> bool:
+        followed = [self._followed(at) for at in twins]
+        if len(set(followed)) < 2:
+            return False
+        if any(at is None or self._is_time(at) for at in followed):
+            cause = f"it is not clear which values each {self.names[twins[0]]!r} column describes"
+            raise self.table.error(self.table.header_line, f"{cause}; put the value's name in its own")
+        return True
+
+    def _concerns(self, at: int, value_at: int, channel: str, other_channels: list[str]) -> bool:
+        subject, column = self._subject(at), self.table.columns[value_at]
+        if not subject or self.layout.status_rule(self.names[at]):
+            return True
+        if pollutant := pollutant_named(" ".join(subject)):
+            return pollutant in (pollutant_named(channel), pollutant_named(column))
+        if set(words(channel)) <= set(subject) or set(subject) <= set(words(column)):
+            return True
+        others = [*other_channels, *(self.table.columns[other] for other in self.values())]
+        if any(subject == words(bare(other)) for other in others):
+            return False
+        named = set(map(pollutant_named, subject)) - {None}
+        return not named or bool(named & {pollutant_named(channel), pollutant_named(column)})
+
+    def _followed(self, at: int) -> int | None:
+        return next((before for before in reversed(self.having(None)) if before < at), None)
+
+    def _subject(self, at: int) -> list[str]:
+        return [word for word in words(self.names[at]) if word not in _ROLE_WORDS]
+
+    def _stem(self, at: int) -> list[str]:
+        return [word for word in words(self.names[at]) if not word.isdigit()]
+
+    def _is_time(self, at: int) -> bool:
+        return bool(_TIME_WORDS & set(words(bare(self.names[at]))))
+
+    def _full_name(self, at: int) -> str:
+        """With "Status" or "Unit" if another row of the header says so."""
+        said = [text for text in self.subheadings(at) if {*words(text)} <= _STATUS_WORDS | _UNIT_WORDS]
+        return " ".join([self.table.columns[at], *filter(words, said)]).strip()
+
+    def _role(self, at: int) -> str | None:
+        name, layout = self.names[at], self.layout
+        for role, patterns in (
+            (IGNORED, layout.ignored_columns),
+            (STATUS, list(layout.statuses)),
+            (SITE, layout.site_columns),
+            (POLLUTANT, layout.pollutant_columns),
+        ):
+            if positions(patterns, [name]):
+                return role
+        named = set(words(name))
+        if named & _UNIT_WORDS:
+            return UNIT
+        if named & _POLLUTANT_WORDS and not named & (_STATUS_WORDS - {"code"}):
+            return IGNORED if layout.pollutant_columns else POLLUTANT
+        if named & _SITE_WORDS and named <= _SITE_WORDS | _SITE_DETAILS | _FILLERS:
+            return IGNORED if layout.site_columns else SITE
+        if named & _STATUS_WORDS:
+            is_identifier = named & _STATUS_WORDS == {"code"} and named & (_IDENTIFIED | _SITE_WORDS)
+            return IGNORED if is_identifier else STATUS
+        numbers = [as_number(cell) for cell in self.sample(at)]
+        if named & EVENTS.keys():
+            # "O3 error" may as well be an uncertainty, and "Span" a gas's concentration.
+            return None if any(number and number % 1 > 0 for number in numbers) else STATUS
+        if name.rstrip(".") in ("No", "no") and _counts_rows(numbers):
+            return IGNORED  # A row number, not nitric oxide.
+        return None
+
+
+def _counts_rows(numbers: list[float | None]) -> bool:
+    steps = {abs((after or 0) - (before or 0)) for before, after in zip(numbers, numbers[1:])}
+    return steps == {1}
