@@ -90,10 +90,8 @@ def _print_reading(plan: Plan, options: Options) -> None:
         print(f"Site: {plan.site}.")
     print(f"Step {plan.rhythm.step_s} s. {plan.series.convention.describe()}")
     for source in plan.sources:
-        if source.status_columns:
-            print(
-                f"The status of {source.channel.name} is read from {', '.join(map(repr, source.status_columns))}."
-            )
+        if names := ", ".join(map(repr, source.status_columns)):
+            print(f"The status of {source.channel.name} is read from {names}.")
     if plan.unread_statuses:
         reason = "--ignore-codes was given" if options.ignore_codes else "they describe other columns"
         print(f"Status columns not read, because {reason}: {', '.join(plan.unread_statuses)}.")

@@ -6,12 +6,14 @@ from math import floor
 
 from agent.core import codes
 from agent.core.averaging import Tally
-from agent.core.basis import Basis, Sample
+from agent.core.basis import MAX_READING_CHARACTERS, Basis, Sample
 from agent.replay.status import CODES
 
 # Within these bounds a reading has at most 15 digits in billionths, which a 64-bit float carries exactly.
 _MAX_CHARACTERS = 10
 _MAX_READING_NANO = 10**15
+# What loggers write for no value. Files carry it whatever a channel's own sentinels are.
+_LOGGER_SENTINEL = -7999
 
 
 class Column:
@@ -52,10 +54,16 @@ class Column:
                 )
             )
         return [
-            self.basis.sample(time_s, cell, None, code, "" if code == codes.VALID else "coded in the file")
+            self._sample(time_s, cell, code)
             for time_s, cell, code in zip(self.times_s, self._cells, self._codes or repeat(codes.VALID))
             if cell is not None or code not in (*codes.USABLE, codes.ABSENT)
         ]
+
+    def _sample(self, time_s: int, cell: str | None, code: str) -> Sample:
+        if cell is not None and float(cell) == _LOGGER_SENTINEL:
+            code = codes.ABERRANT if code in codes.USABLE else code
+            return Sample(self.basis, time_s, None, code, cell[:MAX_READING_CHARACTERS], "sentinel value")
+        return self.basis.sample(time_s, cell, None, code, "" if code == codes.VALID else "coded in the file")
 
 
 def valid_tally(basis: Basis, values_nano: list[int]) -> Tally:
@@ -73,7 +81,8 @@ def _valid_values_nano(basis: Basis, texts: list[str]) -> list[int] | None:
     lowest, highest = min(readings), max(readings)
     if max(highest, -lowest) >= _MAX_READING_NANO:
         return None
-    if any(lowest <= sentinel <= highest and sentinel in readings for sentinel in basis.sentinels_nano):
+    sentinels_nano = (*basis.sentinels_nano, _LOGGER_SENTINEL * 10**9)
+    if any(lowest <= sentinel <= highest and sentinel in readings for sentinel in sentinels_nano):
         return None
     half = divisor // 2
     values = [(r * gain + half) // divisor if r >= 0 else -((half - r * gain) // divisor) for r in readings]

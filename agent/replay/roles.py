@@ -3,9 +3,10 @@
 from contextlib import closing
 from itertools import islice
 
+from agent.core import codes
 from agent.replay.layout import Layout, positions
 from agent.replay.spelling import bare, pollutant_named, words
-from agent.replay.status import EVENTS, VALIDITY_WORDS, as_number
+from agent.replay.status import EVENTS, VALIDITY_WORDS, WORDS, StatusRule, as_number
 from userfiles.tables import Table
 
 STATUS, UNIT, POLLUTANT, SITE, IGNORED = "status", "unit", "pollutant", "site", "ignored"
@@ -13,6 +14,7 @@ SAMPLE_ROWS = 200
 
 _STATUS_WORDS = {"code", "codes", "status", "statut", "flag", "flags", "etat", "state", "qc", "quality"}
 _STATUS_WORDS |= {"qualite", "mode", "qualifier", "qualifiers", "validation", "qa", "qaqc", "flg", "estado"}
+_STATUS_WORDS |= {"verification", "qf", "stato", "statuswort", "qualitat", "kennung", "calidad", "validacion"}
 _STATUS_WORDS |= VALIDITY_WORDS
 _UNIT_WORDS = {"unit", "units", "unite", "unites", "uom"}
 _POLLUTANT_WORDS = {"channel", "voie", "pollutant", "polluant", "parameter", "parametre", "param", "species"}
@@ -139,9 +141,17 @@ class Roles:
         if named & EVENTS.keys():
             # "O3 error" may as well be an uncertainty, and "Span" a gas's concentration.
             return None if any(number and number % 1 > 0 for number in numbers) else STATUS
+        if _holds_statuses(self.sample(at)) and not pollutant_named(name):
+            return STATUS
         if name.rstrip(".") in ("No", "no") and _counts_rows(numbers):
             return IGNORED  # A row number, not nitric oxide.
         return None
+
+
+def _holds_statuses(cells: list[str]) -> bool:
+    """Whether a column has no number, and a word such as "Span" that says a row is not air."""
+    found = {WORDS.get(StatusRule.key(cell)) for cell in set(cells)}
+    return bool(found - {None, codes.ABSENT}) and all(as_number(cell) is None for cell in cells)
 
 
 def _counts_rows(numbers: list[float | None]) -> bool:

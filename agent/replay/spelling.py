@@ -57,7 +57,9 @@ def plain(text: str) -> str:
 
 
 def words(name: str) -> list[str]:
-    return re.findall(r"[a-z0-9]+", plain(re.sub(r"(?<=[A-Za-z0-9])(?=[A-Z][a-z]{2})", " ", name)))
+    return re.findall(
+        r"[a-z0-9]+", plain(re.sub(r"(?<=[A-Za-z0-9])(?=[A-Z][a-z]{2}|(?i:flag|status))", " ", name))
+    )
 
 
 def bare(name: str) -> str:

@@ -44,7 +44,7 @@ EVENTS = _by_word(
         codes.WARNING: "warning warnings",
     }
 )
-VALIDITY_WORDS = {"valid", "valide", "validity", "validite"}
+VALIDITY_WORDS = {"valid", "valide", "validity", "validite", "validated", "gultig", "gultigkeit", "valido"}
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from agent.config.basis import build_basis
 from agent.config.station import load_station
 from agent.core.averaging import Recorder
 from agent.core.basis import Sample
-from agent.replay.bulk_conversion import Column
 from agent.replay import replayer as replay_module
+from agent.replay.bulk_conversion import Column
 from agent.station.storage import open_store
 from agent.store.bases import seal
 from agent.store.outbox import Outbox
