@@ -35,6 +35,13 @@ _STAMP_PHRASES = {
         ("end", "ending|ended|de fin|finissante?|echue", "end|fin"),
     )
 }
+_SAYS_END = re.compile(
+    r"\b(?:of|over|for) the (?:preceding|previous) hour\b|\bde l'heure (?:precedente|ecoulee)"
+    r"|\bende de[sr] (?:mess)?(?:intervall|stunde)|\b(?:intervall|stunden)ende\b"
+).search
+_NAMES_END = re.compile(
+    r"\b(?:end(?:e|zeit|datum)|eind(?:e|datum|tijd)\w*|(?:data|ora) (?:di )?fine)\b"
+).search
 
 
 @dataclass(frozen=True)
@@ -88,11 +95,15 @@ def _stated_stamps(table: CsvTable, time: TimeColumns) -> dict[str, str]:
     stated = {time.stamp.role: "the time column's name"} if time.stamp.role else {}
     if time.other_end:
         return stated
-    for text in time_headers(table, time) + list(filter(None, table.titles)):
+    for text in time_headers(table, time) + table.titles + getattr(table, "footers", []):
         for role, is_said in _STAMP_PHRASES.items():
             if is_said(plain_words(text)):
                 stated.setdefault(role, repr(text[:80]))
+        if _SAYS_END(plain_words(text)):
+            stated.setdefault("end", repr(text[:80]))
     for text in time_headers(table, time):
+        if _NAMES_END(plain_words(text)):
+            stated.setdefault("end", "the time column's name")
         if remark := re.search(r"[(\[]\s*(?:(start|begin|debut)|end|fin)\b", plain_words(text)):
             stated.setdefault("start" if remark[1] else "end", "the time column's name")
     return stated

@@ -23,11 +23,14 @@ _NAMES_A_ZONE = re.compile(rf"{_ZONE_LABEL}\s*[:=,;\t][\s:=,;\"]*\w").search
 _LOCAL = re.compile(
     r"\b(?:local (?:\w+ )?time|hora local|lst|heures? (?:locale|legale|francaise)s?"
     r"|(?:standard|daylight|saving|summer|winter|eastern|central|mountain|pacific|european) time"
+    r"|(?:orts|lokal|sommer|winter|normal)zeit|ora (?:solare|legale|locale)|lokale tijd"
     r"|heures? (?:d'hiver|d'ete|de paris))\b"
 )
 _LOCAL_NAME = re.compile(r"\b(?:locale?|lt|[cew]es?t|bst|[ecmp][sd]t|europe)\b")
-_ABBREVIATION = re.compile(r"\b(?:[CE]ES?T|MES?Z|BST|IST|AE[SD]T|[CMP][SD]T|EDT|(?<!GRAND )(?<!-)EST)\b")
-_ABOUT_TIME = re.compile(r"time|hour|heure|zone|fuseau|\bdata\b")
+_ABBREVIATION = re.compile(
+    r"\b(?:[CE]ES?T|MES?Z|[BIJKH]ST|(?:A[ECK]|AW|NZ|[CMP])[SD]T|EDT|HKT|SGT|SAST|(?<!GRAND )(?<!-)EST)\b"
+)
+_ABOUT_TIME = re.compile(r"time|hour|heure|zeit|hora|zone|fuseau|\bdata\b")
 # The zone after a time of day, as in "Exported at 10:32 GMT", is that of the export.
 _DATED_ZONE = re.compile(r"\d:\d\d(?::\d\d)?\s*(?:[AP]M\s*)?(?:UTC|GMT|TU|[A-Z]{1,3}T)\b(?:[-+][\d:]+)?")
 # Windows labels a zone with its winter offset all year: "(UTC+01:00) Brussels, Paris".
@@ -62,6 +65,7 @@ class ZoneChoice:
 
     def check_option(self, first_s: int, last_s: int) -> None:
         """Refuses a --timezone that differs from what the file states, at any date of the file."""
+        self._check_footers()
         if self.given is None or self._time.local:
             return
         is_standard = re.search(r"\blst\b|(?:standard|winter) time|d'hiver", plain_words(self._words))
@@ -76,6 +80,17 @@ class ZoneChoice:
                 raise self._table.error(
                     self._table.header_line,
                     f"{self._words} contradicts --timezone {self._given_name}; {remedy}",
+                )
+
+    def _check_footers(self) -> None:
+        """A note below the rows is seen only once they are read, too late to be followed."""
+        if self.origin != ASSUMED:
+            return
+        for note in getattr(self._table, "footers", []):
+            text = _title_zones(note)
+            if _says_local(text, False) or set(_zones_in(text)) - {UTC}:
+                raise InputError(
+                    self._table.path, "", f"the note {note[:80]!r} is not in UTC; give --timezone"
                 )
 
     def check_local_twin(self, date_order: str) -> None:
