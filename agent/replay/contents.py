@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 from agent.replay.layout import Layout, load_layout, recognise
 from agent.replay.options import Options
@@ -45,7 +46,7 @@ def open_contents(
     any_site: bool = False,
 ) -> Contents:
     """With `any_site`, a file of several sites is not refused: the first stands for all."""
-    whole = unfolded(open_table(path, options.sheet))
+    whole = cast(Table, unfolded(open_table(path, options.sheet)))
     layout = (
         load_layout(options.layout) if options.layout else recognise(whole.columns, whole.titles, layouts)
     )

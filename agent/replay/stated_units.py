@@ -19,7 +19,7 @@ _IN_ROWS = "the unit column"
 
 def stated_units(contents: Contents, feed: Feed, unit_at: list[int], status_at: list[int]) -> dict[str, str]:
     """Each unit that the file states for these values, and where. A status cell may hold one too."""
-    stated = {}
+    stated: dict[str, str] = {}
     for text in (contents.table.columns[feed.value_at], *feed.labels):
         stated |= dict.fromkeys(units_in(text), "the header")
     for text in contents.roles.subheadings(feed.value_at):

@@ -1,5 +1,7 @@
 """Kinds of files: statuses, words, sentinels, units, long files and the user's own layouts."""
 
+from pathlib import Path
+
 import pytest
 
 from agent.config.station import load_station
@@ -203,3 +205,12 @@ def test_what_was_assumed_of_the_time_is_said(desk):
 def test_a_negative_offset_is_typed_with_a_space(desk):
     desk.replay(hourly("NO2", "1", "2"), "--timezone", "-05:00")
     assert desk.hours() == [16, 17]
+
+
+def test_the_layout_in_the_manual_works(desk):
+    manual = (Path(__file__).parents[2] / "docs" / "replay.md").read_text(encoding="utf-8")
+    (desk.folder / "ours.toml").write_text(manual.split("```toml")[1].split("```")[0], encoding="utf-8")
+    cells = ["20,0", "888,0", "Rinse,0", "21,4", "22,9", "990,0"]
+    text = hourly("Gas,Conc,Etat,Tariff code", *(f"8,{cell},7" for cell in cells))
+    desk.replay(text, "--layout", desk.folder / "ours.toml")
+    assert (desk.usable(), desk.hours()[0]) == ([20, *[None] * 5], 9)
