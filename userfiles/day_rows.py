@@ -44,7 +44,7 @@ def unfolded(table: CsvTable) -> CsvTable:
     for at, name in enumerate(table.columns):
         if parts := _HOUR_NAME(fold(name)):
             families[(parts[1] + parts[3]).strip(" _-.")].append((int(parts[2]), at))
-    days = {word: found for word, found in families.items() if _hours(found)}
+    days = {word: _rising(found) for word, found in families.items() if _hours(_rising(found))}
     word = next((word for word in days if word in _HOUR_WORDS), None)
     if word is None:
         return table
@@ -52,11 +52,19 @@ def unfolded(table: CsvTable) -> CsvTable:
     values_at = [at for _, at in days.pop(word)]
     others = [[at for _, at in found] for found in days.values()]
     beside = [at + 1 for at in values_at]
-    if not others and beside[-1] < len(table.columns) and not set(beside) & set(values_at):
+    is_spaced = max(values_at) - min(values_at) >= len(values_at)
+    if not others and max(beside) < len(table.columns) and not set(beside) & set(values_at):
         others = [beside]  # Each hour is followed by a column such as "flag".
+    has_stray_hours = any(len(found) > 12 and not _hours(_rising(found)) for found in families.values())
+    if has_stray_hours or (is_spaced and not others):
+        raise table.error(table.header_line, "some hours have a status column and others none; restore it")
     if len(others) > 1 or any(_hours(found) != hours for found in days.values()):
         raise table.error(table.header_line, "has more than a value and a status for each hour; keep those")
     return HourRows(table, hours, [values_at, *others])
+
+
+def _rising(family: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    return family[::-1] if family == sorted(family, key=lambda column: -column[0]) else family
 
 
 def _hours(family: list[tuple[int, int]]) -> list[int]:

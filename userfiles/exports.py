@@ -42,7 +42,7 @@ class ExportTable(CsvTable):
 
     def _read_head(self, head: list[str], delimiter: str | None) -> None:
         choices = [delimiter] if delimiter else sorted(DELIMITERS, key=lambda d: -regularity(head, d))
-        header = self._delimited_header(head, choices) or (None if delimiter else self._aligned_header(head))
+        header = self._delimited_header(head, choices) or self._aligned_header(head)
         if header is None:
             super()._read_head(head, delimiter)
             return
@@ -74,7 +74,7 @@ class ExportTable(CsvTable):
         gap = self._gap
         if gap is None:
             return iter(lines)
-        return ("" if _is_comment(line) else gap.sub("\t", line.strip()) for line in lines)
+        return ("" if _is_comment(line) else gap.sub("\t", line) for line in map(_only_cell, lines))
 
     def rows(self) -> Generator[Row, None, None]:
         """Each data row's line number and cells. Any other row is refused, unless it is in the foot."""
@@ -130,3 +130,9 @@ class ExportTable(CsvTable):
             raise self.error(foot[0][0], f"more than {MAX_FOOTER_ROWS} rows from here on are not data rows")
         foot.append(row)
         return False
+
+
+def _only_cell(line: str) -> str:
+    """An aligned line without the quotes or the last comma of a spreadsheet that took it for one cell."""
+    line = line.strip().rstrip(",")
+    return line[1:-1].strip() if line[:1] == line[-1:] == '"' and line.count('"') == 2 else line

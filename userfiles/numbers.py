@@ -32,6 +32,7 @@ _UNGROUPED = re.compile(r"(-?)([0-9]*)(?:([.,])([0-9]*))?(?:[eE]([-+]?[0-9]+))?"
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([ '.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?").fullmatch
 _TWO_WAYS = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}").fullmatch
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
+_TYPOGRAPHY |= {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # Full-width signs and digits.
 
 
 class NumberReader:

@@ -28,6 +28,11 @@ _PARTS = {
     **dict.fromkeys(["timestamp", "datetime", "horodatage", "epoch", "stamp"], "stamp"),
 }
 _FILLERS = frozenset(["de", "of", "and", "et", "la", "period", "periode", "interval", "sample", "standard"])
+# Names in one case, such as DATETIMEEND or starttime.
+_GLUED = re.compile(
+    r"(?:(?<=date)|(?<=time)|(?<=hour)|(?<=stamp))(?=begin|start|end|utc|gmt|local)"
+    r"|(?:(?<=begin)|(?<=start)|(?<=end))(?=date|time|hour)"
+)
 _UTC = re.compile(r"\b(?:utc|gmt|tu)\b(?!\s*[-+\u2212]\s*0?[1-9])")
 _OTHER_ZONE = re.compile(r"\b(?:locale?|lst|lt|[cew]es?t|bst|[ecmp][sd]t|utc|gmt|tu)\b")
 _ZONE_COLUMN = re.compile(r"time ?zone|tz|fuseau( horaire)?|((utc|gmt) )?offset( utc| gmt| lst)?").fullmatch
@@ -81,7 +86,9 @@ class StampColumns:
     def _joined(self, cells: list[str]) -> str:
         if not all(cells[at] for at in self.positions):
             return ""
-        text = "-".join(cells[at] for at in self.date_at)
+        text = cells[self.date_at[0]]
+        if len(self.date_at) > 1:
+            text = "-".join(cells[at].removesuffix(".0").removesuffix(",0") for at in self.date_at)
         if self.clock_at:
             text = f"{_MIDNIGHT.sub('', text)} {self._clock([cells[at] for at in self.clock_at])}"
         if self.is_range and (ends := _RANGE(text)):
@@ -97,7 +104,7 @@ class StampColumns:
             return parts[0]
         if self.clock_form == "hhmm":
             return "{}:{:02}".format(*divmod(int(number[1]), 100))
-        return ":".join([number[1], *(part.zfill(2) for part in parts[1:] or ["0"])])
+        return ":".join([number[1], *(re.sub("[.,]0+$", "", part).zfill(2) for part in parts[1:] or ["0"])])
 
 
 @dataclass(frozen=True)
@@ -195,7 +202,7 @@ def _holds_ranges(cells: list[str]) -> bool:
 def _time_like(names: list[str], cells: list[list[str]]) -> list[_Column]:
     found: list[_Column] = []
     for at, name in enumerate(names):
-        plain = plain_words(name)
+        plain = _GLUED.sub(" ", plain_words(name))
         zone = "utc" if _UTC.search(plain) else "other" if _OTHER_ZONE.search(plain) else None
         bare = _OTHER_ZONE.sub(" ", re.sub(r"[(\[].*|(?<=utc|gmt)\s*[-+][\d:]+", " ", plain))
         words = [word for word in re.findall(r"[a-z0-9]+", bare) if word not in _FILLERS]
@@ -215,11 +222,11 @@ def _time_like(names: list[str], cells: list[list[str]]) -> list[_Column]:
 def _part_by_content(named: str | None, cells: list[str]) -> str | None:
     if named in ("year", "month", "minute", "second"):
         return named
-    if named == "day" and len(cells[0]) <= 2:
+    if named == "day" and _HOUR_NUMBER(cells[0]):
         return named
     if _CLOCK(cells[0]) and not _WHOLE(cells[0]):
         return "clock"
-    if _HOUR_NUMBER(cells[0]):
+    if _HOUR_NUMBER(cells[0]) or (named == "clock" and _HOUR_NUMBER(cells[-1])):
         return "clock" if named == "clock" else None
     if any(_WHOLE(cell) and not _MIDNIGHT.search(cell) for cell in cells):
         return "stamp"

@@ -35,6 +35,9 @@ def two_hours(hour, title="", name="time"):
     "text",
     [
         "No,year,month,day,hour,minute,NO\n1,2026,1,19,22,0,1\n2,2026,1,19,23,0,2",
+        "year,month,day,hour,minute,NO\n2026.0,1.0,19.0,22.0,0.0,1\n2026.0,1.0,19.0,23.0,0.0,2",
+        "DATETIMEEND,NO\n2026-01-19 23:00,1\n2026-01-20 00:00,\uff12",
+        'sep=,\n"Time   Date      NO"\n"22:00  01-19-2026  1"\n"23:00  01-19-2026  2"',
         "Date,Hour,NO\n19/01/2026,23,1\n19/01/2026,24,2",
         "Date,Hour Ending,NO\n19/01/2026,23,1\n20/01/2026,0,2",
         "Date,HHMM,NO\n2026-01-19,2300,1\n2026-01-19,2400,2",
@@ -135,3 +138,19 @@ def test_the_file_goes_before_the_option_and_the_option_before_the_layout(starts
 def test_a_row_a_day(starts, names):
     text = f"Date,{','.join(names)}\n2026-01-19{',1' * 24}\n2026-01-20{',2' * 24}\n"
     assert starts(text, "value") == list(range(-22, 26))
+
+
+def test_hours_from_right_to_left(tmp_path):
+    path = tmp_path / "log.csv"
+    hours = range(24, 0, -1)
+    names, cells = "".join(f",V{h},H{h}" for h in hours), "".join(f",v{h},{10 * h}" for h in hours)
+    path.write_text(f"Date{names}\n2026-01-19{cells}\n")
+    rows = [cells[1:] for _, cells in unfolded(open_table(path)).rows()]
+    assert rows == [[str(h), str(10 * h), f"v{h}"] for h in range(1, 25)]
+
+
+@pytest.mark.parametrize("status", ["V{}", "flag"])
+def test_statuses_are_not_dropped_for_want_of_the_last(starts, status):
+    names = "".join(f",H{hour},{status.format(hour)}" for hour in range(1, 24))
+    with pytest.raises(InputError, match="some hours have a status column"):
+        starts(f"Date{names},H24\n2026-01-19{',1,N' * 23},1\n", "value")
