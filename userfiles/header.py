@@ -8,7 +8,7 @@ from userfiles.csvfile import Row
 
 MAX_STACKED_ROWS = 12  # How far above the first data row the names may be.
 
-_FULL_WIDTH_LETTERS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+FULL_WIDTH_LETTERS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 is_date_or_clock = re.compile(
     r"(?i:(?:mon|tue|wed|thu|fri|sat|sun|lun|mar|mer|jeu|ven|sam|dim|jan|f[eé][bv]|a[pv]r|ma[iy]|ju[nli]|a[uo][gû]"
@@ -131,7 +131,7 @@ def _stacked(rows: list[Row], names_at: int, key: int, width: int) -> Header:
         for at, cell in enumerate(cells[: len(columns)]):
             if not columns[at] and not _is_unit(cell):
                 columns[at] = cell
-    columns = [name.translate(_FULL_WIDTH_LETTERS) for name in trimmed(columns)]
+    columns = [name.translate(FULL_WIDTH_LETTERS) for name in trimmed(columns)]
     subheaders = [_spread(_fitted(cells, len(columns)), key) for cells in above]
     subheaders += [_fitted(cells, len(columns)) for cells in others]
     return Header(line, below[-1][0] if below else line, columns, subheaders, key, width)

@@ -44,6 +44,8 @@ _WHOLE = re.compile(
 _CLOCK = re.compile(r"\d\d?(?:[:hH]\d\d.*|\s?[aApP]\.?\s?[mM]\.?)").fullmatch
 _DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+").fullmatch
 _HOUR_NUMBER = re.compile(r"(\d{1,4})(?:[.,]0+|\s?[hH])?").fullmatch
+# What a spreadsheet adds to a whole number, as in 31.0 or 2,025.
+_NUMBER_FORMAT = re.compile(r"[.,]0{1,2}$|(?<=^[12])[\s.,'](?=\d{3}(?!\d))")
 _MIDNIGHT = re.compile(r"[\sT]0?0:00(?::00(?:\.0+)?)?$")
 _RANGE = re.compile(r"(.*?)(\d\d?):(\d\d)\s*[-\u2013]\s*(\d\d?):(\d\d)").fullmatch
 
@@ -88,7 +90,7 @@ class StampColumns:
             return ""
         text = cells[self.date_at[0]]
         if len(self.date_at) > 1:
-            text = "-".join(cells[at].removesuffix(".0").removesuffix(",0") for at in self.date_at)
+            text = "-".join(_NUMBER_FORMAT.sub("", cells[at]) for at in self.date_at)
         if self.clock_at:
             text = f"{_MIDNIGHT.sub('', text)} {self._clock([cells[at] for at in self.clock_at])}"
         if self.is_range and (ends := _RANGE(text)):

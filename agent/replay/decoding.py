@@ -12,6 +12,7 @@ from agent.replay.selection import rewritten
 from agent.replay.status import WORDS, StatusRule, as_number, gravest, usual_rule
 from userfiles.errors import InputError
 from userfiles.tables import Table
+from userfiles.time_columns import find_time_columns
 from userfiles.timeseries import Series
 
 REMEMBERED_CELLS = 4096
@@ -142,5 +143,9 @@ def _open(
     except InputError as error:
         # A spreadsheet may have rewritten the dates, so the layout decides only what they leave open.
         if options.date_order or not layout.date_order or "--date-order" not in str(error):
+            raise
+        time = find_time_columns(table, options.time_column)
+        first_date = time.first_cells[time.stamp.date_at[0]].partition(" ")[0]
+        if layout.date_separator not in first_date:
             raise
     return series(date_order=layout.date_order)

@@ -30,6 +30,7 @@ class Layout:
     stamp: str | None = None
     zone: str | None = None
     date_order: str | None = None
+    date_separator: str = ""
     value_columns: list[str] = field(default_factory=list)
     pollutant_columns: list[str] = field(default_factory=list)
     site_columns: list[str] = field(default_factory=list)
@@ -96,6 +97,7 @@ def load_layout(path: Path) -> Layout:
         stamp=time.text("stamp", None, choices=("start", "end")),
         zone=_zone(time),
         date_order=time.text("date_order", None, choices=DATE_ORDERS),
+        date_separator=time.text("date_separator", None, choices=("-", "/", ".")) or "",
         value_columns=_texts(columns, "value"),
         pollutant_columns=_texts(columns, "pollutant"),
         site_columns=_texts(columns, "site"),

@@ -98,7 +98,7 @@ def choose_site(table: Table, sites: list[Site], given: str | None, station_id: 
         cause = f"--site {given} fits {len(chosen)} of the file's sites"
     else:
         chosen = [site for site in sites if station_id and site.has_id(station_id)]
-        if chosen or len(sites) < 2:
+        if chosen or len({tuple(map(plain, site.cells)) for site in sites}) < 2:
             return chosen or sites
         cause = f"holds {len(sites)} sites" + (f", and none is {station_id}" if station_id else "")
     if not sites:

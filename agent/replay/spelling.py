@@ -4,6 +4,7 @@ import re
 import unicodedata
 
 from agent.metrology.units import canonical_unit, find_pollutant
+from userfiles.header import FULL_WIDTH_LETTERS
 
 CONCENTRATION = re.compile(
     r"(?<![a-zµμ])(?:pp[bmt]v?|[nuµμ]mol(?:/mol|[ .]mol[-⁻][1¹])"
@@ -80,7 +81,8 @@ def pollutant_named(name: str) -> str | None:
 
 def units_in(text: str) -> list[str]:
     """The units of concentration that a text names, in our spelling."""
-    return [_concentration_unit(found) for found in CONCENTRATION.finditer(_MARKUP.sub("", text))]
+    narrow = _MARKUP.sub("", text).translate(FULL_WIDTH_LETTERS)
+    return [_concentration_unit(found) for found in CONCENTRATION.finditer(narrow)]
 
 
 def other_unit(text: str) -> str | None:

@@ -60,7 +60,8 @@ class StatusRule:
     @staticmethod
     def key(text: str) -> str:
         """A status without case, accents and spaces, and a whole number without its zeros."""
-        key = plain(text).replace(" ", "").replace("_", "")
+        key = plain(text).replace(" ", "").replace("_", "").replace("\u2212", "-")
+        key = re.sub(r"(?<=[a-z])\.$", "", key)  # As in "Calib."
         number = re.fullmatch(r"(-?)0*(\d+)(?:[.,]0*)?", key)
         return number[1] + number[2] if number else key
 
