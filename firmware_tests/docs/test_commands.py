@@ -16,6 +16,7 @@ from agent.station.daemon import Daemon
 from firmware_tests.docs.manual import PAGES, blocks, commands
 from firmware_tests.docs.reader import Reader
 from firmware_tests.docs.test_walk_throughs import WALKS
+from firmware_tests.replay.year import write_year
 from firmware_tests.stations import (
     START_S,
     describe,
@@ -202,6 +203,9 @@ def readme(reader):
     forget_the_morning(reader)
     for name in ("station.toml", "post.toml"):
         (reader.folder / name).unlink()
+    write_year(reader.folder / "export.csv")
+    report = reader.through("report")
+    assert "NO2" in report and "PM10" in report
 
 
 GUIDES = {
