@@ -14,12 +14,12 @@ import textwrap
 from pathlib import Path
 
 from agent.cli.output import command_line
-from agent.config.starter import CHECK, starter_models, station_text
 from agent.cli.replay import add_reading_arguments, reading_options
+from agent.config.starter import CHECK, starter_models, station_text
 from agent.config.starter_for_file import file_station_text, uncertainty_advice, with_models
+from agent.names import STATION_ID
 from agent.replay.options import Options
 from agent.replay.outline import outline_station
-from agent.names import STATION_ID
 from agent.uplink.config import read_uplink
 from userfiles.errors import InputError, unknown
 from userfiles.settings import Table
@@ -58,7 +58,9 @@ def _for_export(arguments: argparse.Namespace) -> int:
     _write_new(arguments.dir, {path.name: text})
     print(f"Wrote {path}, with {', '.join(outline.units)} in periods of {outline.period_s // 60} minutes.")
     if outline.left_out:
-        print(f"Left out: {', '.join(map(repr, outline.left_out))}. To take one, give --column POLLUTANT=NAME.")
+        print(
+            f"Left out: {', '.join(map(repr, outline.left_out))}. To take one, give --column POLLUTANT=NAME."
+        )
     for channel in channels:
         if channel.is_gas and not channel.unit:
             print(f"{channel.name}: The file names no unit. Give the channel its `input_unit`.")

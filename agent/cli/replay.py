@@ -14,11 +14,13 @@ from contextlib import closing
 from pathlib import Path
 
 from agent.cli.progress import progress_bar
+from agent.cli.replay_preview import print_previews
 from agent.config.basis import build_basis
 from agent.config.station import StationConfig, load_station
 from agent.replay.columns import Source
 from agent.replay.options import Options
 from agent.replay.plan import Plan, understand
+from agent.replay.preview import preview, scratch_store
 from agent.replay.replayer import ChannelSummary, Replayer
 from agent.station.storage import open_store
 from agent.times import format_time
@@ -30,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("config", type=Path, metavar="CONFIG", help="the station file")
     add("file", type=Path, metavar="FILE", help="the CSV file or workbook")
+    add("--dry-run", action="store_true", help="show what is understood, and store nothing")
     add_reading_arguments(parser)
 
 
@@ -70,16 +73,21 @@ def run(arguments: argparse.Namespace) -> int:
     gc.set_threshold(100_000)
     station = load_station(arguments.config)
     options = reading_options(arguments)
+    is_dry_run = getattr(arguments, "dry_run", False)
     size_bytes = arguments.file.stat().st_size if os.path.isfile(arguments.file) else 0
     with progress_bar("checking", size_bytes, "B") as advance:
         plan = understand(station, arguments.file, options, lambda done, size: advance(done))
     with closing(plan):
         bases = [build_basis(station, each.channel, plan.rhythm.step_s, each.unit) for each in plan.sources]
-        with open_store(station) as store, progress_bar("replaying", size_bytes, "B") as advance:
+        opened = scratch_store() if is_dry_run else open_store(station)
+        with opened as store, progress_bar("replaying", size_bytes, "B") as advance:
             replay = Replayer(store, station.id, bases, plan.codes_at, int(time.time()))
             replay.run(plan.series, plan.rhythm, plan.stamp, lambda: advance(plan.series.bytes_read))
+            shown = [preview(store, station.id, basis.channel) for basis in bases if is_dry_run]
     _print_reading(plan, options)
     _print_outcome(station, plan, replay)
+    if is_dry_run:
+        print_previews(shown)
     return 0
 
 

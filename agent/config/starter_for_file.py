@@ -109,7 +109,9 @@ def _channel(channel: FileChannel) -> str:
     elif not channel.is_gas:
         lines.append(f'input_unit = "{about.unit}"  {CHECK} the file names no unit')
     else:
-        lines.append(f'{CHECK} the file names no unit. Give input_unit = "{about.test_unit}" or "{about.unit}".')
+        lines.append(
+            f'{CHECK} the file names no unit. Give input_unit = "{about.test_unit}" or "{about.unit}".'
+        )
     lines.append(f"fmul = {about.fmul}  # Rounded to {10.0**about.fmul:g} {about.unit}.")
     if channel.model:
         lines.append(f'model = "{channel.model}"')

@@ -10,6 +10,7 @@ from agent.names import STATION_ID
 from agent.replay.options import Options
 from agent.replay.spelling import plain
 from agent.replay.survey import Quantity, Survey, survey
+from agent.times import DAY_S
 from userfiles.errors import InputError
 
 MAX_NAMED = 30
@@ -17,7 +18,7 @@ MAX_NAMED = 30
 
 @dataclass(frozen=True)
 class Outline:
-    """`units` is by pollutant. `year` is that of the middle of the file."""
+    """`units` is by pollutant. `year` is that of the second day: in UTC, a year may start on 31 December."""
 
     station_id: str | None
     period_s: int
@@ -44,7 +45,7 @@ def outline_station(path: Path, options: Options, layouts: Path, station_id: str
         period_s,
         {pollutant: quantity.unit for pollutant, quantity in taken.items()},
         [quantity.name for quantity in found.quantities if quantity not in taken.values()],
-        datetime.fromtimestamp(found.middle_s, UTC).year,
+        datetime.fromtimestamp(found.first_time_s + DAY_S, UTC).year,
     )
 
 

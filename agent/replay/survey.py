@@ -33,6 +33,7 @@ class Survey:
     sites: list[Site]
     site: Site | None
     layout: Layout
+    first_time_s: int
 
 
 def survey(path: Path, options: Options, layouts: Path | None = None) -> Survey:
@@ -45,7 +46,9 @@ def survey(path: Path, options: Options, layouts: Path | None = None) -> Survey:
     timed = [feed for feed, quantity in zip(feeds, quantities) if quantity.pollutant] or feeds[:1]
     series, _ = read_series(contents, timed, options, lambda done, size: None)
     with closing(series):
-        return Survey(quantities, series.step_s, contents.sites, contents.site, contents.layout)
+        return Survey(
+            quantities, series.step_s, contents.sites, contents.site, contents.layout, series.first_time_s
+        )
 
 
 def _feeds(contents: Contents) -> list[Feed]:

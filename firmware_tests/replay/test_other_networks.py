@@ -31,7 +31,10 @@ def rows(pattern, first_hour, third="", others=""):
     """`{h}` is the hour, `{n}` the next, `{v}` the value and `{s}` the status."""
     return "".join(
         pattern.format(
-            h=f"{first_hour + at:02}", n=f"{first_hour + at + 1:02}", v=11 + at, s=third if at == 2 else others
+            h=f"{first_hour + at:02}",
+            n=f"{first_hour + at + 1:02}",
+            v=11 + at,
+            s=third if at == 2 else others,
         )
         + "\n"
         for at in range(4)
@@ -52,8 +55,8 @@ def flagged(name, good, bad):
 
 def aqs(qualifier, poc=1):
     return "".join(
-        f'"36","999","0001","81102",{poc},40.1,-73.1,"WGS84","PM10 Total 0-10um STP","2025-07-10",'
-        f'"{4 + at:02}:00","2025-07-10","{9 + at:02}:00",{10 + poc + at},"Micrograms/cubic meter (25 C)",4,"",'
+        f'"36","999","0001","85101",{poc},40.1,-73.1,"WGS84","PM10 - LC","2025-07-10",'
+        f'"{4 + at:02}:00","2025-07-10","{9 + at:02}:00",{10 + poc + at},"Micrograms/cubic meter (LC)",4,"",'
         f'"{qualifier if at == 2 else ""}","FEM","122","Beta","New York","Nowhere","2025-09-01"\n'
         for at in range(4)
     )
@@ -240,7 +243,9 @@ def test_a_flagged_value_is_never_usable(usable, name, good, bad):
     assert found is None or found.items() <= BUT_THE_THIRD.items()
 
 
-@pytest.mark.parametrize("cell", ["13 I", "13*", "13#", "<13", "(13)", "13 Zero", "Down", "RS232", "-7999", "-9999"])
+@pytest.mark.parametrize(
+    "cell", ["13 I", "13*", "13#", "<13", "(13)", "13 Zero", "Down", "RS232", "-7999", "-9999"]
+)
 def test_a_marked_cell_is_never_usable(usable, cell):
     assert usable(headed("time", 9).replace(",13\n", f",{cell}\n")) in (BUT_THE_THIRD, None)
 
