@@ -103,6 +103,8 @@ def _print_reading(plan: Plan, options: Options) -> None:
     if plan.unread_statuses:
         reason = "--ignore-codes was given" if options.ignore_codes else "they describe other columns"
         print(f"Status columns not read, because {reason}: {', '.join(plan.unread_statuses)}.")
+    if plan.unread_columns:
+        print(f"Other columns, read neither as values nor as statuses: {', '.join(plan.unread_columns)}.")
 
 
 def _print_outcome(station: StationConfig, plan: Plan, replay: Replayer) -> None:

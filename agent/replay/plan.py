@@ -21,7 +21,8 @@ class Plan:
     """A checked file. Close it after use.
 
     A row of `series` starts with the values of `sources`; `codes_at` gives the position of each one's code.
-    `unread_statuses` are the columns that look like a status and count for no source.
+    `unread_statuses` are the columns that look like a status and count for no source, and
+    `unread_columns` are the others that might hold values.
     """
 
     sources: list[Source]
@@ -32,6 +33,7 @@ class Plan:
     rhythm: Rhythm
     stamp: str
     unread_statuses: list[str]
+    unread_columns: list[str]
 
     def close(self) -> None:
         self.series.close()
@@ -55,9 +57,10 @@ def understand(
         series.close()
         raise
     unread = _unread_statuses(contents, sources)
-    return Plan(
-        sources, contents.layout, contents.site, series, codes_at, rhythm, series.convention.stamp, unread
-    )
+    read = {source.feed.value_at for source in sources}
+    others = [contents.table.columns[at] for at in contents.roles.values() if at not in read]
+    stamp = series.convention.stamp
+    return Plan(sources, contents.layout, contents.site, series, codes_at, rhythm, stamp, unread, others)
 
 
 def _unread_statuses(contents: Contents, sources: list[Source]) -> list[str]:

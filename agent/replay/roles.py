@@ -5,17 +5,22 @@ from itertools import islice
 
 from agent.core import codes
 from agent.replay.layout import Layout, positions
-from agent.replay.spelling import bare, pollutant_named, words
+from agent.replay.spelling import bare, pollutant_named, units_in, words
 from agent.replay.status import EVENTS, VALIDITY_WORDS, WORDS, StatusRule, as_number
 from userfiles.tables import Table
 
 STATUS, UNIT, POLLUTANT, SITE, IGNORED = "status", "unit", "pollutant", "site", "ignored"
 SAMPLE_ROWS = 200
+MAX_TEXTS = 1000
 
 _STATUS_WORDS = {"code", "codes", "status", "statut", "flag", "flags", "etat", "state", "qc", "quality"}
 _STATUS_WORDS |= {"qualite", "mode", "qualifier", "qualifiers", "validation", "qa", "qaqc", "flg", "estado"}
 _STATUS_WORDS |= {"verification", "qf", "stato", "statuswort", "qualitat", "kennung", "calidad", "validacion"}
+_STATUS_WORDS |= {"kwaliteit", "qualita", "qualidade", "statuscode", "qcflag", "qflag", "qual"}
 _STATUS_WORDS |= VALIDITY_WORDS
+# After a pollutant, as in "PM10_f".
+_STATUS_SUFFIXES = {"f", "fl", "q", "st", "sts", "stat"}
+_REMARK_WORDS = {"remark", "remarks", "remarque", "comment", "comments", "commentaire", "note", "notes"}
 _UNIT_WORDS = {"unit", "units", "unite", "unites", "uom"}
 _POLLUTANT_WORDS = {"channel", "voie", "pollutant", "polluant", "parameter", "parametre", "param", "species"}
 _POLLUTANT_WORDS |= {"variable", "component", "compound", "contaminante"}
@@ -43,6 +48,8 @@ class Roles:
         self._roles = [self._role(at) for at in range(len(self.names))]
         for at in positions(taken_as_values, table.columns):
             self._roles[at] = None
+        for at in self._statuses_by_content(set(positions(taken_as_values, table.columns))):
+            self._roles[at] = STATUS
 
     def having(self, role: str | None) -> list[int]:
         return [at for at, own in enumerate(self._roles) if own == role]
@@ -141,17 +148,40 @@ class Roles:
         if named & EVENTS.keys():
             # "O3 error" may as well be an uncertainty, and "Span" a gas's concentration.
             return None if any(number and number % 1 > 0 for number in numbers) else STATUS
-        if _holds_statuses(self.sample(at)) and not pollutant_named(name):
-            return STATUS
+        *first, last = words(bare(name)) or [""]
+        if last in _STATUS_SUFFIXES and pollutant_named(" ".join(first)) and not units_in(name):
+            return None if any(number and number % 1 > 0 for number in numbers) else STATUS
         if name.rstrip(".") in ("No", "no") and _counts_rows(numbers):
             return IGNORED  # A row number, not nitric oxide.
         return None
 
+    def _statuses_by_content(self, taken: set[int]) -> list[int]:
+        """Reads columns without numbers to their end, since the first remark may come after months."""
+        texts: dict[int, set[str]] = {
+            at: set()
+            for at in self.values()
+            if at not in taken
+            and not pollutant_named(self.names[at])
+            and not any(cell[0].isdigit() or as_number(cell) is not None for cell in self.sample(at))
+        }
+        for _, cells in self.table.rows() if texts else ():
+            for at, seen in texts.items():
+                if len(seen) < MAX_TEXTS:
+                    seen.add(cells[at])
+        remarks = {at for at in texts if _REMARK_WORDS & set(words(self.names[at]))}
+        return [at for at, seen in texts.items() if _holds_statuses(seen - {""}, at in remarks)]
 
-def _holds_statuses(cells: list[str]) -> bool:
-    """Whether a column has no number, and a word such as "Span" that says a row is not air."""
-    found = {WORDS.get(StatusRule.key(cell)) for cell in set(cells)}
-    return bool(found - {None, codes.ABSENT}) and all(as_number(cell) is None for cell in cells)
+
+def _holds_statuses(cells: set[str], is_remark: bool) -> bool:
+    """Whether a column has no number, and a letter or a word such as "Span" that says a row is not air."""
+    if any(as_number(cell) is not None for cell in cells):
+        return False
+    if cells & {"A", "R", "V"} and cells & set(codes.UNUSABLE) and all(len(cell) == 1 for cell in cells):
+        return True
+    said = set(map(StatusRule.key, cells))
+    if is_remark:
+        said |= {word for cell in cells for word in words(cell)}
+    return bool(set(map(WORDS.get, said)) - {None, codes.ABSENT})
 
 
 def _counts_rows(numbers: list[float | None]) -> bool:

@@ -45,6 +45,7 @@ EVENTS = _by_word(
     }
 )
 VALIDITY_WORDS = {"valid", "valide", "validity", "validite", "validated", "gultig", "gultigkeit", "valido"}
+VALIDITY_WORDS |= {"validato", "validita", "validado", "validez", "geldig"}
 
 
 @dataclass(frozen=True)

@@ -282,3 +282,22 @@ def test_a_french_export_with_a_code_beside_each_measure(usable):
         "10/07/2025;{h}:00;5,0;A;{v},0;{s}", 10, "M", "R"
     )
     assert usable(text, "--date-order", "dmy") == BUT_THE_THIRD
+
+
+@pytest.mark.parametrize("remark, expected", [("Span", BUT_THE_THIRD), ("zero and span check", None)])
+def test_a_first_remark_after_many_rows_still_counts(usable, remark, expected):
+    empty = "".join(f"2025-06-{day}T{hour:02}:00Z,,\n" for day in range(20, 31) for hour in range(24))
+    assert usable(flagged("Remarks", "", remark).replace("\n", "\n" + empty, 1)) == expected
+
+
+@pytest.mark.parametrize(
+    "name, usual, third",
+    [("Wind", "W", "N"), ("Address", "Service Road", "Service Road"), ("PM10_f", "1.5", "2")],
+)
+def test_other_texts_and_quantities_are_no_status(usable, name, usual, third):
+    assert usable(flagged(name, usual, third)) == ALL
+
+
+def test_a_column_that_is_not_read_is_named(usable, capsys):
+    usable(flagged("K7", "0", "1"))
+    assert "read neither as values nor as statuses: K7." in capsys.readouterr().out
