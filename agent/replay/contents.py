@@ -1,6 +1,6 @@
 """Opens a file and finds what it holds, before any channel is thought of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
@@ -9,7 +9,7 @@ from agent.replay.options import Options
 from agent.replay.roles import POLLUTANT, Roles
 from agent.replay.selection import Site, choose_site, find_sites, rows_of, rows_where
 from agent.replay.spelling import plain, pollutant_named
-from agent.replay.status import StatusRule
+from agent.replay.status import StatusRule, declared_sentinels
 from userfiles.day_rows import unfolded
 from userfiles.tables import Table, open_table
 
@@ -50,6 +50,7 @@ def open_contents(
     layout = (
         load_layout(options.layout) if options.layout else recognise(whole.columns, whole.titles, layouts)
     )
+    layout = replace(layout, sentinels=layout.sentinels + declared_sentinels(whole.titles))
     table = rows_where(whole, options.where)
     roles = Roles(table, layout, [*options.columns.values(), *channels])
     sites = find_sites(roles)

@@ -12,6 +12,7 @@ from agent.replay.options import Options
 from agent.replay.rhythm import Rhythm, check_rhythm
 from agent.replay.roles import STATUS
 from agent.replay.selection import Site
+from agent.replay.stated_units import check_footers
 from userfiles.errors import InputError
 from userfiles.timeseries import Series
 
@@ -52,6 +53,9 @@ def understand(
         raise InputError(path, "", "holds hourly channels and others; replay them from separate files")
     series, codes_at = read_series(contents, [source.feed for source in sources], options, on_progress)
     try:
+        for source in sources:
+            if source.is_unit_assumed:
+                check_footers(contents, source.channel, source.unit)
         rhythm = check_rhythm(series, periods_s.pop())
     except BaseException:
         series.close()

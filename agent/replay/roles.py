@@ -24,8 +24,9 @@ _REMARK_WORDS = {"remark", "remarks", "remarque", "comment", "comments", "commen
 _UNIT_WORDS = {"unit", "units", "unite", "unites", "uom"}
 _POLLUTANT_WORDS = {"channel", "voie", "pollutant", "polluant", "parameter", "parametre", "param", "species"}
 _POLLUTANT_WORDS |= {"variable", "component", "compound", "contaminante"}
-_SITE_WORDS = {"station", "site", "estacion", "location"}
-_SITE_DETAILS = {"code", "id", "num", "number", "no", "eoi", "air", "quality"}
+_SITE_WORDS = {"station", "site", "estacion", "location", "stazione", "estacao", "messstelle", "standort"}
+_SITE_WORDS |= {"meetpunt", "stationname", "stationid", "stationcode", "sitename", "siteid", "sitecode"}
+_SITE_DETAILS = {"code", "id", "num", "number", "no", "eoi", "air", "quality", "monitoring", "nome", "nombre"}
 _FILLERS = {"de", "du", "d", "of", "mesure", "measure", "measurement", "data", "name", "nom", "is"}
 # A "code" of one of these is an identifier.
 _IDENTIFIED = {"zone", "zas", "insee", "country", "county", "method", "postal", "zip", "region", "commune"}

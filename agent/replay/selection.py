@@ -109,4 +109,11 @@ def choose_site(table: Table, sites: list[Site], given: str | None, station_id: 
 
 def rows_of(roles: Roles, chosen: list[Site]) -> Table:
     site_at, wanted = roles.having(SITE), {site.cells for site in chosen}
-    return rewritten(roles.table, lambda row: row if tuple([row[at] for at in site_at]) in wanted else None)
+
+    def keep(row: list[str]) -> list[str] | None:
+        cells = tuple([row[at] for at in site_at])
+        if not any(cells):
+            raise ValueError("the row names no site, in a file of several; write the site in every row")
+        return row if cells in wanted else None
+
+    return rewritten(roles.table, keep)

@@ -14,6 +14,12 @@ _UNIT_LIKE = re.compile(
     r"|(?:micro|milli|nano)[ -]?(?:g|mol)|parts? p[ea]r|%",
     re.IGNORECASE,
 )
+_SCALED = re.compile(
+    r"(?:(?<![a-z])x|[×*/]) ?10+(?![\d.])|tenths|dixi[eè]mes"
+    r"|(?<![\w.,])(?<!pm[ -])(?:0[.,]0*1|10+) ?[x×*]? ?(?=[nuµμm]g|pp[bm])",
+    re.IGNORECASE,
+)
+_OF_ALL_VALUES = re.compile(r"\b(?:(?:values|data|valeurs) (?:are )?[ie]n|unit[eé]?s? ?[:=])", re.IGNORECASE)
 _IN_ROWS = "the unit column"
 
 
@@ -70,6 +76,8 @@ def settle_unit(
         for unit, where in stated.items()
         if not given or where != _IN_ROWS or unit in channel.factors or units_in(unit) or other_unit(unit)
     }
+    if given and not claims:
+        claims = dict.fromkeys(_title_unit(table.titles, channel), "the title")
     if given:
         spelt = units_in(given)[0] if CONCENTRATION.fullmatch(given) else canonical_unit(given)
         claims[_as_channel_spells(channel, spelt)] = "--unit"
@@ -78,7 +86,11 @@ def settle_unit(
     unit = next(iter(claims), None)
     unit = unit or (_as_channel_spells(channel, remark[1].strip()) if remark else usual or channel.input_unit)
     around = [column.replace(channel.name, ""), *contents.roles.subheadings(feed.value_at), *table.titles]
-    if len(claims) > 1:
+    headings = [column, *contents.roles.subheadings(feed.value_at)]
+    scaled = [text for text in headings if units_in(text) and _SCALED.search(text)]
+    if scaled:
+        cause = f"{scaled[0][:80]!r} seems to state a scale factor; write the values and the unit without it"
+    elif len(claims) > 1:
         cause = ", but ".join(f"{where} says {what[:40]}" for what, where in claims.items())
         cause += "; correct one of them"
     elif unit is None:
@@ -90,6 +102,22 @@ def settle_unit(
     else:
         return unit, not (claims or remark or usual)
     raise table.error(table.header_line, f"column {column!r}: {cause}")
+
+
+def check_footers(contents: Contents, channel: ChannelConfig, assumed_unit: str) -> None:
+    """Refuses a footnote that names another unit. Footnotes are known only once the rows have been read."""
+    table = contents.table
+    for note in getattr(table, "footers", []):
+        if set(units_in(note)) & channel.factors.keys() - {assumed_unit}:
+            cause = f"the footnote {note[:80]!r} seems to state a unit other than {assumed_unit}"
+            raise table.error(table.header_line, f"{cause}; give --unit {channel.name}=UNIT")
+
+
+def _title_unit(titles: list[str], channel: ChannelConfig) -> set[str]:
+    """The unit that the titles give to all values, if they name only one."""
+    named = {unit for title in titles for unit in units_in(title)}
+    is_general = any(units_in(title) and _OF_ALL_VALUES.search(title) for title in titles)
+    return named & channel.factors.keys() if is_general and len(named) == 1 else set()
 
 
 def _as_channel_spells(channel: ChannelConfig, unit: str) -> str:

@@ -12,6 +12,11 @@ CODES = {code: code for code in codes.MEANINGS} | dict.fromkeys(("R", ""), codes
 
 _LEAST_GRAVE_FIRST = (*reversed(codes.USABLE), *reversed(codes.UNUSABLE))
 _HEX_WORD = re.compile(r"(?:0x)?[0-9a-f]{8}").fullmatch
+# Only a run of nines or eights: "Missing values: 12" is a count.
+_DECLARED = re.compile(
+    r"(?:missing|no ?data|fill.?value|invalid|manquant|fehlwert)[^\d-]{0,30}"
+    r"(-?(?:9{3,}|8{3,})(?:\.\d+)?)(?!\d)"
+)
 
 
 def _by_word(texts: dict[str, str]) -> dict[str, str]:
@@ -90,6 +95,11 @@ def usual_rule(column: str) -> StatusRule:
         numbers = _by_word({codes.VALID: _YES + " v", codes.INVALIDATED: _NO + " -1 -99"})
         return StatusRule(numbers | _ANY_STATUS)
     return StatusRule(_ANY_STATUS)
+
+
+def declared_sentinels(titles: list[str]) -> list[float]:
+    """The numbers that titles such as "Missing value: 999" declare to be no measurement."""
+    return [float(number) for title in titles for number in _DECLARED.findall(plain(title))]
 
 
 def gravest(found: Iterable[str]) -> str:

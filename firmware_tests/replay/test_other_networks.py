@@ -269,7 +269,7 @@ def test_geodair_needs_both_its_statuses_to_be_good(usable, third):
 
 def test_envidas_status_columns_follow_their_monitor(usable):
     text = (
-        "Station: Port  Periodically: 10/07/2025 10:00-10/07/2025 13:00  Type: AVG 1 Hr. [1 Hr.] Time Ending\n"
+        "Station: Port Periodically: 10/07/2025 10:00-10/07/2025 13:00  Type: AVG 1 Hr. [1 Hr.] Time Ending\n"
         "Date & Time,NO2,Status,PM10,Status\n,ug/m3,,ug/m3,\n"
         + rows("10/07/2025 {h}:00,5,Ok,{v},{s}", 10, "InVld", "Ok")
         + "Minimum,5,,11,\nMaximum,5,,14,\nAvg,5,,12,\n"
@@ -301,3 +301,44 @@ def test_other_texts_and_quantities_are_no_status(usable, name, usual, third):
 def test_a_column_that_is_not_read_is_named(usable, capsys):
     usable(flagged("K7", "0", "1"))
     assert "read neither as values nor as statuses: K7." in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["Messstelle", "stationname", "Stazione", "siteid", "Monitoring site"])
+def test_two_sites_are_not_mixed(usable, name):
+    text = f"time,{name},pollutant,value,unit\n"
+    text += rows("2025-07-10T{h}:00Z,Port,PM10,{v},ug/m3", 9) + rows("2025-07-10T{h}:00Z,Hill,NO2,5,ug/m3", 9)
+    assert usable(text) is None
+    assert usable(text, "--site", "Port") == ALL
+
+
+def test_a_row_without_its_site_is_not_dropped_in_silence(usable):
+    text = "time,site,PM10 (ug/m3)\n" + rows("2025-07-10T{h}:00Z,{s},{v}", 9, "", "Port")
+    assert usable(text + rows("2025-07-10T{h}:00Z,Hill,5", 9), "--site", "Port") is None
+
+
+@pytest.mark.parametrize("heading", ["PM10 (0.1 ug/m3)", "PM10 (ug/m3 x10)", "PM10\n,ug/m3*10"])
+def test_a_scaled_unit_is_refused(usable, heading):
+    assert usable(headed("time", 9).replace("PM10 (ug/m3)", heading)) is None
+
+
+@pytest.mark.parametrize("heading", ["PM10 ug/m3", "PM 10 ug/m3", "PM_10 ug/m3", "PM-10 ug/m3"])
+def test_the_ten_of_pm10_is_no_scale(usable, heading):
+    assert usable(headed("time", 9).replace("PM10 (ug/m3)", heading)) == ALL
+
+
+def test_a_unit_in_a_title_or_a_footnote_is_not_overruled(usable):
+    table = headed("time", 9).replace(" (ug/m3)", "")
+    assert usable(table + "All values in mg/m3\n") is None
+    assert usable("Values in mg/m3\n" + table, "--unit", "PM10=ug/m3") is None
+    assert usable(table + "All values in ug/m3\n") == ALL
+
+
+@pytest.mark.parametrize(
+    "title, cell, expected", [("Missing value: 999", 999, BUT_THE_THIRD), ("Missing values: 13", 13, ALL)]
+)
+def test_a_title_may_declare_a_sentinel(usable, title, cell, expected):
+    assert usable(titled(title, 9).replace(",13\n", f",{cell}\n")) == expected
+
+
+def test_a_negative_offset_works_as_typed(usable):
+    assert usable(headed("time", 4), "--timezone", "-05:00") == ALL
