@@ -17,7 +17,8 @@ from agent.times import format_time
 
 CHANNELS = ("NO", "NO2", "O3", "SO2", "CO")
 ROWS = 5 * 8640
-TARGET_SAMPLES_PER_S = 100_000
+TARGET_SAMPLES_PER_S = 200_000
+SHORT_FILE_TARGET_SAMPLES_PER_S = 100_000  # Start-up is a large part of its time.
 MAX_MEMORY_GROWTH = 1.15
 
 
@@ -56,9 +57,8 @@ def measure(n_rows):
 
 def main():
     (small_rate, small_mib), (large_rate, large_mib) = measure(ROWS), measure(10 * ROWS)
-    is_met = (
-        min(small_rate, large_rate) >= TARGET_SAMPLES_PER_S and large_mib <= MAX_MEMORY_GROWTH * small_mib
-    )
+    is_fast = small_rate >= SHORT_FILE_TARGET_SAMPLES_PER_S and large_rate >= TARGET_SAMPLES_PER_S
+    is_met = is_fast and large_mib <= MAX_MEMORY_GROWTH * small_mib
     print("targets met" if is_met else "TARGET MISSED")
     return 0 if is_met else 1
 
