@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_reading_arguments(parser)
 
 
-def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+def add_reading_arguments(parser: argparse._ActionsContainer) -> None:
     """The options that say what a file does not say itself."""
     add = parser.add_argument
     add("--column", action="append", default=[], metavar="CHANNEL=NAME", help="default: the channel's name")

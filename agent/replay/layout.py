@@ -97,7 +97,7 @@ def load_layout(path: Path) -> Layout:
         stamp=time.text("stamp", None, choices=("start", "end")),
         zone=_zone(time),
         date_order=time.text("date_order", None, choices=DATE_ORDERS),
-        date_separator=time.text("date_separator", None, choices=("-", "/", ".")) or "",
+        date_separator=time.text("date_separator", "", choices=("-", "/", ".")),
         value_columns=_texts(columns, "value"),
         pollutant_columns=_texts(columns, "pollutant"),
         site_columns=_texts(columns, "site"),

@@ -50,11 +50,11 @@ def outline_station(path: Path, options: Options, layouts: Path, station_id: str
 
 
 def _by_pollutant(path: Path, quantities: list[Quantity], options: Options) -> dict[str, Quantity]:
-    for pollutant, name in options.columns.items():
+    for pollutant, column in options.columns.items():
         if pollutant not in POLLUTANTS:
             raise InputError("", "--column", f"{pollutant!r} must be one of: {', '.join(POLLUTANTS)}")
-        if not any(plain(quantity.name) == plain(name) for quantity in quantities):
-            raise InputError(path, "", f"has no measurements named {name!r}")
+        if not any(plain(quantity.name) == plain(column) for quantity in quantities):
+            raise InputError(path, "", f"has no measurements named {column!r}")
     taken: dict[str, Quantity] = {}
     for quantity in quantities:
         name = quantity.pollutant

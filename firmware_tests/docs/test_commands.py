@@ -158,6 +158,9 @@ def replay(reader):
     write_ozone_log(reader.folder / "january.csv.gz", "2026-01-05")
     reader.through("replay")
     assert [record["value"] for record in reader.records("station.toml", "--to", "2026-01-06")] == [60] * 4
+    (reader.folder / "station.toml").unlink()
+    write_year(reader.folder / "export.csv")
+    assert "with NO2, PM10 in periods of 60 minutes" in reader.through("init")
 
 
 def simulator(reader):
