@@ -23,6 +23,7 @@ from agent.config.plans import Plan, read_plans
 from agent.config.shelter import with_shelter
 from agent.config.term_classes import read_term_classes
 from agent.core.rounding import RULES
+from agent.export.periods import UTC_CALENDAR, Calendar, read_calendar
 from agent.metrology.site import read_site
 from agent.metrology.standards import Standard, read_standard
 from agent.metrology.units import POLLUTANTS, exact
@@ -56,6 +57,11 @@ class StationConfig:
     noticed: list[Plan]
     file_digest: str | None = None  # Of the settings in `path`; None if they did not come from there.
     catch_up: dict[str, CatchUpConfig] = field(default_factory=dict)  # By instrument.
+    calendar: Calendar = UTC_CALENDAR
+
+    def calendar_of(self, station: str) -> Calendar:
+        """Where days start. It takes the station so that a post file can answer the same question."""
+        return self.calendar
 
     def period_of(self, channel: ChannelConfig) -> int:
         """An hour for a channel whose own pace does not fit the station's period."""
@@ -124,6 +130,7 @@ def read_station(top: Table, file_digest: str | None = None) -> StationConfig:
         noticed=noticed,
         file_digest=file_digest,
         catch_up=read_catch_up(top.named_tables("instruments"), instruments, channels),
+        calendar=read_calendar(station),
     )
     top.finish()
     if not channels:

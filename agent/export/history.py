@@ -9,7 +9,7 @@ from typing import Any
 
 from agent.core import codes
 from agent.core.exact import to_float
-from agent.export.periods import FIXED_S, month_of, month_start_s
+from agent.export.periods import FIXED_S, UTC_CALENDAR, Calendar
 from agent.metrology import coverage
 from agent.metrology.time_means import Mean, Quantity, enough, mean_steps
 from agent.store.database import Store
@@ -22,15 +22,23 @@ _Complete = dict[tuple[Quantity, str, int], list[list[float]]]
 
 
 class History:
-    def __init__(self, store: Store, station: str, channel: str, first_s: int) -> None:
+    def __init__(
+        self, store: Store, station: str, channel: str, first_s: int, calendar: Calendar = UTC_CALENDAR
+    ) -> None:
+        self._calendar = calendar
+        # A gap in a day is placed from that day's midnight, but an hour's U must not depend on the offset.
+        self._in_utc = None if calendar == UTC_CALENDAR else History(store, station, channel, first_s)
         self._store, self._station, self._channel = store, station, channel
-        self._first_month = month_of(first_s)
+        self._first_month = calendar.month_of(first_s)
         self._months: dict[int, _Complete] = {}
         self._errors: dict[tuple[Any, ...], list[float]] = {}
         self._factors: dict[tuple[Any, ...], float | None] = {}
 
     def factor(self, mean: Mean, gap: coverage.Gap) -> float | None:
-        key = (month_of(mean.start_s), (mean.quantity, mean.period, mean.n_expected), gap, mean.fmul)
+        if self._in_utc and mean.period != "day":
+            return self._in_utc.factor(mean, gap)
+        month = self._calendar.month_of(mean.start_s)
+        key = (month, (mean.quantity, mean.period, mean.n_expected), gap, mean.fmul)
         if key not in self._factors:
             self._factors[key] = self._learn(*key)
         return self._factors[key]
@@ -50,7 +58,7 @@ class History:
 
     def _read(self, month: int) -> _Complete:
         """Leaves out an hour whose settings changed within it, unless 75 % of it shares them."""
-        start_s, end_s = month_start_s(month), month_start_s(month + 1)
+        start_s, end_s = self._calendar.month_start_s(month), self._calendar.month_start_s(month + 1)
         complete: _Complete = defaultdict(list)
         hours: dict[Quantity, list[Any]] = defaultdict(lambda: [None] * ((end_s - start_s) // HOUR_S))
         by_basis: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))

@@ -12,7 +12,7 @@ from agent.evidence.entries import Evidence
 from agent.evidence.ledger import read_evidence
 from agent.evidence.standing import measured_deviation
 from agent.export.history import History
-from agent.export.periods import bounds
+from agent.export.periods import UTC_CALENDAR, Calendar
 from agent.metrology.time_means import Layout, Mean, Quantity, average, layout_of
 from agent.store.database import Store
 from agent.store.records import Part
@@ -30,7 +30,16 @@ class ChannelMeans:
     those of the last record up to `to_s`; each mean has its own, which differ if the channel was changed.
     """
 
-    def __init__(self, store: Store, station: str, channel: str, from_s: int, to_s: int) -> None:
+    def __init__(
+        self,
+        store: Store,
+        station: str,
+        channel: str,
+        from_s: int,
+        to_s: int,
+        calendar: Calendar = UTC_CALENDAR,
+    ) -> None:
+        self.calendar = calendar
         self._store, self._station, self._channel = store, station, channel
         first_s, last_s = store.records.span(station, channel) or (0, 0)
         self._from_s, self._to_s = (
@@ -43,7 +52,7 @@ class ChannelMeans:
         self.pollutant = basis.pollutant if basis else None
         self.unit = basis.unit if basis else ""
         self._known = basis is not None
-        self._history = History(store, station, channel, first_s - 1)
+        self._history = History(store, station, channel, first_s - 1, calendar)
         self._hours: list[Mean] = []
         self._hours_from_s = min(self._to_s // HOUR_S * HOUR_S, self._last_hour_end_s)
         self._fields = lru_cache(MAX_REMEMBERED_PARTS)(_fields)
@@ -51,7 +60,9 @@ class ChannelMeans:
     def of(self, period: str) -> list[Mean]:
         """`period` is one of time_means.PERIODS. Unusable means are listed too, so none is skipped."""
         to_s = min(self._to_s, self._last_hour_end_s) if period == "8h" else self._to_s
-        begun = takewhile(lambda span: span[0] < self._last_hour_end_s, bounds(period, self._from_s, to_s))
+        begun = takewhile(
+            lambda span: span[0] < self._last_hour_end_s, self.calendar.bounds(period, self._from_s, to_s)
+        )
         periods = list(begun) if self._known else []
         if not periods:
             return []

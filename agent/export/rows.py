@@ -4,7 +4,7 @@ import pickle
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from decimal import ROUND_DOWN, ROUND_HALF_UP, ROUND_UP, Context, Decimal
 from itertools import groupby
@@ -15,6 +15,7 @@ from agent.core.exact import format_decimal, format_nano
 from agent.core.record import Record
 from agent.evidence.measured import as_measured, first_measured, is_changed
 from agent.export.means import ChannelMeans
+from agent.export.periods import CALENDAR_PERIODS, UTC_CALENDAR, Calendar
 from agent.metrology.time_means import COVERAGE, Mean
 from agent.store.database import Store
 from agent.times import EARLIEST_S, LATEST_S
@@ -34,6 +35,8 @@ MEAN_COLUMNS = (
     *("station", "channel", "start", "end", "value", "unit", "code"),
     *("n", "n_expected", "U", "u_random", "u_systematic", "coverage"),
 )
+# A further column of days, months and years, where any station's do not start at midnight UTC.
+UTC_OFFSET = "utc_offset"
 SAMPLE_COLUMNS = ("station", "channel", "time", "value", "unit", "code", "u_acquisition", "u_drift", "cause")
 U_DIGITS = 4
 _NEAREST, _DOWN, _UP = (Context(U_DIGITS, way) for way in (ROUND_HALF_UP, ROUND_DOWN, ROUND_UP))
@@ -42,11 +45,18 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 @dataclass(frozen=True)
 class Selection:
-    """(station, channel) pairs; periods with from_s < end <= to_s; samples with from_s <= time < to_s."""
+    """(station, channel) pairs; periods with from_s < end <= to_s; samples with from_s <= time < to_s.
+
+    `calendars` says, by station, where days, months and years start. Any other station's are UTC.
+    """
 
     channels: list[tuple[str, str]]
     from_s: int = EARLIEST_S
     to_s: int = LATEST_S
+    calendars: Mapping[str, Calendar] = field(default_factory=dict)
+
+    def calendar_of(self, station: str) -> Calendar:
+        return self.calendars.get(station, UTC_CALENDAR)
 
 
 @dataclass(frozen=True)
@@ -96,13 +106,21 @@ def mean_sheet(store: Store, selection: Selection, period: str) -> Sheet:
     spool.execute("CREATE TABLE means (end_s, station, channel, mean)")
     layouts = set()
     for pair in selection.channels:
-        means = ChannelMeans(store, *pair, selection.from_s, selection.to_s).of(period)
+        means = ChannelMeans(
+            store, *pair, selection.from_s, selection.to_s, selection.calendar_of(pair[0])
+        ).of(period)
         layouts |= {mean.layout for mean in means}
         spool.executemany(
             "INSERT INTO means VALUES (?, ?, ?, ?)", ((m.end_s, *pair, pickle.dumps(m)) for m in means)
         )
     terms = {name for layout in layouts for name, _ in layout}
-    return Sheet(MEAN_COLUMNS, sorted(terms | {COVERAGE}) if terms else [], _mean_rows(spool))
+    names = sorted(terms | {COVERAGE}) if terms else []
+    rows = _mean_rows(spool)
+    has_offset = any(selection.calendar_of(station).offset_s for station, _ in selection.channels)
+    if has_offset and period in CALENDAR_PERIODS:
+        rows = (row | {UTC_OFFSET: selection.calendar_of(str(row["station"])).name} for row in rows)
+        return Sheet((*MEAN_COLUMNS, UTC_OFFSET), names, rows)
+    return Sheet(MEAN_COLUMNS, names, rows)
 
 
 def _mean_rows(spool: sqlite3.Connection) -> Iterator[Row]:

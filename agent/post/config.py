@@ -5,6 +5,7 @@ from pathlib import Path
 
 from agent.addresses import is_loopback, read_listen
 from agent.adjustment.config import Adjustment, read_adjustments
+from agent.export.periods import UTC_CALENDAR, Calendar, read_calendar
 from agent.names import check_station_id
 from agent.uplink.config import UplinkConfig, read_uplink
 from userfiles.settings import Table, load_toml
@@ -24,6 +25,11 @@ class PostConfig:
     broker: UplinkConfig | None = None
     silent_after_s: int = 3600
     adjustments: list[Adjustment] = field(default_factory=list)
+    calendars: dict[str, Calendar] = field(default_factory=dict)  # By station.
+
+    def calendar_of(self, station: str) -> Calendar:
+        """Where a station's days start."""
+        return self.calendars.get(station, UTC_CALENDAR)
 
 
 def load_post(path: Path) -> PostConfig:
@@ -45,6 +51,7 @@ def read_post(top: Table) -> PostConfig:
         raise top.table("broker").error("url", "must start with mqtts:// or mqtt://")
     silent_after_s = 60 * post.integer("silent_after_minutes", 60, low=1)
     adjustments = read_adjustments(top.named_tables("stations"))
+    calendars = {name: read_calendar(table) for name, table in top.named_tables("stations").items()}
     top.finish()
     if (cert_file is None) != (key_file is None):
         raise post.error("key_file" if cert_file else "cert_file", "TLS needs both cert_file and key_file")
@@ -55,5 +62,15 @@ def read_post(top: Table) -> PostConfig:
     if not stations:
         raise top.error("stations", "at least one [stations.ID] table is required")
     return PostConfig(
-        top.file, host, port, data_dir, stations, cert_file, key_file, broker, silent_after_s, adjustments
+        top.file,
+        host,
+        port,
+        data_dir,
+        stations,
+        cert_file,
+        key_file,
+        broker,
+        silent_after_s,
+        adjustments,
+        calendars=calendars,
     )
