@@ -25,4 +25,5 @@ MOVED: dict[str, str] = {
     "agent.station.replay_columns": "agent.compat.replay_columns",
     "agent.station.replay_labels": "agent.compat.replay_labels",
     "agent.station.replay_rhythm": "agent.replay.rhythm",
+    "userfiles.timeseries:STEP_CHANGE_INTERVALS": "userfiles.steps:STEP_CHANGE_INTERVALS",
 }

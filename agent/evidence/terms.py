@@ -78,7 +78,7 @@ def with_monitor_drift(budget: Budget, interval: Interval) -> Budget:
 
 
 def with_measured_shelter(budget: Budget, basis: Basis, adjustment: Result) -> Budget:
-    """`ambient_temperature` from each record's departure from the temperature at that adjustment, if known."""
+    """`ambient_temperature` from each record's departure from that adjustment's temperature, if known."""
     celsius = adjustment.shelter_celsius.get(basis.channel)
     assumed = budget.term("ambient_temperature")
     if celsius is None or assumed is None or "shelter" not in basis.settings:

@@ -10,6 +10,7 @@ import pytest
 from agent.cli.calc import KINDS
 from agent.cli.main import COMMANDS
 from agent.metrology.catalogue import load_analyser
+from agent.replay.layout import load_layout
 from drivers.profiles import find_profile
 from drivers.registry import PROTOCOLS
 from firmware_tests.conftest import ROOT
@@ -56,6 +57,8 @@ def test_a_toml_block_loads(block, tmp_path, aqstation):
     path.write_text(block.text, "utf-8")
     if "events" in settings:
         assert len(load_scenario(path, BASE).events) == len(settings["events"])
+    elif "recognise" in settings:
+        assert load_layout(path).name == settings["name"]
     elif "figures" in settings:
         analyser = load_analyser("block", settings["gas"].replace("NOx", "NO"), user_dir=tmp_path)
         assert settings["reference"] in [figure.reference for figure in analyser.figures.values()]

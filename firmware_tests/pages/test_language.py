@@ -17,8 +17,10 @@ def said():
             for found in re.finditer(r"""\b_\((["'])((?:(?!\1).)*)\1(?:[,)]| if )""", path.read_text("utf-8"))
         )
     for path in (ROOT / "agent").rglob("*.py"):
+        # Catch-up has a Refusal of its own, which no page words.
+        callers = ("language.say", "Refusal") if path.parent.name == "web" else ("language.say",)
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("language.say", "Refusal")):
+            if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(callers):
                 yield from (each.value for each in node.args if isinstance(getattr(each, "value", None), str))
 
 

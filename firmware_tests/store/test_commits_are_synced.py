@@ -56,10 +56,11 @@ def test_the_daemon_its_sender_and_the_post(tmp_path, commits):
     with (
         running_post(tmp_path) as uplink,
         simulated(tmp_path, describe(uplink=uplink)) as (station, _, clock),
+        Daemon(station, clock) as daemon,
+        Store(station.data_dir) as store,
     ):
-        with Daemon(station, clock) as daemon, Store(station.data_dir) as store:
-            daemon.run(until_s=START_S + 920)
-            assert store.records.at(station.id, "O3", START_S + 900)
-            wait_for(lambda: store.outbox.backlog()[0] == 0, seconds=20)
+        daemon.run(until_s=START_S + 920)
+        assert store.records.at(station.id, "O3", START_S + 900)
+        wait_for(lambda: store.outbox.backlog()[0] == 0, seconds=20)
     assert min(commits[station.data_dir.name]) >= FULL
     assert min(commits["post-data"]) >= FULL

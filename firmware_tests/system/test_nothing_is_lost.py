@@ -56,9 +56,11 @@ def test_kills_leave_every_record_at_the_post_exactly_once(tmp_path, scheme, lon
         seen, kills = set(), 0
         while kills < (200 if long_run else 10) or not link.n_cuts:
             # Most kills wait for the daemon to be at work, since one during start-up proves little.
+            # The N records of the gap come at once, so every third kill waits for a measured one.
+            awaited = "records" if kills % 3 else "records WHERE code = 'A'"
             if chance.random() < 0.9:
-                before = count(station.data_dir, "records")
-                wait_for(lambda before=before: count(station.data_dir, "records") > before)
+                before = count(station.data_dir, awaited)
+                wait_for(lambda before=before, awaited=awaited: count(station.data_dir, awaited) > before)
             time.sleep(chance.uniform(0, 0.3))
             seen |= set(every_row(station.data_dir)) if kills % 10 == 0 else set()
             for victim in [daemon, *(other for other in others if chance.random() < 0.2)]:
