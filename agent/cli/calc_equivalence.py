@@ -21,6 +21,7 @@ from agent.metrology.equivalence import (
     MAX_U_BETWEEN_UG_M3,
     DegenerateData,
     assess,
+    days_of_candidate,
     pairs_of,
 )
 from userfiles.errors import InputError
@@ -50,7 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
     result = {"file": arguments.file.name, "columns": campaign.columns, **result}
     result["notes"] += campaign.notes
     if arguments.html:
-        page = equivalence_page(result, pairs_of(campaign.days))
+        alone = [pairs_of(days_of_candidate(campaign.days, at)) for at in range(len(result["candidates"]))]
+        page = equivalence_page(result, pairs_of(campaign.days), alone)
         write_page(arguments.html, page)
     if arguments.save:
         write_page(arguments.save, json.dumps(result, indent=2) + "\n", "--save")
@@ -77,4 +79,4 @@ def _print_result(result: dict[str, Any]) -> None:
     for heading, (header, rows) in wording.tables(result).items():
         print(f"\n{heading}")
         print_table(header, rows)
-    print("", *result["notes"], *result["shortfalls"], wording.verdict(result), sep="\n")
+    print("", *wording.notes(result), *result["shortfalls"], wording.verdict(result), sep="\n")

@@ -47,16 +47,33 @@ def read_campaign(path: Path, given: dict[str, list[str]], pollutant: str | None
         if values == other_values and len(set(values)) > 2:
             raise InputError(path, f"column {other!r}", f"is a copy of {name!r}, not another instrument")
 
-    if incomplete := [str(line) for line, row in rows.items() if None in row]:
-        listed = ", ".join(incomplete[:_LINES_LISTED]) + (", …" if len(incomplete) > _LINES_LISTED else "")
-        notes.append(f"Days left out of the fit for a missing value: {len(incomplete)} (line {listed}).")
+    split = len(chosen["reference"])
+    days = {line: Day(tuple(row[:split]), tuple(row[split:])) for line, row in rows.items()}
+    notes += _missing_value_notes(days, names[split:])
     if repeats := len(dates) - len(set(dates)):
         notes.append(
             f"Rows that repeat a date: {repeats}. Each counts as a day, which is right only for pooled sites."
         )
-    split = len(chosen["reference"])
-    days = [Day(tuple(row[:split]), tuple(row[split:])) for row in rows.values()]
-    return Campaign(pollutant, {"reference": names[:split], "candidate": names[split:]}, days, notes)
+    columns = {"reference": names[:split], "candidate": names[split:]}
+    return Campaign(pollutant, columns, list(days.values()), notes)
+
+
+def _missing_value_notes(days: dict[int, Day], candidates: list[str]) -> list[str]:
+    """`days` are by line."""
+    lines_by_cause = {}
+    kept: set[int] = set()
+    for at, name in enumerate(candidates):
+        paired = {line for line, day in days.items() if Day(day.reference, (day.candidate[at],)).pair()}
+        fit = "the fit" if len(candidates) == 1 else f"the fit of {name}"
+        lines_by_cause[f"Days left out of {fit} for a missing value"] = days.keys() - paired
+        kept |= paired
+    lines_by_cause["Days kept with one of two references"] = {n for n in kept if None in days[n].reference}
+    return [f"{cause}: {_listed(sorted(lines))}." for cause, lines in lines_by_cause.items() if lines]
+
+
+def _listed(lines: list[int]) -> str:
+    shown = ", ".join(map(str, lines[:_LINES_LISTED])) + (", …" if len(lines) > _LINES_LISTED else "")
+    return f"{len(lines)} (line {shown})"
 
 
 def _pollutant(table: CsvTable, names: list[str], given: str | None) -> str | None:

@@ -13,13 +13,18 @@ from agent.pages.render import render
 SIDE_PX = 400
 
 
-def equivalence_page(result: dict[str, Any], pairs: Sequence[Pair]) -> str:
-    name = result["correction_called_for"]
-    shown = {"As measured": result["corrections"]["none"]}
-    if name != "none":
-        correction = result["corrections"][name]
-        shown[f"Corrected: {wording.formula(name, correction)}"] = correction
-    clouds = [[(x, (y - each["subtract"]) / each["divide_by"]) for x, y in pairs] for each in shown.values()]
+def equivalence_page(
+    result: dict[str, Any], pairs: Sequence[Pair], pairs_alone: Sequence[Sequence[Pair]] = ()
+) -> str:
+    """With `pairs_alone`, each candidate has its own plots in place of those of their mean."""
+    drawn = list(zip(wording.judged_alone(result), pairs_alone)) or [(("", result), pairs)]
+    shown, clouds = [], []
+    for (label, own), own_pairs in drawn:
+        for name in dict.fromkeys(("none", own["correction_called_for"])):
+            line = own["corrections"][name]
+            caption = "As measured" if name == "none" else f"Corrected: {wording.formula(name, line)}"
+            shown.append((label + caption, line))
+            clouds.append([(x, (y - line["subtract"]) / line["divide_by"]) for x, y in own_pairs])
     ticks = _ticks([0, result["limit"], *(value for cloud in clouds for pair in cloud for value in pair)])
     low, high = ticks[0], ticks[-1]
 
@@ -33,7 +38,7 @@ def equivalence_page(result: dict[str, Any], pairs: Sequence[Pair]) -> str:
             "fit_ends": [px(line["a"] + line["b"] * x) for x in (low, high)],
             "equation": f"y = {line['b']:.4f} x {wording.signed(line['a'])}",
         }
-        for (caption, line), cloud in zip(shown.items(), clouds)
+        for (caption, line), cloud in zip(shown, clouds)
     ]
     return render(
         "agent.equivalence",
@@ -43,6 +48,7 @@ def equivalence_page(result: dict[str, Any], pairs: Sequence[Pair]) -> str:
         verdict=wording.verdict(result),
         summary=wording.summary(result),
         tables=wording.tables(result),
+        notes=wording.notes(result),
         plots=plots,
         side=SIDE_PX,
         ticks=[(px(value), f"{value:g}") for value in ticks],

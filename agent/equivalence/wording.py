@@ -6,32 +6,53 @@ from typing import Any
 Table = tuple[Sequence[str], Sequence[Sequence[str]]]
 
 
+def judged_alone(result: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
+    """Each candidate's own result, after the label that tells it from the other's. One needs no label."""
+    named = zip(result["columns"]["candidate"], result.get("candidates", ()))
+    return [(f"{name}: ", each) for name, each in named] or [("", result)]
+
+
+def notes(result: dict[str, Any]) -> list[str]:
+    own = [label + note for label, each in judged_alone(result) if label for note in each["notes"]]
+    return [*own, *result["notes"]]
+
+
 def summary(result: dict[str, Any]) -> list[str]:
     sides = "; ".join(f"{side}: {', '.join(names)}" for side, names in result["columns"].items())
     return [
         f"{result['pollutant']}, in µg/m³; {sides}",
-        f"{result['n']} pairs, {result['n_high']} above {result['high_above']:g} µg/m³; "
-        f"R² = {result['fit']['r_squared']:.4f}; "
-        f"u(x) = {result['u_reference']:.3f} µg/m³ ({result['u_reference_from']})",
+        *(
+            f"{label}{each['n']} pairs, {each['n_high']} above {each['high_above']:g} µg/m³; "
+            f"R² = {each['fit']['r_squared']:.4f}; "
+            f"u(x) = {each['u_reference']:.3f} µg/m³ ({each['u_reference_from']})"
+            for label, each in judged_alone(result)
+        ),
     ]
 
 
 def verdict(result: dict[str, Any]) -> str:
-    name = result["correction_judged"]
-    judged = result["corrections"][name]
-    how = "uncorrected" if name == "none" else f"after the correction {formula(name, judged)}"
+    alone = judged_alone(result)
     outcome = "Passed" if result["passed"] else "FAILED"
     if result["passed"] is None:
         outcome = "Objective met, but on too little data to show equivalence"
-    text = (
-        f"{outcome}: U = {judged['U_percent']:.2f} % at {result['limit']:g} µg/m³, {how}; "
-        f"the objective is {result['objective_percent']:g} %."
-    )
-    if result["passed"] is not False and name != "none":
+    figures = "; ".join(_judged_text(label, each) for label, each in alone)
+    text = f"{outcome}: {figures}; the objective is {result['objective_percent']:g} %."
+    if result["passed"] is not False and any(each["correction_judged"] != "none" for _, each in alone):
         text += " The correction must be applied to the candidate's data."
     for side, between in result["between"].items():
         if between and not between["passed"]:
             text += f" The two {side} instruments disagree too much."
+    return text
+
+
+def _judged_text(label: str, result: dict[str, Any]) -> str:
+    name = result["correction_judged"]
+    judged = result["corrections"][name]
+    how = "uncorrected" if name == "none" else f"after the correction {formula(name, judged)}"
+    text = f"U = {judged['U_percent']:.2f} % at {result['limit']:g} µg/m³"
+    text += f" for {label.removesuffix(': ')}, {how}" if label else f", {how}"
+    if high := result.get("high_days"):
+        text += f" ({high['U_percent']:.2f} % on the {high['n']} days from {high['from']:g} µg/m³ upward)"
     return text
 
 
@@ -51,13 +72,22 @@ def _between_text(between: dict[str, Any]) -> str:
 
 
 def tables(result: dict[str, Any]) -> dict[str, Table]:
-    fit = result["fit"]
     between = [
         (side, str(each["n"]), _between_text(each), f"{each['max']:g} (unconfirmed)", _met(each))
         if each
         else (side, "-", "-", "-", "one instrument")
         for side, each in result["between"].items()
     ]
+    found: dict[str, Table] = {
+        "Between instruments": (("pair", "days", "u", "at most", "criterion"), between)
+    }
+    for label, each in judged_alone(result):
+        found |= {label + heading: table for heading, table in _fit_tables(each).items()}
+    return found
+
+
+def _fit_tables(result: dict[str, Any]) -> dict[str, Table]:
+    fit = result["fit"]
     line = [
         (name, f"{fit[key]:z.4f}", f"{fit[f'u_{key}']:.4f}", f"{differs} from {ideal}")
         for name, key, ideal in (("slope b", "b", 1), ("intercept a", "a", 0))
@@ -73,7 +103,6 @@ def tables(result: dict[str, Any]) -> dict[str, Table]:
         for name, each in result["corrections"].items()
     ]
     return {
-        "Between instruments": (("pair", "days", "u", "at most", "criterion"), between),
         "Orthogonal regression, y = a + b x": (("term", "value", "u", "test at 2 u"), line),
         f"Uncertainty at {result['limit']:g} µg/m³ (k = 2)": (
             ("correction", "value", "random", "bias", "u(correction)", "U", "U, %", "objective"),

@@ -83,6 +83,7 @@ def read_campaign_result(table: Table, pollutant: str) -> CampaignResult:
     passed = found.data.get("passed", False)
     if passed is not True and passed is not None:
         raise table.error("result", f"the monitor did not pass in {path.name}, so that gives no correction")
+    found = _of_candidate(table, found)
     name = found.text("correction_judged", choices=_CORRECTIONS)
     judged = found.table("corrections", required=True).table(name, required=True)
     fit = found.table("fit", required=True)
@@ -101,6 +102,20 @@ def read_campaign_result(table: Table, pollutant: str) -> CampaignResult:
     )
     _check_agreement(result, name, found, fit)
     return result
+
+
+def _of_candidate(table: Table, found: Table) -> Table:
+    """Each of two candidates has its own correction and U, so the channel must say which it is."""
+    alone = found.table_list("candidates") if found.data.get("candidates") else []
+    if not alone and not table.has("candidate"):
+        return found
+    names = found.table("columns", required=True).data.get("candidate")
+    is_named = isinstance(names, list) and all(isinstance(name, str) for name in names)
+    if not isinstance(names, list) or not is_named or len(names) != max(1, len(alone)):
+        raise InputError(found.file, "", f"does not name its candidates; {_HOW_TO_WRITE}")
+    if not table.has("candidate"):
+        raise table.error("candidate", f"the campaign had two monitors; name this one: {' or '.join(names)}")
+    return (alone or [found])[names.index(table.text("candidate", choices=names))]
 
 
 def _load(path: Path) -> Table:

@@ -2,7 +2,7 @@
 
 Clauses and equations are those of the LCSQA uncertainty guide, part 5. "GDE" marks what it leaves to the
 Guide to the Demonstration of Equivalence; docs/equivalence.md says which of those rules are unconfirmed.
-x is the reference and y the candidate, each the mean of its instruments.
+x is the mean of the references that ran that day, and y is the candidate.
 """
 
 import math
@@ -17,6 +17,7 @@ GUIDE_PM25_LIMIT_UG_M3 = 25.0  # §6.3.2
 LIMIT_UG_M3 = {"PM10": 50.0, "PM2.5": 30.0}
 HIGH_UG_M3 = {"PM10": 28.0, "PM2.5": 17.0}
 MIN_HIGH_PERCENT = 20
+HIGH_DAYS_FROM_UG_M3 = {"PM10": 30.0, "PM2.5": 18.0}
 MIN_PAIRS = 40
 MAX_U_BETWEEN_UG_M3 = {"reference": 2.0, "candidate": 2.5}
 DEFAULT_U_REFERENCE_UG_M3 = 0.67
@@ -48,8 +49,8 @@ class Day:
     candidate: tuple[float | None, ...]
 
     def pair(self) -> Pair | None:
-        """Only a complete day counts: one instrument scatters more than the mean of two."""
-        if None in self.reference + self.candidate:
+        """One reference is enough (GDE, annex F). The mean of two candidates needs both."""
+        if None in self.candidate or all(value is None for value in self.reference):
             return None
         x, y = (fmean(v for v in side if v is not None) for side in (self.reference, self.candidate))
         return x, y
@@ -86,7 +87,9 @@ def orthogonal_fit(pairs: Sequence[Pair]) -> Fit:
     """The slope and the uncertainties are the GDE's; the residuals are vertical (equation 72)."""
     n = len(pairs)
     if n < 3:
-        raise DegenerateData(f"a line and its scatter need 3 days with a value in every column; found {n}")
+        raise DegenerateData(
+            f"a line and its scatter need 3 days with a reference and a candidate; found {n}"
+        )
     mean_x, mean_y = fmean(x for x, _ in pairs), fmean(y for _, y in pairs)
     sxx = math.fsum((x - mean_x) ** 2 for x, _ in pairs)
     syy = math.fsum((y - mean_y) ** 2 for _, y in pairs)
@@ -109,7 +112,29 @@ def orthogonal_fit(pairs: Sequence[Pair]) -> Fit:
 def assess(
     days: Sequence[Day], pollutant: str, limit: float | None = None, u_reference: float | None = None
 ) -> dict[str, Any]:
-    """The whole test, as plain JSON. `u_reference` replaces equation 74, or the default for one sampler."""
+    """The whole test, as plain JSON. `u_reference` replaces equation 74, or the default for one sampler.
+
+    Each of two candidates is judged alone, under "candidates", and both must pass: their mean, which the
+    other figures then describe, scatters less than either and can hide opposite biases.
+    """
+    result = _comparison(days, pollutant, limit, u_reference)
+    if len(days[0].candidate) == 1:
+        result["notes"].insert(0, "With one candidate, its between-instrument uncertainty is not tested.")
+        return result | {"candidates": []}
+    alone = [_comparison(days_of_candidate(days, at), pollutant, limit, u_reference) for at in (0, 1)]
+    verdicts = [each["passed"] for each in alone] + [result["between"]["candidate"]["passed"]]
+    passed = False if False in verdicts else None if None in verdicts else True
+    shortfalls = list(dict.fromkeys(text for each in alone for text in each["shortfalls"]))
+    return result | {"candidates": alone, "passed": passed, "shortfalls": shortfalls, "notes": []}
+
+
+def days_of_candidate(days: Sequence[Day], position: int) -> list[Day]:
+    return [Day(day.reference, (day.candidate[position],)) for day in days]
+
+
+def _comparison(
+    days: Sequence[Day], pollutant: str, limit: float | None, u_reference: float | None
+) -> dict[str, Any]:
     pairs = pairs_of(days)
     fit = orthogonal_fit(pairs)
     if not 1 / PLAUSIBLE_SLOPE <= fit.b <= PLAUSIBLE_SLOPE:
@@ -137,8 +162,6 @@ def assess(
     notes = []
     if u_from == "default":
         notes.append(f"With one reference sampler, u(x) is taken as {u_x:g} µg/m³ (unconfirmed).")
-    if not between["candidate"]:
-        notes.append("With one candidate, its between-instrument uncertainty is not tested.")
     if corrections[judged]["u_random"] == 0:
         notes.append("The scatter about the line is no more than u(x), so the random term is taken as zero.")
     if u_from == "measured" and corrections[judged]["passed"]:
@@ -154,9 +177,11 @@ def assess(
             f"At {GUIDE_PM25_LIMIT_UG_M3:g} µg/m³, where the LCSQA guide judges PM2.5, "
             f"U is {annual['U_percent']:.2f} %."
         )
+    high_days = _high_days(pairs, fit, judged, level, u_x, HIGH_DAYS_FROM_UG_M3[pollutant])
     n_high = sum(x > HIGH_UG_M3[pollutant] for x, _ in pairs)
     shortfalls = _shortfalls(fit.n, n_high, HIGH_UG_M3[pollutant])
-    is_met = corrections[judged]["passed"] and all(each["passed"] for each in between.values() if each)
+    criteria = [corrections[judged], high_days, *between.values()]
+    is_met = all(each["passed"] for each in criteria if each)
     return {
         "pollutant": pollutant,
         "unit": "ug/m3",
@@ -172,6 +197,7 @@ def assess(
         "corrections": corrections,
         "correction_called_for": called_for,
         "correction_judged": judged,
+        "high_days": high_days,
         "U": corrections[judged]["U"],
         "U_percent": corrections[judged]["U_percent"],
         "passed": None if is_met and shortfalls else is_met,
@@ -180,11 +206,26 @@ def assess(
     }
 
 
+def _high_days(
+    pairs: Sequence[Pair], fit: Fit, correction: str, limit: float, u_x: float, from_ug_m3: float
+) -> dict[str, Any] | None:
+    """The days of high concentration alone, under the whole campaign's correction, if they are enough."""
+    high = [pair for pair in pairs if pair[0] >= from_ug_m3]
+    if len(high) < MIN_PAIRS:
+        return None
+    try:
+        return {"from": from_ug_m3, "n": len(high)} | _at_limit(high, fit, correction, limit, u_x)
+    except DegenerateData as error:
+        raise DegenerateData(f"on the days from {from_ug_m3:g} µg/m³ upward, {error}") from None
+
+
 def _between(rows: list[tuple[float | None, ...]], side: str, divide_by: float = 1) -> dict[str, Any] | None:
     """Over every day on which both instruments of the side ran."""
     if len(rows[0]) == 1:
         return None
     pairs = [(first, second) for first, second in rows if first is not None and second is not None]
+    if not pairs:
+        raise DegenerateData(f"the two {side} instruments never ran on the same day; give them as one column")
     u, largest = u_between(pairs), MAX_U_BETWEEN_UG_M3[side]
     judged = max(u, u / divide_by)
     return {"n": len(pairs), "u": u, "u_judged": judged, "max": largest, "passed": judged <= largest + _NOISE}
@@ -205,6 +246,8 @@ def _at_limit(pairs: Sequence[Pair], fit: Fit, correction: str, limit: float, u_
         "divide_by": divide_by,
         "a": refit.a,
         "b": refit.b,
+        "u_a": refit.u_a,
+        "u_b": refit.u_b,
         "u_random": u_random,
         "bias": bias,
         "u_correction": u_correction,

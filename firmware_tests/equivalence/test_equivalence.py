@@ -127,9 +127,12 @@ def test_the_example_recovers_the_line_it_was_drawn_from(calc):
     result = json.loads(done.stdout)
     fit = result["fit"]
     assert abs(fit["b"] - 0.8) < 2 * fit["u_b"] and abs(fit["a"] - 1.5) < 2 * fit["u_a"]
-    assert (done.returncode, result["n"], result["between"]["reference"]["n"]) == (0, 78, 79)
+    assert (done.returncode, result["n"], result["between"]["reference"]["n"]) == (0, 79, 79)
     assert not result["corrections"]["none"]["passed"] and not result["shortfalls"]
-    assert result["notes"] == ["Days left out of the fit for a missing value: 2 (line 20, 55)."]
+    assert result["notes"] == [
+        "Days left out of the fit of cand1 for a missing value: 1 (line 55).",
+        "Days kept with one of two references: 1 (line 20).",
+    ]
     assert "must be applied" in calc(TEXT).stdout
 
 
@@ -245,9 +248,9 @@ def test_the_page_draws_what_was_computed(calc, tmp_path):
     page = path.read_text("utf-8")
     assert "<b>" not in page and "&lt;b&gt;x" in page and not re.search("src=|href=|<script", page)
     dots = np.array(re.findall(r'cx="(.+?)" cy="(.+?)"', page), float)
-    assert len(dots) == 2 * len(table) and dots.min() >= 0 and dots.max() <= 400
+    assert len(dots) == 4 * len(table) and dots.min() >= 0 and dots.max() <= 400
     lines = re.findall(r'fit" .*?d="M0 (.+?)L400 (.+?)"', page)
-    for cloud, ends, slope in zip(np.split(dots, 2), lines, (0.6, 1), strict=True):
+    for cloud, ends, slope in zip(np.split(dots, 4), lines, (0.6, 1, 0.6, 1), strict=True):
         a, b = svd_line(*cloud.T)
         assert list(map(float, ends)) == pytest.approx([a, a + 400 * b], abs=0.2)
         assert b == pytest.approx(slope, abs=0.03)
