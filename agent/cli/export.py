@@ -14,6 +14,10 @@ from typing import TextIO
 
 from agent.cli.sources import load_config
 from agent.config.station import StationConfig
+from agent.exchange.geodair import write_geodair
+from agent.exchange.openair import write_openair
+from agent.exchange.reportnet import write_observations
+from agent.exchange.source import Channel, Source
 from agent.export import rows
 from agent.export.csv_writer import write_csv
 from agent.export.jsonl_writer import write_jsonl
@@ -25,6 +29,7 @@ from agent.times import EARLIEST_S, LATEST_S, parse_time
 from userfiles.errors import InputError, unknown
 
 Config = StationConfig | PostConfig
+_HOURLY_WRITERS = {"openair": write_openair, "geodair": write_geodair, "reportnet": write_observations}
 _OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".sqlite", ".toml", ".token")
 
 
@@ -36,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--station", metavar="S", help="only this station")
     add("--from", dest="start", metavar="T", help="such as 2026-01-19 or 2026-01-19T10:00; UTC by default")
     add("--to", dest="end", metavar="T", help="up to this instant; a date alone is its 00:00")
-    add("--format", choices=["csv", "jsonl"], default="csv", help="default: csv")
+    add("--format", choices=["csv", "jsonl", *_HOURLY_WRITERS], default="csv", help="default: csv")
     add("--french", action="store_true", help="CSV with semicolons, decimal commas and French dates")
     add("--all-revisions", action="store_true", help="superseded records too")
     add("--as-measured", action="store_true", help="the records before any check or decision changed them")
@@ -53,19 +58,59 @@ def run(arguments: argparse.Namespace) -> int:
             stack.enter_context(store)
             stack.enter_context(store.snapshot())
         stored = store.channels.listed() if store else []
-        sheet = _sheet(arguments, config, store, _select(arguments, config, stored))
+        selection = _select(arguments, config, stored)
         output = stack.enter_context(_open_output(arguments.output))
-        if arguments.format == "csv":
-            count = write_csv(sheet, output, arguments.french)
+        if arguments.format in _HOURLY_WRITERS:
+            count = _write_exchange(arguments, config, store, selection, output)
+        elif arguments.format == "csv":
+            count = write_csv(_sheet(arguments, config, store, selection), output, arguments.french)
         else:
-            count = write_jsonl(sheet, output)
+            count = write_jsonl(_sheet(arguments, config, store, selection), output)
     if not count:
         note = "nothing stored matches this selection" if stored else "nothing is stored yet"
         print(f"aqstation: {config.data_dir}: {note}", file=sys.stderr)
     return 0
 
 
+def _write_exchange(
+    arguments: argparse.Namespace,
+    config: Config,
+    store: Store | None,
+    selection: rows.Selection,
+    output: TextIO,
+) -> int:
+    channels = [
+        Channel(
+            store,
+            station,
+            name,
+            config.details_of(station),
+            config.calendar_of(station).offset_s,
+            selection.from_s,
+            selection.to_s,
+        )
+        for station, name in sorted(selection.channels)
+        if store
+    ]
+    source = Source(config.path, channels, config.exchange, _note)
+    return _HOURLY_WRITERS[arguments.format](source, output)
+
+
+def _note(text: str) -> None:
+    print(f"aqstation: {text}", file=sys.stderr)
+
+
+def _check_exchange_options(arguments: argparse.Namespace) -> None:
+    if arguments.period not in (None, "hour"):
+        raise InputError("", "--period", f"--format {arguments.format} holds hourly means")
+    if arguments.all_revisions or arguments.as_measured:
+        option = "--all-revisions" if arguments.all_revisions else "--as-measured"
+        raise InputError("", option, f"--format {arguments.format} holds the standing values only")
+
+
 def _check_options(arguments: argparse.Namespace, config: Config) -> None:
+    if arguments.format in _HOURLY_WRITERS:
+        _check_exchange_options(arguments)
     if arguments.french and arguments.format != "csv":
         raise InputError("", "--french", "applies to CSV only")
     if arguments.period == "sample" and isinstance(config, PostConfig):

@@ -18,9 +18,11 @@ from agent.config.channel import (
     with_no2,
 )
 from agent.config.emission import check_stack
+from agent.config.exchange import ExchangeSettings, read_exchange
 from agent.config.outputs import Outputs, read_outputs
 from agent.config.plans import Plan, read_plans
 from agent.config.shelter import with_shelter
+from agent.config.site_details import SiteDetails, read_site_details
 from agent.config.term_classes import read_term_classes
 from agent.core.rounding import RULES
 from agent.export.periods import UTC_CALENDAR, Calendar, read_calendar
@@ -58,6 +60,12 @@ class StationConfig:
     file_digest: str | None = None  # Of the settings in `path`; None if they did not come from there.
     catch_up: dict[str, CatchUpConfig] = field(default_factory=dict)  # By instrument.
     calendar: Calendar = UTC_CALENDAR
+    details: SiteDetails = field(default_factory=SiteDetails)
+    exchange: ExchangeSettings = ExchangeSettings()
+
+    def details_of(self, station: str) -> SiteDetails:
+        """As a post file answers it. The store may also hold records under an earlier id."""
+        return self.details if station == self.id else SiteDetails()
 
     def calendar_of(self, station: str) -> Calendar:
         """Where days start. It takes the station so that a post file can answer the same question."""
@@ -131,6 +139,8 @@ def read_station(top: Table, file_digest: str | None = None) -> StationConfig:
         file_digest=file_digest,
         catch_up=read_catch_up(top.named_tables("instruments"), instruments, channels),
         calendar=read_calendar(station),
+        details=read_site_details(station.table("details"), channel_tables),
+        exchange=read_exchange(top.table("exchange")),
     )
     top.finish()
     if not channels:

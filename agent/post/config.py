@@ -5,6 +5,8 @@ from pathlib import Path
 
 from agent.addresses import is_loopback, read_listen
 from agent.adjustment.config import Adjustment, read_adjustments
+from agent.config.exchange import ExchangeSettings, read_exchange
+from agent.config.site_details import SiteDetails, read_site_details
 from agent.export.periods import UTC_CALENDAR, Calendar, read_calendar
 from agent.names import check_station_id
 from agent.uplink.config import UplinkConfig, read_uplink
@@ -26,6 +28,11 @@ class PostConfig:
     silent_after_s: int = 3600
     adjustments: list[Adjustment] = field(default_factory=list)
     calendars: dict[str, Calendar] = field(default_factory=dict)  # By station.
+    details: dict[str, SiteDetails] = field(default_factory=dict)  # By station.
+    exchange: ExchangeSettings = ExchangeSettings()
+
+    def details_of(self, station: str) -> SiteDetails:
+        return self.details.get(station, SiteDetails())
 
     def calendar_of(self, station: str) -> Calendar:
         """Where a station's days start."""
@@ -52,6 +59,11 @@ def read_post(top: Table) -> PostConfig:
     silent_after_s = 60 * post.integer("silent_after_minutes", 60, low=1)
     adjustments = read_adjustments(top.named_tables("stations"))
     calendars = {name: read_calendar(table) for name, table in top.named_tables("stations").items()}
+    details = {
+        name: read_site_details(table.table("details"), table.named_tables("channels"))
+        for name, table in top.named_tables("stations").items()
+    }
+    exchange = read_exchange(top.table("exchange"))
     top.finish()
     if (cert_file is None) != (key_file is None):
         raise post.error("key_file" if cert_file else "cert_file", "TLS needs both cert_file and key_file")
@@ -73,4 +85,6 @@ def read_post(top: Table) -> PostConfig:
         silent_after_s,
         adjustments,
         calendars=calendars,
+        details=details,
+        exchange=exchange,
     )

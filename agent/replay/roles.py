@@ -6,7 +6,7 @@ from itertools import islice
 from agent.core import codes
 from agent.replay.layout import Layout, positions
 from agent.replay.spelling import bare, pollutant_named, units_in, words
-from agent.replay.status import EVENTS, VALIDITY_WORDS, WORDS, StatusRule, as_number
+from agent.replay.status import EVENTS, VALIDITY_WORDS, WORDS, StatusRule, as_number, usual_rule
 from userfiles.tables import Table
 
 STATUS, UNIT, POLLUTANT, SITE, IGNORED = "status", "unit", "pollutant", "site", "ignored"
@@ -142,6 +142,8 @@ class Roles:
             return IGNORED if layout.pollutant_columns else POLLUTANT
         if named & _SITE_WORDS and named <= _SITE_WORDS | _SITE_DETAILS | _FILLERS:
             return IGNORED if layout.site_columns else SITE
+        if self._is_site_code(at):
+            return SITE
         if named & _STATUS_WORDS:
             is_identifier = named & _STATUS_WORDS == {"code"} and named & (_IDENTIFIED | _SITE_WORDS)
             return IGNORED if is_identifier else STATUS
@@ -155,6 +157,17 @@ class Roles:
         if name.rstrip(".") in ("No", "no") and _counts_rows(numbers):
             return IGNORED  # A row number, not nitric oxide.
         return None
+
+    def _is_site_code(self, at: int) -> bool:
+        """openair names a site in `site` and `code`. Elsewhere `code` is a status, so the cells must tell."""
+        if self.names[at] != "code" or not {"date", "site"} <= set(self.names):
+            return False
+        cells = set(self.sample(at))
+        site_at = self.names.index("site")
+        pairs = {(row[site_at], row[at]) for row in self._sample}
+        has_one_per_site = len(pairs) == len({site for site, _ in pairs})
+        is_status = any(usual_rule("code").code(cell) or len(cell) < 3 and cell.isdigit() for cell in cells)
+        return bool(cells) and has_one_per_site and not is_status
 
     def _statuses_by_content(self, taken: set[int]) -> list[int]:
         """Reads columns without numbers to their end, since the first remark may come after months."""
