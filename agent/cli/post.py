@@ -1,4 +1,4 @@
-"""Receives the stations' records until SIGTERM or Ctrl-C. SIGHUP makes it take up its file again.
+"""Receives the stations' records until SIGTERM or Ctrl-C. It takes up changed files by itself.
 
 example: aqstation post post.toml
 """
@@ -11,9 +11,9 @@ from pathlib import Path
 
 from agent.cli.stopping import stop_signals
 from agent.post.config import load_post
+from agent.post.following import Follower
 from agent.post.preflight import check_post
 from agent.post.server import PostServer
-from userfiles.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -23,27 +23,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    follower = Follower(arguments.config)
     config = load_post(arguments.config)
     warnings = check_post(config, time.time())
     server = PostServer(config)
-    with stop_signals(partial(_reload, server, arguments.config)) as wait, server:
+    with stop_signals(partial(follower.take_up, server), partial(follower.look, server)) as wait, server:
         log.info("post listening on %s, storing in %s", server.url, config.data_dir)
-        _warn(warnings)
+        for warning in warnings:
+            log.warning("%s", warning)
         wait()
     log.info("post stopped")
     return 0
-
-
-def _reload(server: PostServer, path: Path) -> None:
-    try:
-        warnings = server.reload(load_post(path))
-    except (InputError, OSError) as error:
-        log.error("the post keeps its earlier settings: %s", error)
-        return
-    log.info("the post has taken up %s", path)
-    _warn(warnings)
-
-
-def _warn(warnings: list[str]) -> None:
-    for warning in warnings:
-        log.warning("%s", warning)

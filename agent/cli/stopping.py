@@ -9,10 +9,12 @@ _LOOK_EVERY_S = 0.1
 
 
 @contextmanager
-def stop_signals(on_hangup: Callable[[], None] | None = None) -> Iterator[Callable[[], None]]:
+def stop_signals(
+    on_hangup: Callable[[], None] | None = None, meanwhile: Callable[[], None] | None = None
+) -> Iterator[Callable[[], None]]:
     """Catches SIGTERM and Ctrl-C during the block, and yields a function that waits for one.
 
-    While it waits, that function calls `on_hangup` after each SIGHUP.
+    While it waits, that function calls `on_hangup` after each SIGHUP, and `meanwhile` ten times a second.
     """
     # A list rather than an Event, whose lock a signal handler could find already taken.
     received: list[int] = []
@@ -29,6 +31,8 @@ def stop_signals(on_hangup: Callable[[], None] | None = None) -> Iterator[Callab
             if on_hangup and hangups:
                 hangups.clear()
                 on_hangup()
+            if meanwhile:
+                meanwhile()
             time.sleep(_LOOK_EVERY_S)
 
     try:

@@ -15,6 +15,7 @@ from agent.serving import LengthRequired, read_body
 from agent.uplink import wire
 from agent.uplink.cbor import WireError
 from agent.uplink.config import read_token
+from userfiles.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -23,8 +24,33 @@ class Tokens:
     """Compares hashes, so that timing shows neither a token's length nor whether a station exists."""
 
     def __init__(self, files: dict[str, Path]) -> None:
-        self._hashes = {station: _hash(f"Bearer {read_token(path)}") for station, path in files.items()}
+        self._files = files
         self._nobody = os.urandom(32)
+        self._hold({station: read_token(path) for station, path in files.items()})
+
+    def of(self, station: str) -> str | None:
+        return self._tokens.get(station)
+
+    def read_again(self) -> list[str]:
+        """Returns warnings. A deleted file takes its token back; one that cannot be used changes nothing."""
+        tokens, warnings = dict(self._tokens), []
+        for station, path in self._files.items():
+            try:
+                tokens[station] = read_token(path)
+            except (InputError, OSError) as error:
+                if not os.path.exists(path):
+                    tokens.pop(station, None)
+                outcome = "keeps its earlier token" if station in tokens else "is refused"
+                warnings.append(f"{station} {outcome}: {error}")
+            else:
+                if tokens[station] != self.of(station):
+                    warnings.append(f"the new token of {station} counts all the same")
+        self._hold(tokens)
+        return warnings
+
+    def _hold(self, tokens: dict[str, str]) -> None:
+        self._tokens = tokens
+        self._hashes = {station: _hash(f"Bearer {token}") for station, token in tokens.items()}
 
     def admit(self, station: str, authorization: str) -> bool:
         return hmac.compare_digest(_hash(authorization), self._hashes.get(station, self._nobody))

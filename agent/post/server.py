@@ -87,11 +87,15 @@ class PostServer:
             self._restart_work()
         return warnings
 
+    def reload_tokens(self) -> list[str]:
+        """Reads only the token files of the settings in use again, and returns warnings."""
+        return self._tokens.read_again()
+
     def _answer(self, environ: dict[str, Any], start_response: Any) -> Any:
         return self._app(environ, start_response)
 
     def _start_work(self) -> None:
-        self._work = Work(self._config, self._now_s)
+        self._work = Work(self._config, self._now_s, lambda station: self._tokens.of(station))
         self._app = build_app(self._work.receiver, self._tokens)
         self._is_working = True
         if self._work.subscriber:

@@ -3,14 +3,16 @@
 import logging
 import sqlite3
 import threading
+from collections.abc import Callable
 from pathlib import Path
 
 from paho.mqtt.client import MQTTMessage
 
+from agent.post.app import Tokens
 from agent.post.receiver import Receiver
 from agent.uplink import mqtt, wire
 from agent.uplink.cbor import WireError
-from agent.uplink.config import UplinkConfig, read_token
+from agent.uplink.config import UplinkConfig
 
 log = logging.getLogger(__name__)
 
@@ -19,10 +21,18 @@ STOP_WAIT_S = 3.0
 
 
 class Subscriber:
-    def __init__(self, config: UplinkConfig, token_files: dict[str, Path], receiver: Receiver) -> None:
+    """`token_of` is asked for each batch, and then stands in for `token_files`."""
+
+    def __init__(
+        self,
+        config: UplinkConfig,
+        token_files: dict[str, Path],
+        receiver: Receiver,
+        token_of: Callable[[str], str | None] | None = None,
+    ) -> None:
         self.is_subscribed = False
         self._broker, self._receiver = mqtt.Broker(config, "post"), receiver
-        self._tokens = {station: read_token(path) for station, path in token_files.items()}
+        self._token_of = token_of or Tokens(token_files).of
         self._error = ""
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
@@ -57,7 +67,7 @@ class Subscriber:
 
     def _take(self, received: MQTTMessage) -> None:
         station = received.topic.split("/")[2]
-        token, payload = self._tokens.get(station), bytes(received.payload)
+        token, payload = self._token_of(station), bytes(received.payload)
         message = mqtt.unwrap(token, payload) if token else None
         if token is None or message is None:
             log.warning("unknown station or wrong token: %.70a through the broker", station)

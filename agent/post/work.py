@@ -57,7 +57,12 @@ class _WatchedReceiver(Receiver):
 class Work:
     """Runs from its creation until `close`. `receiver.damage` says what is wrong with the store, if any."""
 
-    def __init__(self, config: PostConfig, now_s: Callable[[], float]) -> None:
+    def __init__(
+        self,
+        config: PostConfig,
+        now_s: Callable[[], float],
+        token_of: Callable[[str], str | None] | None = None,
+    ) -> None:
         self.subscriber: Any = None
         self._stop = threading.Event()
         with ExitStack() as stack:
@@ -70,7 +75,7 @@ class Work:
             if config.broker:
                 from agent.post.subscriber import Subscriber
 
-                self.subscriber = Subscriber(config.broker, config.stations, self.receiver)
+                self.subscriber = Subscriber(config.broker, config.stations, self.receiver, token_of)
                 self.subscriber.start()
                 stack.callback(self.subscriber.stop)
             jobs = {

@@ -22,14 +22,15 @@ class _FollowedFile:
 
     def __init__(self, path: Path, load: Callable[[Path], Config]) -> None:
         self._path, self._load, self._lock = path, load, threading.Lock()
+        # Two saves can bear one time, so the content is compared. The first request reads it.
+        self._content: bytes | None = None
         self._config = load(path)
-        self._changed_ns = path.stat().st_mtime_ns
 
     def current(self) -> Config:
         with self._lock:
             try:
-                if (changed_ns := self._path.stat().st_mtime_ns) != self._changed_ns:
-                    self._changed_ns = changed_ns
+                if (content := self._path.read_bytes()) != self._content:
+                    self._content = content
                     self._config = self._load(self._path)
             except InputError as error:
                 log.warning("the page keeps its earlier configuration: %s", error)
