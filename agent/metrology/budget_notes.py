@@ -147,6 +147,15 @@ def _replacement(basis: Basis, name: str) -> str:
     return _REMEDIES.get(name, "give the station's own figure")
 
 
+def assumption_remedy(basis: Basis, term: dict[str, Any]) -> tuple[str, str] | None:
+    """What a term assumes and how to replace it; None if it rests on no default."""
+    if term["source"] in _ASSUMED:
+        return term["source"], _remedy(basis, term["name"], term["source"])
+    if term.get("default_range"):
+        return "default range", "give the station's own range in `[site]`"
+    return None
+
+
 def not_evaluated_line(names: list[str]) -> str:
     return f"Not evaluated, so missing from U: {', '.join(names)}."
 

@@ -1,22 +1,23 @@
 """Computes one channel's report. Nothing here formats text for a page."""
 
-import math
-import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from agent.core import budget, codes, stack
-from agent.core.exact import as_ratio
 from agent.evidence.measured import measured_basis
-from agent.export.means import ChannelMeans
-from agent.export.periods import month_start_s
 from agent.metrology.budget_notes import caveats
 from agent.metrology.particulates import VOLATILE_WARNING
 from agent.metrology.time_means import Mean
 from agent.report import compliance
-from agent.report.capture import Capture, captures, hours_by_code
-from agent.report.compliance import Level, Quality
-from agent.report.limits import Directive, Limit, stack_directive
+from agent.report.capture import Capture, captures, hours_by_code, seasonal_captures
+from agent.report.compliance import Level, Quality, Tally
+from agent.report.limits import NOT_STATED, Directive, Limit, stack_directive
+from agent.report.ozone import valid_summer_months
+from agent.report.quality import RecordTally, deciding_defaults, tally_records
+from agent.report.source import Source, year_of
+from agent.report.source import year_start_s as year_start_s
+from agent.report.year_means import LONG_PERIODS, REACH_BACK_S, YearMeans
 from agent.store.database import Store
 from agent.times import DAY_S, HOUR_S
 
@@ -32,6 +33,11 @@ class YearResult:
     exceedances: int
     within_u: int | None
     verdict: str
+    # Whether this directive is the one under which the year is judged in law.
+    binding: bool = True
+    # The years behind a verdict on a mean of several years.
+    rests_on_years: tuple[int, ...] = ()
+    quality: Quality | None = None
 
 
 @dataclass(frozen=True)
@@ -46,57 +52,103 @@ class DirectiveResult:
     name: str
     capture: list[Capture]
     limits: list[LimitResult]
+    capture_evidence: str = NOT_STATED
 
 
-def year_start_s(year: int) -> int:
-    return month_start_s(12 * year)
+@dataclass(frozen=True)
+class _Count:
+    """One year against one limit. `doubt` says why it cannot show compliance, and is empty if it can."""
+
+    values: int
+    highest: float | None
+    exceedances: int
+    within_u: int | None
+    doubt: str
+    means_near_limit: Tally
 
 
 class Assessment:
-    """`from_s` and `to_s` are whole hours. A year that ends after `known_until_s` is still open."""
+    """`from_s` and `to_s` are whole hours. A year that ends after `known_until_s` is still open.
+
+    The store is read a year at a time; `on_year` is called after each with the share that is done.
+    """
 
     def __init__(
-        self, store: Store, station: str, channel: str, from_s: int, to_s: int, known_until_s: int
+        self,
+        store: Store,
+        station: str,
+        channel: str,
+        from_s: int,
+        to_s: int,
+        known_until_s: int,
+        utc_offset_s: int = 0,
+        on_year: Callable[[float], object] | None = None,
     ) -> None:
         self.station, self.channel, self.from_s, self.to_s = station, channel, from_s, to_s
+        self.utc_offset_s = utc_offset_s
+        self.years = range(year_of(from_s, utc_offset_s), year_of(to_s - 1, utc_offset_s) + 1)
         self._known_until_s = min(to_s, known_until_s)
         self._store = store
         self.notes: list[str] = []
-        self._source = ChannelMeans(store, station, channel, from_s, to_s)
-        self._levels: dict[tuple[str, Fraction], list[Level]] = {}
-        self._means: dict[str, list[Mean]] = {}
-        self.pollutant, self.unit = self._source.pollutant, self._source.unit
-        self._code_by_start = {mean.start_s: mean.code for mean in self.means("hour")}
+        latest = store.records.basis_at(station, channel, to_s)
+        self.pollutant, self.unit = (latest.pollutant, latest.unit) if latest else (None, "")
+        self._source = Source(store, station, channel, self.pollutant, self.unit, utc_offset_s)
+        self._record_tallies: dict[tuple[int, tuple[Fraction, Fraction], Fraction], RecordTally] = {}
+        self._earlier_years: dict[int, YearMeans] = {}
+        self.series: dict[int, YearMeans] = {}
+        for done, year in enumerate(self.years, 1):
+            start_s, end_s = self._bounds(year)
+            self.series[year] = YearMeans(self._source, max(start_s, from_s), min(end_s, to_s))
+            if on_year:
+                on_year(done / len(self.years))
+        self._code_by_start = {
+            start_s: code for series in self.series.values() for start_s, code in series.code_by_start.items()
+        }
         counts = hours_by_code(self._code_by_start, from_s, to_s)
         self.lost_hours = {code: counts[code] for code in codes.UNUSABLE if counts[code]}
-        last_s = max((mean.end_s for mean in self.means("hour") if mean.usable), default=to_s)
+        usable_starts_s = [start_s for start_s, code in self._code_by_start.items() if code in codes.USABLE]
+        last_s = max(usable_starts_s) + HOUR_S if usable_starts_s else to_s
         self._basis = store.records.basis_at(station, channel, last_s)
-        if not any(mean.usable for mean in self.means("hour")):
+        if any(series.has_other_quantity for series in self.series.values()):
+            self.notes.append("Values in an earlier unit or pollutant count as absent; report them apart.")
+        if not usable_starts_s:
             self.notes.append("No usable hour in this period.")
-        elif any(mean.usable and not mean.u for mean in self.means("hour")):
+        elif any(u is None for series in self.series.values() for _, _, u in series.printed("hour")):
             self.notes.append("This channel has no uncertainty budget for some or all of the period.")
         used = store.records.bases_used([(station, channel)], from_s, to_s)
         self.notes += dict.fromkeys(note for basis in used for note in caveats(basis))
 
     def means(self, period: str) -> list[Mean]:
-        """Those wholly in the period. Running means may start before it."""
-        if period not in self._means:
-            earliest_s = self.from_s - (7 * HOUR_S if period == "8h" else 0)
-            found = [mean for mean in self._source.of(period) if mean.start_s >= earliest_s]
-            alike = [m for m in found if (m.quantity.pollutant, m.unit) == (self.pollutant, self.unit)]
-            if len(alike) < len(found):
-                self._note("Values in an earlier unit or pollutant count as absent; report them apart.")
-            self._means[period] = alike
-        return self._means[period]
+        """Those wholly in the period. Running means may start before it.
+
+        Hours and running means are computed again, with all their terms. `series` takes far less memory.
+        """
+        if period in LONG_PERIODS:
+            return [mean for series in self.series.values() for mean in series.long_means[period]]
+        earliest_s = self.from_s - (REACH_BACK_S if period == "8h" else 0)
+        found = self._source.means(self.from_s, self.to_s).of(period)
+        return [mean for mean in found if mean.start_s >= earliest_s and self._source.is_measured_by(mean)]
+
+    def whole_year(self, year: int) -> YearMeans:
+        """A year from its first day, even if the period starts later: for figures over several years."""
+        start_s, end_s = self._bounds(year)
+        if start_s >= self.from_s:
+            return self.series[year]
+        if year not in self._earlier_years:
+            self._earlier_years[year] = YearMeans(self._source, start_s, min(end_s, self.to_s))
+        return self._earlier_years[year]
 
     def applicable(self, ambient: list[Directive]) -> list[Directive]:
         """A stack channel answers to its own limit alone."""
         if self._basis is None or "emission" not in self._basis.settings:
-            return ambient
+            return [
+                each for each in ambient if not each.only_when_binding or any(map(each.binds_in, self.years))
+            ]
         records = self._store.records
         outside = sum(
             stack.is_outside_rule(record.basis, record.value(), record.companion_value())
-            for record in records.latest(self.station, self.channel, self.from_s, self.to_s)
+            for series in self.series.values()
+            for record in records.latest(self.station, self.channel, series.from_s, series.to_s)
             if record.code in codes.USABLE
         )
         if outside:
@@ -117,49 +169,115 @@ class Assessment:
             if factor != 1:
                 self._note(f"Compared after conversion: 1 {self.unit} = {float(factor):g} {limit.unit}.")
             results.append(self._against(limit, factor, directive))
-        capture = captures(self._code_by_start, self.from_s, self.to_s, directive, self.pollutant)
-        return DirectiveResult(directive.name, capture, results)
+        capture = self._captures(self._code_by_start, self.from_s, self.to_s, directive)
+        return DirectiveResult(directive.name, capture, results, directive.capture_evidence)
 
     def _note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
-    def _against(self, limit: Limit, factor: Fraction, directive: Directive) -> LimitResult:
-        key = (limit.period, factor)
-        if key not in self._levels:
-            self._levels[key] = [_level(mean, factor) for mean in self.means(limit.period) if mean.usable]
-        levels = self._levels[key]
-        counted = compliance.daily_maxima(levels, limit) if limit.period == "8h" else levels
-        years = range(time.gmtime(self.from_s).tm_year, time.gmtime(self.to_s - 1).tm_year + 1)
-        by_year = {year: _in_year(counted, year) for year in years}
-        over = {year: compliance.exceedances(by_year[year], limit) for year in years}
-        doubts = {year: self._doubt(year, len(by_year[year]), limit, directive) for year in years}
-        results = []
-        for year in years:
-            window = range(year - limit.years + 1, year + 1)
-            if sum(len(over.get(each, [])) for each in window) > limit.allowed * limit.years:
-                # More data could add exceedances but remove none. It could lower an annual mean.
-                doubt, verdict = doubts[year] if limit.period == "year" else "", "exceeded"
-            else:
-                missing = f"needs {limit.years} calendar years"
-                doubt = next(filter(None, (doubts.get(each, missing) for each in window)), "")
-                # Values known to be too low can show an exceedance, but not its absence.
-                doubt = doubt or ("volatile fraction missed" if VOLATILE_WARNING in self.notes else "")
-                verdict = "met"
-            highest = max((float(level.value) for level in by_year[year]), default=None)
-            near = compliance.within_uncertainty(over[year], limit) if by_year[year] else None
-            verdict = f"no verdict: {doubt}" if doubt else verdict
-            results.append(YearResult(year, len(by_year[year]), highest, len(over[year]), near, verdict))
-        return LimitResult(limit, results, compliance.quality(levels, limit, self._budget_at(limit, factor)))
+    def _bounds(self, year: int) -> tuple[int, int]:
+        return year_start_s(year, self.utc_offset_s), year_start_s(year + 1, self.utc_offset_s)
 
-    def _doubt(self, year: int, values: int, limit: Limit, directive: Directive) -> str:
+    def _captures(
+        self, code_by_start: dict[int, str], from_s: int, to_s: int, directive: Directive
+    ) -> list[Capture]:
+        found = captures(code_by_start, from_s, to_s, directive, self.pollutant, self.utc_offset_s)
+        if (
+            self.pollutant == "O3"
+            and directive.ozone_seasons_apart
+            and not directive.ozone_winter_capture_percent
+        ):
+            found += seasonal_captures(code_by_start, from_s, to_s, directive, self.utc_offset_s)
+        return found
+
+    def _against(self, limit: Limit, factor: Fraction, directive: Directive) -> LimitResult:
+        counts = {year: self._count(year, self.series[year], limit, factor, directive) for year in self.years}
+        # A mean of several years takes the earlier ones from the store, whatever period was asked for.
+        whole = dict(counts)
+        if limit.years > 1:
+            for year in range(self.years[0] - limit.years + 1, self.years[0] + 1):
+                if self.whole_year(year) is not self.series.get(year):
+                    whole[year] = self._count(year, self.whole_year(year), limit, factor, directive)
+        budget_percent = self._budget_at(limit, factor)
+        all_records, all_means = RecordTally(), Tally()
+        results = []
+        for year, count in counts.items():
+            run = {each: whole[each] for each in range(year - limit.years + 1, year)} | {year: count}
+            verdict, rests_on = self._verdict(run, year, limit)
+            if 0 < len(rests_on) < limit.years:
+                length = "one year" if len(rests_on) == 1 else f"{len(rests_on)} years"
+                self._note(
+                    f"The verdict for {year} rests on {length} of valid data instead of {limit.years}."
+                )
+            records = self._records_near(year, limit, factor)
+            all_records.include(records)
+            all_means.add(count.means_near_limit)
+            results.append(
+                YearResult(
+                    year,
+                    count.values,
+                    count.highest,
+                    count.exceedances,
+                    count.within_u,
+                    verdict,
+                    binding=directive.binds_in(year),
+                    rests_on_years=rests_on if limit.years > 1 else (),
+                    quality=_quality(records, count.means_near_limit, limit, directive, budget_percent),
+                )
+            )
+        return LimitResult(limit, results, _quality(all_records, all_means, limit, directive, budget_percent))
+
+    def _count(
+        self, year: int, series: YearMeans, limit: Limit, factor: Fraction, directive: Directive
+    ) -> _Count:
+        levels = series.levels(limit.period, factor, directive.as_recorded)
+        counted = (
+            compliance.daily_maxima(levels, limit, self.utc_offset_s) if limit.period == "8h" else levels
+        )
+        over = compliance.exceedances(counted, limit)
+        return _Count(
+            values=len(counted),
+            highest=max((float(level.value) for level in counted), default=None),
+            exceedances=len(over),
+            within_u=compliance.within_uncertainty(over, limit) if counted else None,
+            doubt=self._doubt(year, series, counted, limit, directive),
+            means_near_limit=compliance.tally_levels(levels, limit),
+        )
+
+    def _verdict(self, run: dict[int, _Count], year: int, limit: Limit) -> tuple[str, tuple[int, ...]]:
+        """The verdict on the run of years that ends with `year`, and the years on which it rests."""
+        # More data could add exceedances but remove none. It could lower an annual mean.
+        spent = sum(count.exceedances for count in run.values()) > limit.allowed * limit.years
+        if spent and limit.period != "year":
+            return "exceeded", tuple(each for each, count in run.items() if count.values)
+        if run[year].doubt:
+            return f"no verdict: {run[year].doubt}", ()
+        valid = tuple(each for each, count in run.items() if not count.doubt)
+        needed = limit.min_years or limit.years
+        if len(valid) < needed:
+            return f"no verdict: needs {needed} calendar years", ()
+        if sum(run[each].exceedances for each in valid) > limit.allowed * len(valid):
+            return "exceeded", valid
+        # Values known to be too low can show an exceedance, but not its absence.
+        if VOLATILE_WARNING in self.notes:
+            return "no verdict: volatile fraction missed", ()
+        return "met", valid
+
+    def _doubt(
+        self, year: int, series: YearMeans, counted: list[Level], limit: Limit, directive: Directive
+    ) -> str:
         """Why this year cannot show compliance; empty if it can."""
-        start_s, end_s = year_start_s(year), year_start_s(year + 1)
-        if start_s < self.from_s or end_s > self._known_until_s:
+        start_s, end_s = self._bounds(year)
+        if start_s < series.from_s or end_s > self._known_until_s:
             return "partial year"
-        seasons = captures(self._code_by_start, start_s, end_s, directive, self.pollutant)
+        seasons = self._captures(series.code_by_start, start_s, end_s, directive)
         if not all(season.met for season in seasons):
             return "capture too low"
+        if self.pollutant == "O3" and limit.period == "8h" and directive.ozone_valid_months:
+            months = valid_summer_months(year, counted, series.code_by_start, self.utc_offset_s)
+            if months < directive.ozone_valid_months:
+                return "too few valid summer months"
         possible = {"year": 1, "hour": (end_s - start_s) // HOUR_S}.get(
             limit.period, (end_s - start_s) // DAY_S
         )
@@ -168,7 +286,14 @@ class Assessment:
             100 * season.usable_hours < (season.objective_percent - MAX_SHORTFALL_POINTS) * season.hours
             for season in seasons
         )
-        return "too few values" if sparse or 100 * values < needed_percent * possible else ""
+        return "too few values" if sparse or 100 * len(counted) < needed_percent * possible else ""
+
+    def _records_near(self, year: int, limit: Limit, factor: Fraction) -> RecordTally:
+        key = (year, compliance.window(limit), factor)
+        if key not in self._record_tallies:
+            series = self.series[year]
+            self._record_tallies[key] = tally_records(self._source, series.from_s, series.to_s, limit, factor)
+        return self._record_tallies[key]
 
     def _budget_at(self, limit: Limit, factor: Fraction) -> float | None:
         """Relative U of one record at the limit, before any averaging."""
@@ -181,20 +306,10 @@ class Assessment:
         return round(100 * budget.COVERAGE_FACTOR * standard / level, 1)
 
 
-def _level(mean: Mean, factor: Fraction) -> Level:
-    expanded = budget.COVERAGE_FACTOR * math.hypot(*mean.u.values()) if mean.terms else None
-    return Level(
-        mean.end_s,
-        _scaled(mean.steps or 0, mean.fmul, factor),
-        None if expanded is None else _scaled(round(expanded * 1e9), -9, factor),
-    )
-
-
-def _scaled(digits: int, exponent: int, factor: Fraction) -> Fraction:
-    numerator, denominator = as_ratio(digits, exponent)
-    return Fraction(numerator * factor.numerator, denominator * factor.denominator)
-
-
-def _in_year(levels: list[Level], year: int) -> list[Level]:
-    start_s, end_s = year_start_s(year), year_start_s(year + 1)
-    return [level for level in levels if start_s < level.end_s <= end_s]
+def _quality(
+    records: RecordTally, means: Tally, limit: Limit, directive: Directive, budget_percent: float | None
+) -> Quality:
+    on_records = directive.uncertainty_of == "records"
+    judged = compliance.judge_quality(records if on_records else means, limit, budget_percent)
+    defaults = deciding_defaults(records, limit) if on_records and judged.verdict == "not met" else ()
+    return replace(judged, mean_percent=means.percent, deciding_defaults=defaults)

@@ -28,7 +28,12 @@ def hours_by_code(code_by_start: dict[int, str], from_s: int, to_s: int) -> Coun
 
 
 def captures(
-    code_by_start: dict[int, str], from_s: int, to_s: int, directive: Directive, pollutant: str | None
+    code_by_start: dict[int, str],
+    from_s: int,
+    to_s: int,
+    directive: Directive,
+    pollutant: str | None,
+    utc_offset_s: int = 0,
 ) -> list[Capture]:
     """One figure, or one a season where ozone has a winter objective."""
     winter_percent = directive.ozone_winter_capture_percent
@@ -36,11 +41,18 @@ def captures(
         return [
             _capture("all", hours_by_code(code_by_start, from_s, to_s), directive.capture_percent, directive)
         ]
+    return seasonal_captures(code_by_start, from_s, to_s, directive, utc_offset_s)
+
+
+def seasonal_captures(
+    code_by_start: dict[int, str], from_s: int, to_s: int, directive: Directive, utc_offset_s: int
+) -> list[Capture]:
     summer: Counter[str] = Counter()
     winter: Counter[str] = Counter()
     for start_s in range(from_s, to_s, HOUR_S):
-        season = summer if time.gmtime(start_s).tm_mon in SUMMER_MONTHS else winter
+        season = summer if time.gmtime(start_s + utc_offset_s).tm_mon in SUMMER_MONTHS else winter
         season[code_by_start.get(start_s, codes.ABSENT)] += 1
+    winter_percent = directive.ozone_winter_capture_percent or directive.capture_percent
     seasons = [("summer", summer, directive.capture_percent), ("winter", winter, winter_percent)]
     return [_capture(name, counts, percent, directive) for name, counts, percent in seasons if counts]
 

@@ -1,22 +1,23 @@
 """A channel's results as JSON, as tables of text, and as charts."""
 
-from dataclasses import asdict
+import math
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 from agent.core.codes import MEANINGS
 from agent.core.exact import format_decimal, to_float
 from agent.metrology.time_means import Mean
 from agent.pages import charts
-from agent.report.assessment import Assessment, DirectiveResult
-from agent.report.limits import Limit
+from agent.report.assessment import Assessment, DirectiveResult, LimitResult
+from agent.report.limits import NOT_STATED, Limit
 from agent.times import DAY_S, HOUR_S, format_time
 
 RULES = (
-    "An exceedance is a mean strictly above the limit once rounded half up to the limit's decimals: "
-    "against 200, 200.4 is none and 200.5 is one. 8h limits apply to the daily maximum of at least 18 "
-    "running means. Allowances are per calendar year. U is expanded (k = 2). The quality figure is mean U"
-    " over mean value within limit ± objective; the budget's figure is for one record at the limit, "
-    "before averaging. Times are UTC."
+    "An exceedance is a mean strictly above the limit once rounded half up, from all its digits, to the "
+    "limit's decimals: against 200, 200.49 is none and 200.5 is one. 8h limits apply to the daily maximum "
+    "of at least 18 running means. Allowances are per calendar year. U is expanded (k = 2). The quality "
+    "figure is the mean U over the mean value of the records within limit ± objective. The U of the "
+    "limit's own means, and the budget's figure for one record at the limit, are information. Times are UTC."
 )
 
 
@@ -26,55 +27,173 @@ class Table(NamedTuple):
     rows: list[list[object]]
 
 
-def as_data(channel: Assessment, results: list[DirectiveResult]) -> dict[str, Any]:
+@dataclass(frozen=True)
+class MeanRow:
+    period: str
+    start: str
+    value: float | None
+    U: float | None
+    n: int
+    n_expected: int
+    coverage_method: str | None
+
+
+@dataclass(frozen=True)
+class ChannelReport:
+    """One channel in the JSON report. The fields' names are its keys."""
+
+    station: str
+    channel: str
+    pollutant: str | None
+    unit: str
+    notes: list[str]
+    lost_hours: dict[str, int]
+    means: list[MeanRow]
+    directives: list[DirectiveResult]
+    utc_offset_s: int
+
+
+@dataclass(frozen=True)
+class Section:
+    """One channel on the page or in the text."""
+
+    title: str
+    notes: list[str]
+    plots: list[charts.Svg]
+    tables: list[Table]
+
+
+def channel_report(channel: Assessment, results: list[DirectiveResult]) -> ChannelReport:
     means = [
-        {
-            "period": period,
-            "start": format_time(mean.start_s),
-            "value": mean.value() if mean.usable else None,
-            "U": _expanded(mean),
-            "n": mean.n,
-            "n_expected": mean.n_expected,
-            "coverage_method": mean.coverage_method,
-        }
+        MeanRow(
+            period,
+            format_time(mean.start_s),
+            mean.value(),
+            _expanded(mean),
+            mean.n,
+            mean.n_expected,
+            mean.coverage_method,
+        )
         for period, mean in _summary_means(channel)
     ]
-    named = ("station", "channel", "pollutant", "unit", "notes", "lost_hours")
-    directives = [asdict(result) for result in results]
-    return {name: getattr(channel, name) for name in named} | {"means": means, "directives": directives}
+    return ChannelReport(
+        station=channel.station,
+        channel=channel.channel,
+        pollutant=channel.pollutant,
+        unit=channel.unit,
+        notes=channel.notes,
+        lost_hours=channel.lost_hours,
+        means=means,
+        directives=results,
+        utc_offset_s=channel.utc_offset_s,
+    )
+
+
+def as_data(channel: Assessment, results: list[DirectiveResult]) -> dict[str, Any]:
+    return asdict(channel_report(channel, results))
 
 
 def tables(channel: Assessment, results: list[DirectiveResult]) -> list[Table]:
-    capture: list[list[object]] = []
-    counts: list[list[object]] = []
-    quality: list[list[object]] = []
+    """Each function below makes one table. A table without rows is left out."""
+    found = [
+        _capture_table(results),
+        _loss_table(channel),
+        _exceedance_table(results),
+        _quality_table(results),
+        _defaults_table(results),
+        _evidence_table(results),
+        _means_table(channel),
+    ]
+    return [table for table in found if table.rows]
+
+
+def _capture_table(results: list[DirectiveResult]) -> Table:
+    rows: list[list[object]] = []
     for result in results:
-        for c in result.capture:
-            figures = [c.hours, c.usable_hours, c.excused_hours, _percent(c.percent)]
-            verdict = "met" if c.met else "not met"
-            capture.append([result.name, c.season, *figures, _percent(c.objective_percent), verdict])
+        for capture in result.capture:
+            hours = [capture.hours, capture.usable_hours, capture.excused_hours]
+            percents = [_percent(capture.percent), _percent(capture.objective_percent)]
+            rows.append([result.name, capture.season, *hours, *percents, "met" if capture.met else "not met"])
+    return _table("Data capture", "Directive|Season|Hours|Usable|Excused|Capture|Objective|Verdict", rows)
+
+
+def _loss_table(channel: Assessment) -> Table:
+    rows: list[list[object]] = [[code, MEANINGS[code], hours] for code, hours in channel.lost_hours.items()]
+    return _table("Hours lost", "Code|Cause|Hours", rows)
+
+
+def _exceedance_table(results: list[DirectiveResult]) -> Table:
+    rows: list[list[object]] = []
+    for names, item in _each_limit(results):
+        for year in item.years:
+            allowed = str(item.limit.allowed)
+            if item.limit.years > 1:
+                over = ", ".join(map(str, year.rests_on_years)) or f"{item.limit.years} years"
+                allowed += f" (mean of {over})"
+            # Cut, not rounded: 40.4996 must not read 40.5 beside "met".
+            highest = (
+                None if year.highest is None else f"{math.floor(round(100 * year.highest, 6)) / 100:.10g}"
+            )
+            counts = [highest, year.exceedances, allowed, year.within_u]
+            rows.append([*names, year.year, "yes" if year.binding else "no", *counts, year.verdict])
+    return _table("Exceedances", "Directive|Limit|Year|Binding|Highest|Above|Allowed|Within U|Verdict", rows)
+
+
+def _quality_table(results: list[DirectiveResult]) -> Table:
+    rows: list[list[object]] = []
+    for names, item in _each_limit(results):
+        limit = item.limit
+        objective = f"{limit.objective_percent:g} %"
+        if limit.objective_absolute:
+            objective += f" or {limit.objective_absolute:g}"
+        judged = [(str(year.year), year.quality) for year in item.years if year.quality]
+        if len(judged) != 1:
+            judged.append(("all", item.quality))
+        for year, quality in judged:
+            own = None if quality.percent is None else f"{quality.percent:g} % ({quality.expanded:g})"
+            beside = [_percent(quality.mean_percent), _percent(quality.budget_percent)]
+            rows.append([*names, year, quality.values_in_window, own, *beside, objective, quality.verdict])
+    header = "Directive|Limit|Year|Values|U|U of the means|Budget at limit|Objective|Verdict"
+    return _table("Quality objective", header, rows)
+
+
+def _defaults_table(results: list[DirectiveResult]) -> Table:
+    rows: list[list[object]] = [
+        [*names, year.year, figure.term, figure.source, _percent(figure.variance_percent), figure.remedy]
+        for names, item in _each_limit(results)
+        for year in item.years
+        if year.quality
+        for figure in year.quality.deciding_defaults
+    ]
+    return _table(
+        'Defaults that decide a "not met"', "Directive|Limit|Year|Term|Rests on|Variance|To replace it", rows
+    )
+
+
+def _evidence_table(results: list[DirectiveResult]) -> Table:
+    rows: list[list[object]] = []
+    for result in results:
         for item in result.limits:
-            limit, q = item.limit, item.quality
-            name = [result.name, _limit_name(limit)]
-            allowed = f"{limit.allowed}" + (f" ({limit.years}-year mean)" if limit.years > 1 else "")
-            for y in item.years:
-                highest = None if y.highest is None else f"{y.highest:g}"
-                counts.append([*name, y.year, highest, y.exceedances, allowed, y.within_u, y.verdict])
-            percents = map(_percent, (q.percent, q.budget_percent, limit.objective_percent))
-            quality.append([*name, q.values_in_window, *percents, q.verdict])
-    losses: list[list[object]] = [[code, MEANINGS[code], n] for code, n in channel.lost_hours.items()]
-    means: list[list[object]] = [
+            marks = [item.limit.evidence, item.limit.objective_evidence, result.capture_evidence]
+            if set(marks) != {NOT_STATED}:
+                rows.append([result.name, _limit_name(item.limit), *marks])
+    return _table("Evidence", "Directive|Limit|Value|Objective|Capture", rows)
+
+
+def _means_table(channel: Assessment) -> Table:
+    rows: list[list[object]] = [
         [period, format_time(mean.start_s), _mean_text(mean), f"{mean.n} of {mean.n_expected}"]
         for period, mean in _summary_means(channel)
     ]
-    found = [
-        ("Data capture", "Directive|Season|Hours|Usable|Excused|Capture|Objective|Verdict", capture),
-        ("Hours lost", "Code|Cause|Hours", losses),
-        ("Exceedances", "Directive|Limit|Year|Highest|Above|Allowed|Within U|Verdict", counts),
-        ("Quality objective", "Directive|Limit|Values|U|Budget at limit|Objective|Verdict", quality),
-        ("Means", f"Period|From|Mean ± U ({channel.unit})|Values", means),
-    ]
-    return [Table(title, header.split("|"), rows) for title, header, rows in found if rows]
+    return Table("Means", ["Period", "From", f"Mean ± U ({channel.unit})", "Values"], rows)
+
+
+def _table(title: str, header: str, rows: list[list[object]]) -> Table:
+    return Table(title, header.split("|"), rows)
+
+
+def _each_limit(results: list[DirectiveResult]) -> list[tuple[list[str], LimitResult]]:
+    return [([result.name, _limit_name(item.limit)], item) for result in results for item in result.limits]
 
 
 def plots(channel: Assessment, results: list[DirectiveResult]) -> list[charts.Svg]:
@@ -90,10 +209,13 @@ def plots(channel: Assessment, results: list[DirectiveResult]) -> list[charts.Sv
         if period != "hour" and not lines:
             continue
         usable = {
-            mean.end_s: (mean.value(), _expanded(mean)) for mean in channel.means(period) if mean.usable
+            end_s: (value, expanded)
+            for series in channel.series.values()
+            for end_s, value, expanded in series.printed(period)
         }
         if usable:
-            ends_s = range(channel.from_s // step_s * step_s, channel.to_s + 1, step_s)
+            first_s = channel.from_s - (channel.from_s + channel.utc_offset_s) % step_s
+            ends_s = range(first_s, channel.to_s + 1, step_s)
             points = [(end_s, *usable.get(end_s, (None, None))) for end_s in ends_s]
             drawn.append(
                 charts.time_series(points, f"{period} means ± U, {channel.unit}", list(lines.items()))
