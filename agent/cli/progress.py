@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 
 @contextmanager
-def progress_bar(label: str, total: int, unit: str) -> Iterator[Callable[[int], object]]:
+def progress_bar(label: str, total: int, unit: str) -> Iterator[Callable[[float], object]]:
     """Gives a function to call with the amount done so far. Work shorter than a second shows no bar."""
     # A log file gets a line now and then rather than ten a second.
     interval_s = 0.1 if sys.stderr.isatty() else 10

@@ -5,18 +5,21 @@ example: aqstation report station.toml --year 2026 --html 2026.html
 
 import argparse
 import time
+from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from agent.cli.output import add_config, add_html, add_json, print_json, print_table, write_page
 from agent.cli.progress import progress_bar
 from agent.cli.sources import load_config
 from agent.config.station import StationConfig
 from agent.errors import OperationError
+from agent.export.periods import Calendar
 from agent.pages.render import render
 from agent.report import presentation
-from agent.report.assessment import Assessment, year_start_s
+from agent.report.assessment import Assessment
 from agent.report.limits import BUILT_IN, load_limits
+from agent.report.presentation import ChannelReport, Section
 from agent.station.storage import open_store
 from agent.store.database import STORE_NAME, Store
 from agent.times import DAY_S, HOUR_S, format_time, parse_time
@@ -29,7 +32,12 @@ MAX_YEARS = 30
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser, "a station file or a post file")
     add = parser.add_argument
-    add("--year", type=int, metavar="Y", help="a calendar year; default: everything stored")
+    add(
+        "--year",
+        type=int,
+        metavar="Y",
+        help="a calendar year, at the station's UTC offset; default: everything stored",
+    )
     add("--from", dest="start", metavar="T", help="a whole hour, such as 2026-01-19; UTC by default")
     add("--to", dest="end", metavar="T", help="up to this hour; a date alone is its 00:00")
     add("--station", metavar="S", help="only this station")
@@ -44,23 +52,34 @@ def run(arguments: argparse.Namespace) -> int:
     directives = load_limits(arguments.limits)
     if not (config.data_dir / STORE_NAME).exists():
         raise OperationError(f"{config.data_dir}: nothing is stored yet")
-    data, sections = [], []
+    reports: list[ChannelReport] = []
+    sections: list[Section] = []
     store = open_store(config) if isinstance(config, StationConfig) else Store(config.data_dir)
     with store, store.snapshot():
         pairs = _select(arguments, store.channels.listed())
         ends_s = [end_s for pair in pairs for end_s in store.records.span(*pair) or ()]
         if not ends_s:
             raise OperationError(f"{config.data_dir}: nothing is stored yet")
-        from_s, to_s = _period(arguments, min(ends_s), max(ends_s))
+        periods = {
+            station: _period(arguments, min(ends_s), max(ends_s), config.calendar_of(station))
+            for station, _ in pairs
+        }
+        known_until_s = max(*ends_s, int(time.time()))
         with progress_bar("report", len(pairs), "channel") as advance:
-            for done, (station, name) in enumerate(pairs, 1):
-                channel = Assessment(store, station, name, from_s, to_s, max(*ends_s, int(time.time())))
+            for done, (station, name) in enumerate(pairs):
+                offset_s = config.calendar_of(station).offset_s
+                on_year = _within_channel(advance, done)
+                channel = Assessment(
+                    store, station, name, *periods[station], known_until_s, offset_s, on_year
+                )
                 results = [channel.under(directive) for directive in channel.applicable(directives)]
-                data.append(presentation.as_data(channel, results))
+                reports.append(presentation.channel_report(channel, results))
                 plots = presentation.plots(channel, results) if arguments.html else []
-                content = {"notes": channel.notes, "tables": presentation.tables(channel, results)}
-                sections.append({"title": f"{station} {name}", "plots": plots, **content})
-                advance(done)
+                tables = presentation.tables(channel, results)
+                sections.append(Section(f"{station} {name}", channel.notes, plots, tables))
+                del channel  # Or two channels would be in memory at once.
+    from_s = min(start_s for start_s, _ in periods.values())
+    to_s = max(end_s for _, end_s in periods.values())
     title = f"Air quality report, {format_time(from_s)} to {format_time(to_s)}"
     preamble = [presentation.RULES, *(f"{each.name}: {each.evidence}" for each in directives)]
     if arguments.html:
@@ -68,10 +87,16 @@ def run(arguments: argparse.Namespace) -> int:
         write_page(arguments.html, page)
     if arguments.json:
         period = {"from": format_time(from_s), "to": format_time(to_s)}
-        print_json({"version": REPORT_VERSION, **period, "notes": preamble, "channels": data})
+        channels = [asdict(report) for report in reports]
+        print_json({"version": REPORT_VERSION, **period, "notes": preamble, "channels": channels})
     else:
         _print_text([title, *preamble], sections)
     return 0
+
+
+def _within_channel(advance: Callable[[float], object], channels_done: int) -> Callable[[float], object]:
+    """Moves the bar after each year, since one channel of many years takes a while."""
+    return lambda share: advance(channels_done + share)
 
 
 def _select(arguments: argparse.Namespace, pairs: list[tuple[str, str]]) -> list[tuple[str, str]]:
@@ -85,13 +110,15 @@ def _select(arguments: argparse.Namespace, pairs: list[tuple[str, str]]) -> list
     return pairs
 
 
-def _period(arguments: argparse.Namespace, first_end_s: int, last_end_s: int) -> tuple[int, int]:
+def _period(
+    arguments: argparse.Namespace, first_end_s: int, last_end_s: int, calendar: Calendar
+) -> tuple[int, int]:
     if arguments.year is not None:
         if arguments.start or arguments.end:
             raise InputError("", "--year", "cannot be combined with --from or --to")
         if not 1970 <= arguments.year <= 2900:
             raise InputError("", "--year", "must be a year such as 2026")
-        return year_start_s(arguments.year), year_start_s(arguments.year + 1)
+        return calendar.year_start_s(arguments.year), calendar.year_start_s(arguments.year + 1)
     from_s = _hour(arguments.start, "--from", (first_end_s - 1) // HOUR_S * HOUR_S)
     to_s = _hour(arguments.end, "--to", -(-last_end_s // HOUR_S) * HOUR_S)
     if not 0 < to_s - from_s <= MAX_YEARS * 366 * DAY_S:
@@ -107,10 +134,10 @@ def _hour(text: str | None, option: str, default_s: int) -> int:
     return time_s
 
 
-def _print_text(preamble: list[str], sections: list[dict[str, Any]]) -> None:
+def _print_text(preamble: list[str], sections: list[Section]) -> None:
     print(*preamble, sep="\n\n")
     for section in sections:
-        print(f"\n== {section['title']} ==", *section["notes"], sep="\n")
-        for table in section["tables"]:
+        print(f"\n== {section.title} ==", *section.notes, sep="\n")
+        for table in section.tables:
             print(f"\n{table.title}")
             print_table(table.header, table.rows)

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from agent.core import budget, codes, stack
 from agent.evidence.measured import measured_basis
+from agent.export.periods import Calendar
 from agent.metrology.budget_notes import caveats
 from agent.metrology.particulates import VOLATILE_WARNING
 from agent.metrology.time_means import Mean
@@ -109,6 +110,8 @@ class Assessment:
         usable_starts_s = [start_s for start_s, code in self._code_by_start.items() if code in codes.USABLE]
         last_s = max(usable_starts_s) + HOUR_S if usable_starts_s else to_s
         self._basis = store.records.basis_at(station, channel, last_s)
+        if utc_offset_s:
+            self.notes.append(f"Days, months and years start at midnight {Calendar(utc_offset_s).name}.")
         if any(series.has_other_quantity for series in self.series.values()):
             self.notes.append("Values in an earlier unit or pollutant count as absent; report them apart.")
         if not usable_starts_s:

@@ -112,7 +112,7 @@ def tally_levels(levels: list[Level], limit: Limit) -> Tally:
 
 
 def allowed_expanded(tally: Tally, limit: Limit) -> Fraction:
-    """The largest sum of U that meets the objective. Of an absolute and a relative one, the higher applies."""
+    """The largest sum of U that meets the objective: the higher of the absolute and the relative one."""
     relative = tally.total * exact(limit.objective_percent) / 100
     return max(relative, tally.values * exact(limit.objective_absolute or 0))
 

@@ -27,7 +27,7 @@ def test_exceedances_are_counted_after_rounding(report):
     old, new = (first_limit(channel, number)["years"][0] for number in (0, 1))
     assert (old["exceedances"], old["within_u"], old["verdict"]) == (4, 2, "no verdict: partial year")
     assert new["verdict"] == "exceeded"
-    assert first_limit(channel)["quality"]["values_in_window"] == 4
+    assert first_limit(channel)["quality"]["values_in_window"] == 16  # Records, not hours.
 
 
 def test_maintenance_is_excused_by_one_directive_only(report):
