@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--listen", default="127.0.0.1:8780", metavar="HOST:PORT", help="default: 127.0.0.1:8780")
     add("--password-file", type=Path, metavar="FILE", help="one line; needed beyond loopback")
+    add("--api-token-file", type=Path, metavar="FILE", help="one line; turns on the read API at /api/v1")
     add("--cert-file", type=Path, metavar="FILE", help="a PEM certificate, for HTTPS")
     add("--key-file", type=Path, metavar="FILE", help="and its key")
     add("--allow-plain-text", action="store_true", help="go beyond loopback without HTTPS")
@@ -40,7 +41,12 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("", "--listen", cause)
     password = _read_password(arguments.password_file) if arguments.password_file else None
     wanted = Address(host, port, arguments.cert_file, arguments.key_file)
-    with stop_signals() as wait, serve_page(arguments.config, load_config, wanted, password) as address:
+    with (
+        stop_signals() as wait,
+        serve_page(
+            arguments.config, load_config, wanted, password, api_token_file=arguments.api_token_file
+        ) as address,
+    ):
         print(f"The page is at {address.url} (Ctrl-C stops it)", flush=True)
         wait()
     return 0

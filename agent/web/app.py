@@ -13,6 +13,8 @@ from urllib.parse import parse_qs, quote, unquote
 
 import bottle
 
+from agent.api.app import Api
+from agent.api.token import ReadToken
 from agent.config.station import StationConfig
 from agent.core import codes
 from agent.errors import OperationError
@@ -98,6 +100,8 @@ class _Site:
                 name, text = channel.download(visit)
                 response.content_type = "text/csv; charset=utf-8"
                 response.set_header("Content-Disposition", f'attachment; filename="{name}"')
+                for header, value in channel.download_headers(visit).items():
+                    response.set_header(header, value)
                 return text
             if path not in _PAGES:
                 raise Refusal(404, NOT_FOUND)
@@ -144,10 +148,14 @@ class _Site:
 
 
 def build_app(
-    config: Callable[[], Config], password: str | None = None, now_s: Callable[[], float] = time.time
+    config: Callable[[], Config],
+    password: str | None = None,
+    now_s: Callable[[], float] = time.time,
+    api_token: ReadToken | None = None,
 ) -> Any:
     """`config` is asked at each request, so the page can follow a changed file."""
     app, site = bottle.Bottle(), _Site(config, Gate(password), now_s)
+    Api(config, api_token).mount(app)
     app.route(["/", "/<name:path>"], ["GET", "POST"], site.answer)
     return app
 

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
+from urllib.parse import quote
 
 from agent.core import codes
 from agent.core.basis import Basis
@@ -26,6 +27,7 @@ SPANS_S = {"day": DAY_S, "week": 7 * DAY_S, "month": 31 * DAY_S, "year": 366 * D
 PERIODS = ("record", "hour", "8h", "day")
 # More than this on one page, and the next longer period is shown.
 MAX_VALUES = 10_000
+_DOWNLOAD_FIELDS = {"station", "channel", "span", "period", "to", "lang"}
 PHONE_WIDTH = 360
 # A limit further above the data than this would flatten them, so it is only listed.
 _LIMIT_REACH = 2.5
@@ -78,7 +80,8 @@ def channel_page(visit: Visit) -> tuple[str, dict[str, Any]]:
             series.of_records(records.latest(*place, window.from_s, window.to_s), window.basis),
         )
     else:
-        means = ChannelMeans(visit.store, *place, window.from_s, window.to_s).of(window.period)
+        calendar = visit.config.calendar_of(visit.station)
+        means = ChannelMeans(visit.store, *place, window.from_s, window.to_s, calendar).of(window.period)
         periods = series.of_means(means, window.basis)
     index = _chosen_index(periods, visit.time_s("at"))
     chosen = None if index is None else periods[index]
@@ -225,14 +228,29 @@ def _bars(u: dict[str, float], basis: Basis | None) -> list[dict[str, Any]]:
     ]
 
 
+def download_headers(visit: Visit) -> dict[str, str]:
+    """What the download holds, which is what the page shows and not always what was asked for."""
+    window = _window(visit)
+    headers = {
+        "Aqstation-Period": window.period,
+        "Aqstation-From": format_time(window.from_s),
+        "Aqstation-To": format_time(window.to_s),
+    }
+    if ignored := sorted(visit.fields.keys() - _DOWNLOAD_FIELDS):
+        headers["Aqstation-Ignored"] = ", ".join(quote(name, safe="") for name in ignored)
+    return headers
+
+
 def download(visit: Visit) -> tuple[str, str]:
     """(a file name that is safe in a header, the CSV that `export` would write)."""
     window, output = _window(visit), io.StringIO(newline="")
-    selection = rows.Selection([(visit.station, window.name)], window.from_s, window.to_s)
+    calendars = {visit.station: visit.config.calendar_of(visit.station)}
+    selection = rows.Selection([(visit.station, window.name)], window.from_s, window.to_s, calendars)
     if window.period == "record":
         sheet = rows.record_sheet(visit.store, selection)
     else:
         sheet = rows.mean_sheet(visit.store, selection, window.period)
     write_csv(sheet, output, french=visit.language is FRENCH)
-    name = f"{visit.station}-{window.name}-{window.period}-{format_time(window.to_s)[:10]}"
+    start, end = (re.sub("[-:]", "", format_time(each)) for each in (window.from_s, window.to_s))
+    name = f"{visit.station}-{window.name}-{window.period}-{start}-{end}"
     return re.sub(r"[^A-Za-z0-9_.-]", "_", name) + ".csv", output.getvalue()

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
 
+from agent.api.token import ReadToken
 from agent.serving import Address, serving
 from agent.web.app import MAX_FORM_BYTES, build_app
 from agent.web.visit import Config
@@ -45,6 +46,11 @@ def serve_page(
     address: Address,
     password: str | None = None,
     now_s: Callable[[], float] = time.time,
+    api_token_file: Path | None = None,
 ) -> AbstractContextManager[Address]:
-    app = build_app(_FollowedFile(path, load).current, password, now_s)
+    followed = _FollowedFile(path, load)
+    api_token = ReadToken(api_token_file, password) if api_token_file else None
+    if api_token:
+        api_token.check(followed.current())
+    app = build_app(followed.current, password, now_s, api_token)
     return serving(app, address, WORKERS, MAX_FORM_BYTES, "--listen")

@@ -1,0 +1,1 @@
+"""The read API of a station or a post."""
