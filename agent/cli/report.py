@@ -15,9 +15,14 @@ from agent.cli.sources import load_config
 from agent.config.station import StationConfig
 from agent.errors import OperationError
 from agent.export.periods import Calendar
+from agent.pages.language import LANGUAGES
 from agent.pages.render import render
 from agent.report import presentation
+from agent.report.aot40 import TARGET_YEARS, Aot40Rules
 from agent.report.assessment import Assessment
+from agent.report.indicator_source import indicators_of
+from agent.report.indicator_tables import indicator_tables
+from agent.report.indicators import IndicatorRules, Indicators
 from agent.report.limits import BUILT_IN, load_limits
 from agent.report.presentation import ChannelReport, Section
 from agent.station.storage import open_store
@@ -27,6 +32,19 @@ from userfiles.errors import InputError, unknown
 
 REPORT_VERSION = 1
 MAX_YEARS = 30
+_RULES = IndicatorRules()
+# What the sources leave unconfirmed, as (option, default, largest value, meaning).
+_SETTINGS = (
+    ("--aot40-capture", _RULES.aot40.capture_percent, 100, "the % of its hours that an AOT40 needs"),
+    ("--aot40-years", _RULES.aot40.min_years, TARGET_YEARS, "the valid years that AOT40's mean needs"),
+    (
+        "--critical-capture",
+        _RULES.critical_capture_percent,
+        100,
+        "the % of its hours that a critical level needs",
+    ),
+    ("--pm-alert-days", _RULES.pm_alert_days, 3, "the days in a row that make a European PM alert"),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,14 +63,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_json(parser)
     add_html(parser, "one self-contained page")
     add("--limits", type=Path, default=BUILT_IN, metavar="FILE", help="replaces the built-in limit values")
+    add("--language", choices=LANGUAGES, default="en", help="of the page's tables; default: en")
+    for option, default, _, meaning in _SETTINGS:
+        add(
+            option,
+            type=int,
+            default=default,
+            metavar="N",
+            help=f"{meaning}; default: {default}".replace("%", "%%"),
+        )
 
 
 def run(arguments: argparse.Namespace) -> int:
     config = load_config(arguments.config)
     directives = load_limits(arguments.limits)
+    rules = _indicator_rules(arguments)
     if not (config.data_dir / STORE_NAME).exists():
         raise OperationError(f"{config.data_dir}: nothing is stored yet")
     reports: list[ChannelReport] = []
+    indicators: list[Indicators] = []
     sections: list[Section] = []
     store = open_store(config) if isinstance(config, StationConfig) else Store(config.data_dir)
     with store, store.snapshot():
@@ -75,7 +104,8 @@ def run(arguments: argparse.Namespace) -> int:
                 results = [channel.under(directive) for directive in channel.applicable(directives)]
                 reports.append(presentation.channel_report(channel, results))
                 plots = presentation.plots(channel, results) if arguments.html else []
-                tables = presentation.tables(channel, results)
+                indicators.append(indicators_of(channel, results, rules))
+                tables = presentation.tables(channel, results) + indicator_tables(indicators[-1])
                 sections.append(Section(f"{station} {name}", channel.notes, plots, tables))
                 del channel  # Or two channels would be in memory at once.
     from_s = min(start_s for start_s, _ in periods.values())
@@ -83,11 +113,18 @@ def run(arguments: argparse.Namespace) -> int:
     title = f"Air quality report, {format_time(from_s)} to {format_time(to_s)}"
     preamble = [presentation.RULES, *(f"{each.name}: {each.evidence}" for each in directives)]
     if arguments.html:
-        page = render("agent.report", "report.html", title=title, preamble=preamble, sections=sections)
+        page = render(
+            "agent.report",
+            "report.html",
+            LANGUAGES[arguments.language],
+            title=title,
+            preamble=preamble,
+            sections=sections,
+        )
         write_page(arguments.html, page)
     if arguments.json:
         period = {"from": format_time(from_s), "to": format_time(to_s)}
-        channels = [asdict(report) for report in reports]
+        channels = [asdict(report) | asdict(more) for report, more in zip(reports, indicators)]
         print_json({"version": REPORT_VERSION, **period, "notes": preamble, "channels": channels})
     else:
         _print_text([title, *preamble], sections)
@@ -97,6 +134,17 @@ def run(arguments: argparse.Namespace) -> int:
 def _within_channel(advance: Callable[[float], object], channels_done: int) -> Callable[[float], object]:
     """Moves the bar after each year, since one channel of many years takes a while."""
     return lambda share: advance(channels_done + share)
+
+
+def _indicator_rules(arguments: argparse.Namespace) -> IndicatorRules:
+    for option, _, largest, _ in _SETTINGS:
+        if not 1 <= getattr(arguments, option[2:].replace("-", "_")) <= largest:
+            raise InputError("", option, f"must be from 1 to {largest}")
+    return IndicatorRules(
+        Aot40Rules(arguments.aot40_capture, arguments.aot40_years),
+        arguments.critical_capture,
+        arguments.pm_alert_days,
+    )
 
 
 def _select(arguments: argparse.Namespace, pairs: list[tuple[str, str]]) -> list[tuple[str, str]]:

@@ -88,7 +88,7 @@ class Assessment:
         self.station, self.channel, self.from_s, self.to_s = station, channel, from_s, to_s
         self.utc_offset_s = utc_offset_s
         self.years = range(year_of(from_s, utc_offset_s), year_of(to_s - 1, utc_offset_s) + 1)
-        self._known_until_s = min(to_s, known_until_s)
+        self.known_until_s = min(to_s, known_until_s)
         self._store = store
         self.notes: list[str] = []
         latest = store.records.basis_at(station, channel, to_s)
@@ -141,9 +141,17 @@ class Assessment:
             self._earlier_years[year] = YearMeans(self._source, start_s, min(end_s, self.to_s))
         return self._earlier_years[year]
 
+    def series_between(self, from_s: int, to_s: int) -> YearMeans:
+        """Read from the store, in or out of the period."""
+        return YearMeans(self._source, from_s, to_s)
+
+    @property
+    def is_stack(self) -> bool:
+        return self._basis is not None and "emission" in self._basis.settings
+
     def applicable(self, ambient: list[Directive]) -> list[Directive]:
         """A stack channel answers to its own limit alone."""
-        if self._basis is None or "emission" not in self._basis.settings:
+        if self._basis is None or not self.is_stack:
             return [
                 each for each in ambient if not each.only_when_binding or any(map(each.binds_in, self.years))
             ]
@@ -272,7 +280,7 @@ class Assessment:
     ) -> str:
         """Why this year cannot show compliance; empty if it can."""
         start_s, end_s = self._bounds(year)
-        if start_s < series.from_s or end_s > self._known_until_s:
+        if start_s < series.from_s or end_s > self.known_until_s:
             return "partial year"
         seasons = self._captures(series.code_by_start, start_s, end_s, directive)
         if not all(season.met for season in seasons):
