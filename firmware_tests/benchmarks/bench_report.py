@@ -1,4 +1,7 @@
-"""Times `report`, HTML included, on a year of ten channels. An argument names a file to keep the page in."""
+"""Times `report`, HTML included, on a year of ten channels, then measures its memory on ten years of ozone.
+
+An argument names a file to keep the year's page in.
+"""
 
 import math
 import os
@@ -12,6 +15,8 @@ from pathlib import Path
 from firmware_tests.report.stored import stored_station
 
 TARGET_S = 15
+TARGET_MB = 150
+TEN_YEARS_START_S = 1451606400  # 2016-01-01T00:00:00Z
 QUARTERS = 365 * 96
 
 
@@ -22,7 +27,27 @@ def quarter_hours(draw):
     ]
 
 
-def main():
+def peak_mb(command):
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"the report ended with status {status}")
+    return usage.ru_maxrss * 1024 / 1e6
+
+
+def ten_years():
+    """Ozone needs the most memory, since it has running means as well as hours."""
+    draw = random.Random(2)
+    quarters = (quarter for _ in range(10) for quarter in quarter_hours(draw))
+    with tempfile.TemporaryDirectory() as folder:
+        station = stored_station(Path(folder), {"O3": ({}, quarters)}, TEN_YEARS_START_S)
+        page = Path(folder, "report.html")
+        used_mb = peak_mb([sys.executable, "-m", "agent.cli", "report", station, "--html", page])
+    print(f"ten years: {used_mb:.0f} MB at most (target {TARGET_MB} MB)")
+    return int(used_mb > TARGET_MB)
+
+
+def one_year():
     draw = random.Random(1)
     pollutants = ["NO2", "O3", "SO2", "PM10", "PM2.5"] * 2
     channels = {
@@ -42,4 +67,4 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(one_year() | ten_years())
