@@ -17,6 +17,7 @@ from agent.config.station import StationConfig
 from agent.exchange.geodair import write_geodair
 from agent.exchange.openair import write_openair
 from agent.exchange.reportnet import write_observations
+from agent.exchange.reportnet_yearly import write_yearly
 from agent.exchange.source import Channel, Source
 from agent.export import rows
 from agent.export.csv_writer import write_csv
@@ -93,7 +94,8 @@ def _write_exchange(
         if store
     ]
     source = Source(config.path, channels, config.exchange, _note)
-    return _HOURLY_WRITERS[arguments.format](source, output)
+    write = write_yearly if arguments.period == "year" else _HOURLY_WRITERS[arguments.format]
+    return write(source, output)
 
 
 def _note(text: str) -> None:
@@ -101,8 +103,10 @@ def _note(text: str) -> None:
 
 
 def _check_exchange_options(arguments: argparse.Namespace) -> None:
-    if arguments.period not in (None, "hour"):
-        raise InputError("", "--period", f"--format {arguments.format} holds hourly means")
+    periods = ("hour", "year") if arguments.format == "reportnet" else ("hour",)
+    if arguments.period not in (None, *periods):
+        held = " or ".join(f"{period}ly" for period in periods)
+        raise InputError("", "--period", f"--format {arguments.format} holds {held} means")
     if arguments.all_revisions or arguments.as_measured:
         option = "--all-revisions" if arguments.all_revisions else "--as-measured"
         raise InputError("", option, f"--format {arguments.format} holds the standing values only")

@@ -20,6 +20,7 @@ from agent.pages.render import render
 from agent.report import presentation
 from agent.report.aot40 import TARGET_YEARS, Aot40Rules
 from agent.report.assessment import Assessment
+from agent.report.cross_section import cross_section_notes
 from agent.report.indicator_source import indicators_of
 from agent.report.indicator_tables import indicator_tables
 from agent.report.indicators import IndicatorRules, Indicators
@@ -101,6 +102,7 @@ def run(arguments: argparse.Namespace) -> int:
                 channel = Assessment(
                     store, station, name, *periods[station], known_until_s, offset_s, on_year
                 )
+                channel.notes += cross_section_notes(store, channel, config.details_of(station).channel(name))
                 results = [channel.under(directive) for directive in channel.applicable(directives)]
                 reports.append(presentation.channel_report(channel, results))
                 plots = presentation.plots(channel, results) if arguments.html else []

@@ -34,8 +34,9 @@ class ChannelDetails:
     assessment: str = "fixed"
     regulatory: bool = True
     openair_name: str | None = None
-    assessment_regime: str = ""
-    attainment: str = ""
+    # The EEA's identifiers, by statistic.
+    assessment_regime: dict[str, str] = field(default_factory=dict)
+    attainment: dict[str, str] = field(default_factory=dict)
     cross_section_changed: date | None = None
 
     def new_scale_from_s(self, utc_offset_s: int) -> int | None:
@@ -97,8 +98,8 @@ def _read_channels(tables: dict[str, Table]) -> dict[str, ChannelDetails]:
             assessment=table.text("assessment", "fixed", choices=ASSESSMENTS),
             regulatory=table.flag("regulatory", True),
             openair_name=table.text("openair_name", None),
-            assessment_regime=table.text("assessment_regime", ""),
-            attainment=table.text("attainment", ""),
+            assessment_regime=_read_texts(table.table("assessment_regime")),
+            attainment=_read_texts(table.table("attainment")),
             cross_section_changed=_read_date(table, "cross_section_changed"),
         )
         if len(channels[name].sampling_point or "") > MAX_SAMPLING_POINT_CHARACTERS:
@@ -113,6 +114,10 @@ def _read_channels(tables: dict[str, Table]) -> dict[str, ChannelDetails]:
 def _names_another_pollutant(name: str, table: Table) -> bool:
     pollutant = find_pollutant(str(table.data.get("pollutant", name)))
     return pollutant is not None and pollutant.name != "O3"
+
+
+def _read_texts(table: Table) -> dict[str, str]:
+    return {key: table.text(key) for key in table.data}
 
 
 def _read_date(table: Table, key: str) -> date | None:

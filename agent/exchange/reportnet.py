@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -38,14 +38,14 @@ class SamplingPoint:
 def write_observations(source: Source, output: TextIO) -> int:
     """Rows go by sampling point, then hour. Returns their number."""
     made_at = format_time(time.time())
-    points = sampling_points(source)
+    points = sampling_points(source, POLLUTANT_IDS)
     rows = (row for point in points for row in _rows(point, source.settings, made_at))
     return write_table(output, COLUMNS, rows, source.settings.reportnet_separator)
 
 
-def sampling_points(source: Source) -> list[SamplingPoint]:
+def sampling_points(source: Source, pollutants: Collection[str]) -> list[SamplingPoint]:
     """Refuses two channels under one identifier: at the EEA, one would overwrite the other."""
-    channels = source.measuring(POLLUTANT_IDS)
+    channels = source.measuring(pollutants)
     source.note_unknown_ozone_scale(channels)
     points: dict[tuple[str, str], SamplingPoint] = {}
     for channel in channels:
