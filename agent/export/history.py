@@ -4,7 +4,9 @@ A mean learns from the 36 calendar months before the one in which it starts, so 
 neither on the selection nor on who computes it.
 """
 
+from array import array
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 from agent.core import codes
@@ -18,7 +20,7 @@ from agent.times import HOUR_S
 HISTORY_MONTHS = 36
 
 # Complete periods by (quantity, period, number of parts).
-_Complete = dict[tuple[Quantity, str, int], list[list[float]]]
+_Complete = dict[tuple[Quantity, str, int], list[Sequence[float]]]
 
 
 class History:
@@ -30,8 +32,9 @@ class History:
         self._in_utc = None if calendar == UTC_CALENDAR else History(store, station, channel, first_s)
         self._store, self._station, self._channel = store, station, channel
         self._first_month = calendar.month_of(first_s)
+        self._current_month = self._first_month
         self._months: dict[int, _Complete] = {}
-        self._errors: dict[tuple[Any, ...], list[float]] = {}
+        self._errors: dict[tuple[Any, ...], Sequence[float]] = {}
         self._factors: dict[tuple[Any, ...], float | None] = {}
 
     def factor(self, mean: Mean, gap: coverage.Gap) -> float | None:
@@ -40,18 +43,29 @@ class History:
         month = self._calendar.month_of(mean.start_s)
         key = (month, (mean.quantity, mean.period, mean.n_expected), gap, mean.fmul)
         if key not in self._factors:
+            self._move_to(month)
             self._factors[key] = self._learn(*key)
         return self._factors[key]
 
+    def _move_to(self, now: int) -> None:
+        """Means come oldest first, so what a mean of this month cannot learn from is no longer needed."""
+        if now == self._current_month:
+            return
+        self._current_month, oldest = now, now - HISTORY_MONTHS - 1
+        self._months = {month: found for month, found in self._months.items() if month >= oldest}
+        self._errors = {key: found for key, found in self._errors.items() if key[0] >= oldest}
+        self._factors = {}
+
     def _learn(self, now: int, kind: tuple[Quantity, str, int], gap: coverage.Gap, fmul: int) -> float | None:
-        count, errors = 0, []
+        count = 0
+        errors: list[float] = []
         for month in range(max(self._first_month, now - HISTORY_MONTHS), now):
             if month not in self._months:
                 self._months[month] = self._read(month)
             periods = self._months[month].get(kind, [])
             key = (month, kind, gap, fmul)
             if key not in self._errors:
-                self._errors[key] = coverage.trial_errors(periods, gap, 10.0**fmul, seed=month)
+                self._errors[key] = array("d", coverage.trial_errors(periods, gap, 10.0**fmul, seed=month))
             count += len(periods)
             errors += self._errors[key]
         return coverage.learnt_factor(errors) if count >= coverage.MIN_PERIODS[kind[1]] else None
@@ -76,7 +90,7 @@ class History:
             whole = complete[quantity, "hour", n_expected]
             for hour, steps in by_hour.items():
                 if len(steps) == n_expected:
-                    whole.append([count * step for count in steps])
+                    whole.append(array("d", [count * step for count in steps]))
                 if enough(len(steps), n_expected):
                     of_quantity[hour] = (mean_steps(steps, (fmul,), fmul) or 0) * step
         for quantity, series in hours.items():

@@ -3,8 +3,10 @@
 import json
 from datetime import datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import TextIO
 
+from agent.export.cell_formats import CellFormats, decimal_text, time_format
 from agent.export.rows import Cell, Row, Sheet
 
 
@@ -18,10 +20,24 @@ def write_jsonl(sheet: Sheet, output: TextIO) -> int:
 
 
 def as_json(value: Row | Cell) -> str:
-    if isinstance(value, Decimal):
-        return f"{value:f}"
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{json.dumps(key)}: {as_json(cell)}" for key, cell in value.items()) + "}"
-    if isinstance(value, datetime):
-        return value.strftime('"%Y-%m-%dT%H:%M:%SZ"')
-    return json.dumps(value)
+    return _FORMATS[type(value)](value)
+
+
+def _object(cells: Row) -> str:
+    members = [f"{_scalar(key)}: {_FORMATS[type(cell)](cell)}" for key, cell in cells.items()]
+    return "{" + ", ".join(members) + "}"
+
+
+_scalar = lru_cache(4096, typed=True)(json.dumps)
+_FORMATS = CellFormats(
+    {
+        Decimal: decimal_text,
+        dict: _object,
+        datetime: time_format('"%Y-%m-%dT%H:%M:%SZ"'),
+        str: _scalar,
+        bool: _scalar,
+        int: str,
+        type(None): _scalar,
+        object: json.dumps,
+    }
+)

@@ -1,8 +1,8 @@
 """A channel's time means, computed from its stored records whenever they are asked for."""
 
 import time
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
-from itertools import takewhile
 from typing import Any
 
 from agent.core import codes
@@ -16,11 +16,14 @@ from agent.export.periods import UTC_CALENDAR, Calendar
 from agent.metrology.time_means import Layout, Mean, Quantity, average, layout_of
 from agent.store.database import Store
 from agent.store.records import Part
-from agent.times import HOUR_S
+from agent.times import DAY_S, HOUR_S
 
 MAX_REMEMBERED_PARTS = 20_000
 # How long the end of a period is awaited before it counts as absent.
 GRACE_S = HOUR_S
+# Hours are computed a block at a time. Just over a year of them is kept, for a year's several kinds of mean.
+BLOCK_S = DAY_S
+MAX_REMEMBERED_BLOCKS = 400
 
 
 class ChannelMeans:
@@ -28,6 +31,7 @@ class ChannelMeans:
 
     The period of the last record is left out while it is still open. `pollutant` and `unit` are
     those of the last record up to `to_s`; each mean has its own, which differ if the channel was changed.
+    `calendar` says where days, months and years start.
     """
 
     def __init__(
@@ -47,47 +51,57 @@ class ChannelMeans:
             min(to_s, max(last_s, int(time.time()) - GRACE_S)),
         )
         self._last_hour_end_s = -(-last_s // HOUR_S) * HOUR_S
-        self._first_s = first_s
+        self._first_hour_s = (first_s - 1) // HOUR_S * HOUR_S
+        self._origin_s = self._from_s // HOUR_S * HOUR_S
+        self._blocks: dict[int, list[Mean]] = {}
         basis = store.records.basis_at(station, channel, to_s)
         self.pollutant = basis.pollutant if basis else None
         self.unit = basis.unit if basis else ""
         self._known = basis is not None
         self._history = History(store, station, channel, first_s - 1, calendar)
-        self._hours: list[Mean] = []
-        self._hours_from_s = min(self._to_s // HOUR_S * HOUR_S, self._last_hour_end_s)
         self._fields = lru_cache(MAX_REMEMBERED_PARTS)(_fields)
 
     def of(self, period: str) -> list[Mean]:
-        """`period` is one of time_means.PERIODS. Unusable means are listed too, so none is skipped."""
-        to_s = min(self._to_s, self._last_hour_end_s) if period == "8h" else self._to_s
-        begun = takewhile(
-            lambda span: span[0] < self._last_hour_end_s, self.calendar.bounds(period, self._from_s, to_s)
-        )
-        periods = list(begun) if self._known else []
-        if not periods:
-            return []
-        self._reach_back(max(periods[0][0], (self._first_s - 1) // HOUR_S * HOUR_S))
-        hours, origin_s = self._hours, self._hours_from_s
-        if period == "hour":
-            return hours[(periods[0][0] - origin_s) // HOUR_S :]
-        means = []
-        for start_s, end_s in periods:
-            parts = hours[max(0, (start_s - origin_s) // HOUR_S) : (end_s - origin_s) // HOUR_S]
-            means.append(average(period, start_s, end_s, parts, self._history.factor))
-        return means
+        """What `each` gives, as a list. For years of hours, use `each`."""
+        return list(self.each(period))
 
-    def _reach_back(self, start_s: int) -> None:
-        """Computes the hours from `start_s` that are not known yet."""
-        if start_s >= self._hours_from_s:
-            return
+    def each(self, period: str) -> Iterator[Mean]:
+        """The means of one of time_means.PERIODS, oldest first. Unusable ones too, so none is skipped."""
+        to_s = min(self._to_s, self._last_hour_end_s) if period == "8h" else self._to_s
+        for start_s, end_s in self.calendar.bounds(period, self._from_s, to_s):
+            if not self._known or start_s >= self._last_hour_end_s:
+                return
+            hours = self._hours(start_s, end_s)
+            if period == "hour":
+                yield from hours
+            else:
+                yield average(period, start_s, end_s, hours, self._history.factor)
+
+    def _hours(self, start_s: int, end_s: int) -> list[Mean]:
+        """Those between the channel's first record and its last."""
+        start_s, end_s = max(start_s, self._first_hour_s), min(end_s, self._last_hour_end_s)
+        hours = []
+        # Blocks count from the selection's first hour, so that a short selection reads nothing before it.
+        for block_s in range(start_s - (start_s - self._origin_s) % BLOCK_S, end_s, BLOCK_S):
+            if block_s not in self._blocks:
+                if len(self._blocks) == MAX_REMEMBERED_BLOCKS:
+                    del self._blocks[next(iter(self._blocks))]
+                self._blocks[block_s] = self._read_block(block_s)
+            hours += [hour for hour in self._blocks[block_s] if start_s <= hour.start_s < end_s]
+        return hours
+
+    def _read_block(self, block_s: int) -> list[Mean]:
         records, place = self._store.records, (self._station, self._channel)
+        start_s = max(block_s, self._first_hour_s)
+        end_s = min(block_s + BLOCK_S, self._to_s // HOUR_S * HOUR_S, self._last_hour_end_s)
         by_hour: dict[int, list[Part]] = {}
-        for stored in records.parts(*place, start_s, self._hours_from_s):
+        for stored in records.parts(*place, start_s, end_s):
             by_hour.setdefault((stored[0] - 1) // HOUR_S * HOUR_S, []).append(stored)
-        basis, hours = records.basis_at(*place, start_s), []
-        for begin_s in range(start_s, self._hours_from_s, HOUR_S):
+        basis = None if start_s in by_hour else records.basis_at(*place, start_s)
+        hours = []
+        for begin_s in range(start_s, end_s, HOUR_S):
             parts = []
-            for stored in by_hour.pop(begin_s, ()):
+            for stored in by_hour.get(begin_s, ()):
                 basis = records.basis(stored[1])
                 # A period that straddles hours cannot be shared out between them.
                 if not (HOUR_S % basis.period_s or stored[0] % basis.period_s):
@@ -96,7 +110,7 @@ class ChannelMeans:
                 hours.append(average("hour", begin_s, begin_s + HOUR_S, parts, self._history.factor))
             elif basis:
                 hours.append(_absent_hour(basis, begin_s))
-        self._hours, self._hours_from_s = hours + self._hours, start_s
+        return hours
 
     def _part(self, basis: Basis, stored: Part) -> Mean:
         end_s, _, steps, code, companion, shelter, replayed = stored

@@ -7,10 +7,11 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from decimal import ROUND_DOWN, ROUND_HALF_UP, ROUND_UP, Context, Decimal
+from functools import lru_cache
 from itertools import groupby
 
 from agent.core import budget
-from agent.core.basis import Sample
+from agent.core.basis import Basis, Sample
 from agent.core.exact import format_decimal, format_nano
 from agent.core.record import Record
 from agent.evidence.measured import as_measured, first_measured, is_changed
@@ -40,6 +41,9 @@ UTC_OFFSET = "utc_offset"
 SAMPLE_COLUMNS = ("station", "channel", "time", "value", "unit", "code", "u_acquisition", "u_drift", "cause")
 U_DIGITS = 4
 _NEAREST, _DOWN, _UP = (Context(U_DIGITS, way) for way in (ROUND_HALF_UP, ROUND_DOWN, ROUND_UP))
+# Values repeat, and so do most terms of different values. Both memories together stay under 30 MB.
+MAX_REMEMBERED_VALUES = 16_384
+MAX_REMEMBERED_TERMS = 32_768
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -101,18 +105,15 @@ def _term_names(store: Store, selection: Selection) -> list[str]:
 
 
 def mean_sheet(store: Store, selection: Selection, period: str) -> Sheet:
-    """Call it inside `store.snapshot()`. Memory holds one channel: the rest wait in a temporary database."""
+    """Call it inside `store.snapshot()`. The means wait for their turn in a temporary database."""
     spool = sqlite3.connect("")
     spool.execute("CREATE TABLE means (end_s, station, channel, mean)")
     layouts = set()
     for pair in selection.channels:
-        means = ChannelMeans(
-            store, *pair, selection.from_s, selection.to_s, selection.calendar_of(pair[0])
-        ).of(period)
-        layouts |= {mean.layout for mean in means}
-        spool.executemany(
-            "INSERT INTO means VALUES (?, ?, ?, ?)", ((m.end_s, *pair, pickle.dumps(m)) for m in means)
-        )
+        calendar = selection.calendar_of(pair[0])
+        for mean in ChannelMeans(store, *pair, selection.from_s, selection.to_s, calendar).each(period):
+            layouts.add(mean.layout)
+            spool.execute("INSERT INTO means VALUES (?, ?, ?, ?)", (mean.end_s, *pair, pickle.dumps(mean)))
     terms = {name for layout in layouts for name, _ in layout}
     names = sorted(terms | {COVERAGE}) if terms else []
     rows = _mean_rows(spool)
@@ -154,11 +155,28 @@ def record_row(station: str, record: Record) -> Row:
 
 
 def _value(record: Record) -> Decimal | None:
-    return None if record.steps is None else Decimal(format_decimal(record.steps, record.basis.fmul))
+    return None if record.steps is None else _decimal(record.steps, record.basis.fmul)
 
 
 def _expanded(record: Record) -> Decimal | None:
-    return None if record.expanded is None else Decimal(format_decimal(*record.expanded))
+    return None if record.expanded is None else _decimal(*record.expanded)
+
+
+@lru_cache(MAX_REMEMBERED_VALUES)
+def _decimal(digits: int, exponent: int) -> Decimal:
+    return Decimal(format_decimal(digits, exponent))
+
+
+def _terms(record: Record) -> dict[str, Decimal]:
+    if record.basis.varying_terms or record.companion is not None:
+        return shown_uncertainties(record.uncertainties())
+    return _terms_of_value(record.basis, record.steps).copy()
+
+
+@lru_cache(MAX_REMEMBERED_VALUES)
+def _terms_of_value(basis: Basis, steps: int | None) -> dict[str, Decimal]:
+    """For a record whose terms depend on its value alone."""
+    return shown_uncertainties(Record(basis, 0, steps, "", 0, 0).uncertainties())
 
 
 def _record_cells(station: str, record: Record) -> Row:
@@ -172,7 +190,7 @@ def _record_cells(station: str, record: Record) -> Row:
         "n": record.n,
         "n_expected": record.n_expected,
         "U": _expanded(record),
-        "u": shown_uncertainties(record.uncertainties()),
+        "u": _terms(record),
         "seq": record.seq,
         "revision": record.revision,
         "replayed": record.replayed,
@@ -222,13 +240,25 @@ def sample_row(station: str, sample: Sample) -> Row:
 def shown_uncertainties(exact: dict[str, float]) -> dict[str, Decimal]:
     """Four digits each, which still give the same U: rounded the other way where the nearest would not."""
     expanded = budget.expand(exact.values())
-    for context in (_NEAREST, _DOWN, _UP):
+    nearest = list(map(_nearest, exact.values()))
+    if budget.expand([as_float for _, as_float in nearest]) == expanded:
+        return {name: shown for name, (shown, _) in zip(exact, nearest)}
+    for context in (_DOWN, _UP):
         shown = {name: _shorten(u, context) for name, u in exact.items()}
         if budget.expand(map(float, shown.values())) == expanded:
             break
     return shown
 
 
+@lru_cache(MAX_REMEMBERED_TERMS, typed=True)
+def _nearest(uncertainty: float) -> tuple[Decimal, float]:
+    """Shortened, and that as a float."""
+    shown = _shorten(uncertainty, _NEAREST)
+    return shown, float(shown)
+
+
+# Rows come in the order of time, so the channels of one period share its start and end.
+@lru_cache(16)
 def moment(time_s: int) -> datetime:
     return _EPOCH + timedelta(seconds=time_s)
 

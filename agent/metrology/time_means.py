@@ -226,6 +226,8 @@ class _Combined(Sequence[float]):
             period, n, hypot = self._period, len(self._rows), math.hypot
             columns = zip(self._layout, zip(*self._rows))
             self._terms = tuple([(hypot(*us) if period in key[1] else sum(us)) / n for key, us in columns])
+            # Or a kept mean would keep every hour and record that it was made from.
+            self._rows = []
         return self._terms
 
     def __len__(self) -> int:
