@@ -22,6 +22,7 @@ from agent.exchange.source import Channel, Source
 from agent.export import rows
 from agent.export.csv_writer import write_csv
 from agent.export.jsonl_writer import write_jsonl
+from agent.export.periods import CALENDAR_PERIODS, Calendar
 from agent.metrology.time_means import PERIODS
 from agent.post.config import PostConfig
 from agent.station.storage import open_store
@@ -43,6 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--from", dest="start", metavar="T", help="such as 2026-01-19 or 2026-01-19T10:00; UTC by default")
     add("--to", dest="end", metavar="T", help="up to this instant; a date alone is its 00:00")
     add("--format", choices=["csv", "jsonl", *_HOURLY_WRITERS], default="csv", help="default: csv")
+    add(
+        "--utc-offset",
+        metavar="O",
+        help="where days start, as in --utc-offset=-04:00; default: as configured",
+    )
     add("--french", action="store_true", help="CSV with semicolons, decimal commas and French dates")
     add("--all-revisions", action="store_true", help="superseded records too")
     add("--as-measured", action="store_true", help="the records before any check or decision changed them")
@@ -86,7 +92,7 @@ def _write_exchange(
             station,
             name,
             config.details_of(station),
-            config.calendar_of(station).offset_s,
+            selection.calendar_of(station).offset_s,
             selection.from_s,
             selection.to_s,
         )
@@ -162,13 +168,30 @@ def _select(arguments: argparse.Namespace, config: Config, stored: list[tuple[st
         if names and name not in names:
             raise InputError(config.path, "--channel", unknown("channel", name, names))
     wanted = set(arguments.channel) or names
-    from_s = EARLIEST_S if arguments.start is None else parse_time(arguments.start, "--from")
-    to_s = LATEST_S if arguments.end is None else parse_time(arguments.end, "--to")
+    calendars = {station: config.calendar_of(station) for station in stations}
+    if arguments.utc_offset is not None:
+        calendars = dict.fromkeys(stations, Calendar.parse(arguments.utc_offset, "--utc-offset"))
+    # Read in UTC, --from 2026-01-01 --to 2027-01-01 would select the year 2025 west of Greenwich.
+    offsets_s = (
+        {each.offset_s for each in calendars.values()} if arguments.period in CALENDAR_PERIODS else {0}
+    )
+    from_s = EARLIEST_S if arguments.start is None else _bound_s(arguments.start, "--from", offsets_s)
+    to_s = LATEST_S if arguments.end is None else _bound_s(arguments.end, "--to", offsets_s)
     if from_s >= to_s:
         raise InputError("", "--to", "must be later than --from; a date alone is its 00:00")
     return rows.Selection(
-        [pair for pair in stored if pair[0] in stations and pair[1] in wanted], from_s, to_s
+        [pair for pair in stored if pair[0] in stations and pair[1] in wanted], from_s, to_s, calendars
     )
+
+
+def _bound_s(text: str, option: str, offsets_s: set[int]) -> int:
+    instants_s = {parse_time(text, option, offset_s) for offset_s in offsets_s}
+    if len(instants_s) > 1:
+        cause = (
+            "the stations have different UTC offsets; give --station, --utc-offset or a time that ends in Z"
+        )
+        raise InputError("", option, cause)
+    return instants_s.pop()
 
 
 def _sheet(

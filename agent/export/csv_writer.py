@@ -8,9 +8,9 @@ from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
 from types import NoneType
-from typing import TextIO
+from typing import Any, TextIO
 
-from agent.export.cell_formats import CellFormats, decimal_text, time_format
+from agent.export.cell_formats import CellFormats, decimal_text, scientific_text, time_format
 from agent.export.rows import Cell, Sheet
 
 MAX_REMEMBERED_TEXTS = 4096
@@ -62,10 +62,10 @@ class _Style:
         formats = self._formats
         return self.delimiter.join([formats[type(cell)](cell) for cell in cells])
 
-    def terms(self, u: Mapping[str, Decimal | str | None], names: list[str]) -> str:
+    def terms(self, u: Mapping[str, Any], names: list[str]) -> str:
         """What `cells` would give, but in one step where all are ordinary numbers."""
         if set(map(type, u.values())) == {Decimal}:
-            text = self.delimiter.join([str(u.get(name, "")) for name in names])
+            text = self.delimiter.join([scientific_text(u[name]) if name in u else "" for name in names])
             if "E" not in text:
                 return text.replace(".", self._decimal_mark)
         return self.cells(map(u.get, names))

@@ -180,7 +180,7 @@ def _terms_of_value(basis: Basis, steps: int | None) -> dict[str, Decimal]:
 
 
 def _record_cells(station: str, record: Record) -> Row:
-    return {
+    row: Row = {
         "station": station,
         "channel": record.basis.channel,
         "end": moment(record.end_s),
@@ -195,8 +195,10 @@ def _record_cells(station: str, record: Record) -> Row:
         "revision": record.revision,
         "replayed": record.replayed,
         "period_seconds": record.basis.period_s,
-        **({RECOVERED: record.basis.settings[RECOVERED]} if RECOVERED in record.basis.settings else {}),
     }
+    if RECOVERED in record.basis.settings:
+        row[RECOVERED] = record.basis.settings[RECOVERED]
+    return row
 
 
 def mean_row(station: str, channel: str, mean: Mean) -> Row:
@@ -239,10 +241,12 @@ def sample_row(station: str, sample: Sample) -> Row:
 
 def shown_uncertainties(exact: dict[str, float]) -> dict[str, Decimal]:
     """Four digits each, which still give the same U: rounded the other way where the nearest would not."""
+    if not exact:
+        return {}
     expanded = budget.expand(exact.values())
-    nearest = list(map(_nearest, exact.values()))
-    if budget.expand([as_float for _, as_float in nearest]) == expanded:
-        return {name: shown for name, (shown, _) in zip(exact, nearest)}
+    nearest, as_floats = zip(*map(_nearest, exact.values()))
+    if budget.expand(as_floats) == expanded:
+        return dict(zip(exact, nearest))
     for context in (_DOWN, _UP):
         shown = {name: _shorten(u, context) for name, u in exact.items()}
         if budget.expand(map(float, shown.values())) == expanded:

@@ -65,7 +65,9 @@ def channel_page(visit: Visit) -> tuple[str, dict[str, Any]]:
         kept = {key: visit.field(key) for key in ("channel", "span", "period", "to")}
         return visit.link(path, **kept | changes)
 
+    calendar = visit.config.calendar_of(visit.station)
     values: dict[str, Any] = {
+        "calendar": calendar,
         "window": window,
         "here": link,
         "spans": SPANS_S,
@@ -80,7 +82,6 @@ def channel_page(visit: Visit) -> tuple[str, dict[str, Any]]:
             series.of_records(records.latest(*place, window.from_s, window.to_s), window.basis),
         )
     else:
-        calendar = visit.config.calendar_of(visit.station)
         means = ChannelMeans(visit.store, *place, window.from_s, window.to_s, calendar).of(window.period)
         periods = series.of_means(means, window.basis)
     index = _chosen_index(periods, visit.time_s("at"))

@@ -68,7 +68,10 @@ def export(station, output, *options):
 def rewrite(source, target):
     """(seconds of processor time, lines)"""
     started_s = time.process_time()
-    with source.open(newline="", encoding="utf-8") as old, target.open("w", newline="", encoding="utf-8") as new:
+    with (
+        source.open(newline="", encoding="utf-8") as old,
+        target.open("w", newline="", encoding="utf-8") as new,
+    ):
         reader = csv.reader(old)
         csv.writer(new).writerows(reader)
     return time.process_time() - started_s, reader.line_num
@@ -81,12 +84,13 @@ def measure(folder):
     export_s, year_mib = export(station, output)
     csv_s, lines = rewrite(output, other)
     assert lines == 1 + len(CHANNELS) * QUARTERS
-    print(f"CSV: {export_s:.1f} s, {export_s / csv_s:.1f} × the csv module's {csv_s:.1f} s (target {TARGET_RATIO})")
+    ratio = export_s / csv_s
+    print(f"CSV: {export_s:.1f} s, {ratio:.1f} × the csv module's {csv_s:.1f} s (target {TARGET_RATIO})")
     _, half_mib = export(station, other, "--to", "2025-07-01")
     print(f"Peak memory: {half_mib:.0f} MiB for half a year, {year_mib:.0f} MiB for the year")
     for options in (("--format", "jsonl"), ("--period", "hour")):
         print("{}: {:.1f} s, {:.0f} MiB".format(" ".join(options), *export(station, other, *options)))
-    return export_s <= TARGET_RATIO * csv_s and year_mib - half_mib <= MAX_GROWTH_MIB
+    return ratio <= TARGET_RATIO and year_mib - half_mib <= MAX_GROWTH_MIB
 
 
 def main():
