@@ -261,7 +261,7 @@ class Assessment:
         # More data could add exceedances but remove none. It could lower an annual mean.
         spent = sum(count.exceedances for count in run.values()) > limit.allowed * limit.years
         if spent and limit.period != "year":
-            return "exceeded", tuple(each for each, count in run.items() if count.values)
+            return "exceeded", tuple(run)
         if run[year].doubt:
             return f"no verdict: {run[year].doubt}", ()
         valid = tuple(each for each, count in run.items() if not count.doubt)

@@ -107,7 +107,7 @@ def tally_levels(levels: list[Level], limit: Limit) -> Tally:
         values=len(near),
         without_budget=sum(level.expanded is None for level in near),
         total=sum((level.value for level in near), Fraction(0)),
-        total_expanded=sum((level.expanded or 0 for level in near), Fraction(0)),
+        total_expanded=sum((level.expanded for level in near if level.expanded), Fraction(0)),
     )
 
 

@@ -208,7 +208,7 @@ def plots(channel: Assessment, results: list[DirectiveResult]) -> list[charts.Sv
         }
         if period != "hour" and not lines:
             continue
-        usable = {
+        usable: dict[int, tuple[float | None, float | None]] = {
             end_s: (value, expanded)
             for series in channel.series.values()
             for end_s, value, expanded in series.printed(period)
