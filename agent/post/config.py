@@ -8,6 +8,7 @@ from agent.adjustment.config import Adjustment, read_adjustments
 from agent.config.exchange import ExchangeSettings, read_exchange
 from agent.config.site_details import SiteDetails, read_site_details
 from agent.export.periods import UTC_CALENDAR, Calendar, read_calendar
+from agent.mirror.config import MirrorConfig, read_mirror
 from agent.names import check_station_id
 from agent.uplink.config import UplinkConfig, read_uplink
 from userfiles.settings import Table, load_toml
@@ -33,6 +34,8 @@ class PostConfig:
 
     def details_of(self, station: str) -> SiteDetails:
         return self.details.get(station, SiteDetails())
+
+    mirror: MirrorConfig | None = None
 
     def calendar_of(self, station: str) -> Calendar:
         """Where a station's days start."""
@@ -64,6 +67,7 @@ def read_post(top: Table) -> PostConfig:
         for name, table in top.named_tables("stations").items()
     }
     exchange = read_exchange(top.table("exchange"))
+    mirror = read_mirror(top.table("mirror")) if top.has("mirror") else None
     top.finish()
     if (cert_file is None) != (key_file is None):
         raise post.error("key_file" if cert_file else "cert_file", "TLS needs both cert_file and key_file")
@@ -85,6 +89,7 @@ def read_post(top: Table) -> PostConfig:
         silent_after_s,
         adjustments,
         calendars=calendars,
+        mirror=mirror,
         details=details,
         exchange=exchange,
     )

@@ -1,6 +1,7 @@
 """Opens the files that a post file names, as the post will, without starting anything."""
 
 from agent.credentials import certificate_warnings, token_warnings
+from agent.mirror.config import read_connection
 from agent.post.config import PostConfig
 from agent.tls import load_context
 
@@ -16,4 +17,6 @@ def check_post(config: PostConfig, now_s: float) -> list[str]:
 
         Broker(config.broker, "post")
         warnings += certificate_warnings(config.broker.ca_file, now_s)
+    if config.mirror:
+        read_connection(config.mirror.connection_file)
     return warnings

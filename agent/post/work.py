@@ -4,12 +4,14 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
 from agent.adjustment.adjuster import keep_adjusting
 from agent.evidence.at_post import keep_revising
+from agent.mirror.job import Job
+from agent.mirror.supervisor import Supervisor, set_lag_alarm
 from agent.post.config import PostConfig
 from agent.post.receiver import Receiver
 from agent.post.recovery import find_damage, open_salvaged
@@ -70,6 +72,14 @@ class Work:
             if owner := store.get_meta("station"):
                 cause = f"holds the store of station {owner!r}; give the post its own folder"
                 raise InputError(config.path, "post.data_dir", cause)
+            if config.mirror:
+                calendars = {station: config.calendar_of(station) for station in config.stations}
+                stack.enter_context(Supervisor(Job(config.mirror, config.data_dir, calendars), now_s))
+            else:
+                # The mirror may have been taken out of the file while it lagged. A full disk must not
+                # stop the post here, and damage is the inspection's to find.
+                with suppress(sqlite3.Error):
+                    set_lag_alarm(store, config.stations, "", int(now_s()))
             self.receiver = _WatchedReceiver(store, now_s, config)
             stack.callback(self.receiver.retire)
             if config.broker:
