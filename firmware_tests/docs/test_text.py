@@ -51,6 +51,8 @@ def test_a_toml_block_loads(block, tmp_path, aqstation):
             (tmp_path / each.file_name).write_text(each.text, "utf-8")
     for name in re.findall(r'token_file = "([\w.]+)"', block.text):
         (tmp_path / name).write_text(f"a-token-for-the-tests-only-{name}")
+    for name in re.findall(r'connection_file = "([\w.]+)"', block.text):
+        (tmp_path / name).write_text(blocks(block.page, "text")[0].text)
     for name in re.findall(r'equivalence = { result = "([\w.-]+)"', block.text):
         aqstation("calc", "equivalence", ROOT / "config/calc/equivalence.csv", "--save", tmp_path / name)
     settings, path = tomllib.loads(block.text), tmp_path / "block.toml"
@@ -84,6 +86,9 @@ def test_no_example_escapes_the_tests(page):
     assert "```" not in prose(page)
     assert not re.findall(r"^(?: {4,}|\t|\$ )aqstation .*", prose(page), re.MULTILINE)
     for block in blocks(page):
+        # The mirror's tests run these against PostgreSQL.
+        if (page, block.language) == ("docs/mirror.md", "sql"):
+            continue
         assert block.language in ("sh", "toml", "python", "json", "cddl", "text"), block
         if block.language == "json":
             assert all(map(json.loads, block.text.splitlines()))

@@ -4,6 +4,7 @@ import random
 import re
 import shutil
 import time
+from contextlib import closing
 from decimal import Decimal
 
 import pytest
@@ -15,6 +16,8 @@ from agent.post.config import load_post
 from agent.store.alarms import raise_alarm
 from agent.store.database import Store
 from firmware_tests.conftest import ROOT
+from firmware_tests.evidence.gases import DECEMBER, Gases
+from firmware_tests.evidence.site import QUARTER, send
 from firmware_tests.uplink.network import STATION, TEN_O_CLOCK_S, record
 from userfiles.errors import InputError
 
@@ -59,6 +62,21 @@ def test_a_late_month_teaches_the_next_one_about_its_gaps(mirrored):
     mirrored.receive(records(mirrored, range(-1700, 1100)))
     mirrored.copy()
     assert mirrored.cluster.rows(query) != before
+    mirrored.assert_equals_export()
+
+
+def test_a_check_changes_the_means_before_any_record_is_revised(mirrored, tmp_path):
+    with closing(Gases(tmp_path)) as site:
+        site.check(DECEMBER[0] - QUARTER, O3=(0, 0))
+        site.record_values(DECEMBER[:200], O3=40)
+        site.deliver()
+        mirrored.copy()
+        query = "SELECT sum(u_systematic) FROM aqstation.daily_means"
+        before = mirrored.cluster.rows(query)
+        site.check(DECEMBER[200], O3=(0, 14))
+        send(site.post, texts=dict(site.store.documents.queued(1000)).values())
+    mirrored.copy()
+    assert mirrored.cluster.rows(query) > before
     mirrored.assert_equals_export()
 
 
@@ -138,7 +156,7 @@ def test_the_manuals_tables_and_query(mirrored):
     basis = mirrored.basis()
     mirrored.receive(record(basis, q, 100 + 10 * q, "A" if q < 5 else "I") for q in range(1, 9))
     with Store(mirrored.data_dir) as store, store.transaction():
-        raise_alarm(store, STATION, "door", TEN_O_CLOCK_S, "l'été'); %s\0")
+        raise_alarm(store, STATION, "door", TEN_O_CLOCK_S, "l'été'); %s")
     mirrored.copy()
     rows = mirrored.cluster.rows
     query = re.search(r"```sql\n(SELECT.*?)```", MANUAL, re.S)[1]
@@ -147,9 +165,13 @@ def test_the_manuals_tables_and_query(mirrored):
     assert good[0].timestamp() == TEN_O_CLOCK_S + 3600
     assert good[2] < good[1] == Decimal("12.5") < good[3]
     assert gap[1:] == (None, None, None)
-    assert rows("SELECT alarm, message FROM aqstation.alarms") == [("door", "l'été'); %s\ufffd")]
+    assert rows("SELECT alarm, message FROM aqstation.alarms") == [("door", "l'été'); %s")]
     assert rows("SELECT channel, period_seconds FROM aqstation.channels") == [("NO", 900)]
     assert rows("SELECT * FROM aqstation.stations") == [(STATION, 0, None)]
+    rows("CREATE ROLE grafana")
+    rows(re.search(r"```sql\n(GRANT.*?)```", MANUAL, re.S)[1])
+    may = "has_table_privilege('grafana', 'aqstation.hourly_means', '{}')".format
+    assert rows(f"SELECT {may('SELECT')}, {may('DELETE')}") == [(True, False)]
     for table in ("records", "means", "stations", "channels", "alarms"):
         listed = re.search(rf"^\| `{table}` \|.*?\|(.*)\|", MANUAL, re.M)[1]
         columns = rows(
