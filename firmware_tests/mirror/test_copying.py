@@ -10,6 +10,7 @@ from decimal import Decimal
 import pytest
 
 from agent.errors import OperationError
+from agent.export.rows import Selection, mean_sheet
 from agent.mirror import source
 from agent.mirror.config import read_connection
 from agent.post.config import load_post
@@ -95,10 +96,15 @@ def test_the_last_hour_and_day_close_with_time_alone(mirrored, monkeypatch):
 
 def test_a_new_offset_moves_the_days(mirrored):
     mirrored.receive(records(mirrored, range(300)))
-    for offset in ("UTC", "-04:00", "+11:00"):
+    for offset, midnight_utc in (("UTC", 0), ("-04:00", 4), ("+11:00", 13)):
         mirrored.configure(station=f'utc_offset = "{offset}"')
         mirrored.copy()
-        mirrored.assert_equals_export()
+        selection = Selection([(STATION, "NO")], calendars=load_post(mirrored.post_file).calendars)
+        with Store(mirrored.data_dir) as store:
+            days = [(row["end"], row["value"], row["U"]) for row in mean_sheet(store, selection, "day").rows]
+        assert {end.hour for end, _, _ in days} == {midnight_utc}
+        query = "SELECT end_time, value, u_expanded FROM aqstation.daily_means ORDER BY 1"
+        assert mirrored.cluster.rows(query) == days
 
 
 @pytest.mark.parametrize("n_since", [0, 50, 80])
