@@ -105,6 +105,7 @@ def test_a_new_offset_moves_the_days(mirrored):
         assert {end.hour for end, _, _ in days} == {midnight_utc}
         query = "SELECT end_time, value, u_expanded FROM aqstation.daily_means ORDER BY 1"
         assert mirrored.cluster.rows(query) == days
+        mirrored.assert_equals_export()
 
 
 @pytest.mark.parametrize("n_since", [0, 50, 80])
