@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--utc-offset",
         metavar="O",
-        help="where days start, as in --utc-offset=-04:00; default: as configured",
+        help="where days start, as in --utc-offset -04:00; default: as configured",
     )
     add("--french", action="store_true", help="CSV with semicolons, decimal commas and French dates")
     add("--all-revisions", action="store_true", help="superseded records too")
@@ -206,7 +206,7 @@ def _sheet(
         return rows.sample_sheet(store, config.id, selection)
     if arguments.as_measured:
         return rows.measured_sheet(store, selection)
-    return rows.record_sheet(store, selection, arguments.all_revisions)
+    return rows.record_sheet(store, selection, arguments.all_revisions, share_terms=True)
 
 
 @contextmanager

@@ -61,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--to", dest="end", metavar="T", help="up to this hour; a date alone is its 00:00")
     add("--station", metavar="S", help="only this station")
     add("--channel", action="append", default=[], metavar="C", help="only this channel; may be repeated")
+    add("--utc-offset", metavar="O", help="where days start, such as -04:00; default: as configured")
     add_json(parser)
     add_html(parser, "one self-contained page")
     add("--limits", type=Path, default=BUILT_IN, metavar="FILE", help="replaces the built-in limit values")
@@ -90,14 +91,16 @@ def run(arguments: argparse.Namespace) -> int:
         ends_s = [end_s for pair in pairs for end_s in store.records.span(*pair) or ()]
         if not ends_s:
             raise OperationError(f"{config.data_dir}: nothing is stored yet")
+        calendars = {station: config.calendar_of(station) for station, _ in pairs}
+        if arguments.utc_offset is not None:
+            calendars = dict.fromkeys(calendars, Calendar.parse(arguments.utc_offset, "--utc-offset"))
         periods = {
-            station: _period(arguments, min(ends_s), max(ends_s), config.calendar_of(station))
-            for station, _ in pairs
+            station: _period(arguments, min(ends_s), max(ends_s), calendars[station]) for station, _ in pairs
         }
         known_until_s = max(*ends_s, int(time.time()))
         with progress_bar("report", len(pairs), "channel") as advance:
             for done, (station, name) in enumerate(pairs):
-                offset_s = config.calendar_of(station).offset_s
+                offset_s = calendars[station].offset_s
                 on_year = _within_channel(advance, done)
                 channel = Assessment(
                     store, station, name, *periods[station], known_until_s, offset_s, on_year

@@ -11,7 +11,7 @@ from types import NoneType
 from typing import Any, TextIO
 
 from agent.export.cell_formats import CellFormats, decimal_text, scientific_text, time_format
-from agent.export.rows import Cell, Sheet
+from agent.export.rows import Cell, SharedTerms, Sheet
 
 MAX_REMEMBERED_TEXTS = 4096
 _TIME_COLUMNS = ("start", "end", "time")
@@ -26,11 +26,16 @@ def write_csv(sheet: Sheet, output: TextIO, french: bool = False) -> int:
     if french:
         output.write("\ufeff")
     output.write(style.cells([*names, *(f"u_{term}" for term in sheet.terms)]) + style.line_end)
+    # All that the text of shared terms depends on.
+    layout = repr((french, sheet.terms))
     count = 0
     for row in sheet.rows:
         line = style.cells(map(row.get, sheet.columns))
         if sheet.terms and isinstance(u := row.get("u"), dict):
-            line += style.delimiter + style.terms(u, sheet.terms)
+            texts = u.texts if isinstance(u, SharedTerms) else {}
+            if layout not in texts:
+                texts[layout] = style.delimiter + style.terms(u, sheet.terms)
+            line += texts[layout]
         # An empty line would be read as no row.
         output.write((line or '""') + style.line_end)
         count += 1

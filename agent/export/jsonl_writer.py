@@ -1,13 +1,14 @@
 """Rows as JSON Lines. Numbers keep their exact digits, which a detour through floats would not."""
 
 import json
+from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
 from typing import TextIO
 
 from agent.export.cell_formats import CellFormats, decimal_text, time_format
-from agent.export.rows import Cell, Row, Sheet
+from agent.export.rows import Cell, Row, SharedTerms, Sheet
 
 
 def write_jsonl(sheet: Sheet, output: TextIO) -> int:
@@ -23,9 +24,15 @@ def as_json(value: Row | Cell) -> str:
     return _FORMATS[type(value)](value)
 
 
-def _object(cells: Row) -> str:
+def _object(cells: Mapping[str, Cell]) -> str:
     members = [f"{_scalar(key)}: {_FORMATS[type(cell)](cell)}" for key, cell in cells.items()]
     return "{" + ", ".join(members) + "}"
+
+
+def _shared_object(terms: SharedTerms) -> str:
+    if "json" not in terms.texts:
+        terms.texts["json"] = _object(terms)
+    return terms.texts["json"]
 
 
 _scalar = lru_cache(4096, typed=True)(json.dumps)
@@ -33,6 +40,7 @@ _FORMATS = CellFormats(
     {
         Decimal: decimal_text,
         dict: _object,
+        SharedTerms: _shared_object,
         datetime: time_format('"%Y-%m-%dT%H:%M:%SZ"'),
         str: _scalar,
         bool: _scalar,

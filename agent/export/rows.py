@@ -41,10 +41,20 @@ UTC_OFFSET = "utc_offset"
 SAMPLE_COLUMNS = ("station", "channel", "time", "value", "unit", "code", "u_acquisition", "u_drift", "cause")
 U_DIGITS = 4
 _NEAREST, _DOWN, _UP = (Context(U_DIGITS, way) for way in (ROUND_HALF_UP, ROUND_DOWN, ROUND_UP))
-# Values repeat, and so do most terms of different values. Both memories together stay under 30 MB.
+# Values repeat, and so do most terms of different values.
 MAX_REMEMBERED_VALUES = 16_384
 MAX_REMEMBERED_TERMS = 32_768
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class SharedTerms(dict[str, Decimal]):
+    """A `u` that many rows share, so nothing may change it. Each writer keeps its text in `texts`."""
+
+    __slots__ = ("texts",)
+
+    def __init__(self, terms: Mapping[str, Decimal]) -> None:
+        super().__init__(terms)
+        self.texts: dict[object, str] = {}
 
 
 @dataclass(frozen=True)
@@ -72,10 +82,18 @@ class Sheet:
     rows: Iterable[Row]
 
 
-def record_sheet(store: Store, selection: Selection, all_revisions: bool = False) -> Sheet:
-    """Call and read it inside `store.snapshot()`, or a record might arrive with a term that has no column."""
+def record_sheet(
+    store: Store, selection: Selection, all_revisions: bool = False, share_terms: bool = False
+) -> Sheet:
+    """Call and read it inside `store.snapshot()`, or a record might arrive with a term that has no column.
+
+    `share_terms` is quicker, for a caller that changes no row: see SharedTerms.
+    """
     scope = selection.channels, selection.from_s, selection.to_s
-    rows = (record_row(station, record) for station, record in store.records.by_time(*scope, all_revisions))
+    rows = (
+        record_row(station, record, share_terms)
+        for station, record in store.records.by_time(*scope, all_revisions)
+    )
     more = (POST_REVISION,) if store.records.has_post_revisions(*scope) else ()
     return Sheet(_record_columns(store, selection) + more, _term_names(store, selection), rows)
 
@@ -143,8 +161,8 @@ def _sample_rows(store: Store, station: str, selection: Selection) -> Iterator[R
             yield sample_row(station, sample)
 
 
-def record_row(station: str, record: Record) -> Row:
-    row = _record_cells(station, record)
+def record_row(station: str, record: Record, share_terms: bool = False) -> Row:
+    row = _record_cells(station, record, _terms(record) if share_terms else dict(_terms(record)))
     if record.post_revision:
         row[POST_REVISION] = record.post_revision
     if is_changed(record):
@@ -170,16 +188,16 @@ def _decimal(digits: int, exponent: int) -> Decimal:
 def _terms(record: Record) -> dict[str, Decimal]:
     if record.basis.varying_terms or record.companion is not None:
         return shown_uncertainties(record.uncertainties())
-    return _terms_of_value(record.basis, record.steps).copy()
+    return _terms_of_value(record.basis, record.steps)
 
 
 @lru_cache(MAX_REMEMBERED_VALUES)
-def _terms_of_value(basis: Basis, steps: int | None) -> dict[str, Decimal]:
+def _terms_of_value(basis: Basis, steps: int | None) -> SharedTerms:
     """For a record whose terms depend on its value alone."""
-    return shown_uncertainties(Record(basis, 0, steps, "", 0, 0).uncertainties())
+    return SharedTerms(shown_uncertainties(Record(basis, 0, steps, "", 0, 0).uncertainties()))
 
 
-def _record_cells(station: str, record: Record) -> Row:
+def _record_cells(station: str, record: Record, u: dict[str, Decimal]) -> Row:
     row: Row = {
         "station": station,
         "channel": record.basis.channel,
@@ -190,7 +208,7 @@ def _record_cells(station: str, record: Record) -> Row:
         "n": record.n,
         "n_expected": record.n_expected,
         "U": _expanded(record),
-        "u": _terms(record),
+        "u": u,
         "seq": record.seq,
         "revision": record.revision,
         "replayed": record.replayed,

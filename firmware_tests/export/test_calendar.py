@@ -1,4 +1,5 @@
 import csv
+import json
 
 import pytest
 
@@ -113,3 +114,9 @@ def test_forgetting_hours_changes_no_mean(tmp_path, monkeypatch):
         monkeypatch.setattr("agent.export.means.MAX_REMEMBERED_BLOCKS", 2)
         monkeypatch.setattr("agent.export.means.BLOCK_S", 5 * HOUR_S)
         assert all_means() == (expected, 2)
+
+
+@pytest.mark.parametrize("words, start", [((), "01-01T04"), (("--utc-offset", "-03:00"), "01-01T03")])
+def test_the_year_of_a_report(post, aqstation, words, start):
+    done = aqstation("report", post, "--year", "2025", "--json", *words)
+    assert json.loads(done.stdout)["from"] == f"2025-{start}:00:00Z"

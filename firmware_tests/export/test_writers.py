@@ -58,3 +58,11 @@ def test_records_of_one_value_do_not_share_what_differs():
     plain = Record(basis(), 900, 5, "A", 1, 1)
     record_row("S", plain)["u"].clear()
     assert record_row("S", plain)["u"] == {"span_gas": 1}
+
+
+def test_shared_terms_are_written_anew_for_other_columns_or_another_style():
+    rows = [record_row("S", Record(basis(), 900, 5, "A", 1, 1), share_terms=True)]
+    assert written(("n",), ["span_gas"], rows).split()[1] == "1,1.0"
+    assert written(("n",), ["other", "span_gas"], rows).split()[1] == "1,,1.0"
+    assert written(("n",), ["span_gas"], rows, french=True).split()[1] == "1;1,0"
+    assert as_json(rows[0]["u"]) == '{"span_gas": 1.0}'
