@@ -25,7 +25,7 @@ COMBINATIONS = ("largest", "quadrature", "worst-sign")
 
 
 def quadrature(uncertainties: "Iterable[float]") -> float:
-    return math.sqrt(sum(u * u for u in uncertainties))
+    return math.sqrt(sum([u * u for u in uncertainties]))
 
 
 def expand(uncertainties: "Iterable[float]") -> tuple[int, int]:
@@ -42,7 +42,7 @@ def term_at(term: "dict[str, Any]", level: float) -> float:
     if term["combine"] == "quadrature":
         return quadrature(effects)
     if term["combine"] == "worst-sign":
-        return max(sum(e for e in effects if e > 0), -sum(e for e in effects if e < 0))
+        return max(sum([e for e in effects if e > 0]), -sum([e for e in effects if e < 0]))
     return max(map(abs, effects))
 
 

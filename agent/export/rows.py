@@ -95,13 +95,17 @@ def record_sheet(
         for station, record in store.records.by_time(*scope, all_revisions)
     )
     more = (POST_REVISION,) if store.records.has_post_revisions(*scope) else ()
-    return Sheet(_record_columns(store, selection) + more, _term_names(store, selection), rows)
+    columns, terms = _columns_and_terms(store, selection)
+    return Sheet(columns + more, terms, rows)
 
 
-def _record_columns(store: Store, selection: Selection) -> tuple[str, ...]:
-    bases = store.records.bases_used(selection.channels, selection.from_s, selection.to_s)
-    has_recovered = any(RECOVERED in basis.settings for basis in list(bases))
-    return (*RECORD_COLUMNS, RECOVERED) if has_recovered else RECORD_COLUMNS
+def _columns_and_terms(store: Store, selection: Selection) -> tuple[tuple[str, ...], list[str]]:
+    has_recovered = False
+    terms: set[str] = set()
+    for basis in store.records.bases_used(selection.channels, selection.from_s, selection.to_s):
+        has_recovered |= RECOVERED in basis.settings
+        terms.update(term["name"] for term in basis.terms)
+    return (*RECORD_COLUMNS, RECOVERED) if has_recovered else RECORD_COLUMNS, sorted(terms)
 
 
 def measured_sheet(store: Store, selection: Selection) -> Sheet:
@@ -114,12 +118,7 @@ def measured_sheet(store: Store, selection: Selection) -> Sheet:
         record_row(station, first_measured([record for _, record in pairs if not record.post_revision]))
         for (station, _, _), pairs in periods
     )
-    return Sheet(_record_columns(store, selection), _term_names(store, selection), rows)
-
-
-def _term_names(store: Store, selection: Selection) -> list[str]:
-    bases = store.records.bases_used(selection.channels, selection.from_s, selection.to_s)
-    return sorted({term["name"] for basis in bases for term in basis.terms})
+    return Sheet(*_columns_and_terms(store, selection), rows)
 
 
 def mean_sheet(store: Store, selection: Selection, period: str) -> Sheet:
