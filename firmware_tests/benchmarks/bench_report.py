@@ -18,6 +18,14 @@ TARGET_S = 15
 TARGET_MB = 150
 TEN_YEARS_START_S = 1451606400  # 2016-01-01T00:00:00Z
 QUARTERS = 365 * 96
+# The command reads its own peak, since the one that its parent is told includes the parent's memory.
+MEASURED = """
+import sys
+from agent.cli.main import main
+status = main(sys.argv[1:])
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+sys.exit(status)
+"""
 
 
 def quarter_hours(draw):
@@ -27,12 +35,9 @@ def quarter_hours(draw):
     ]
 
 
-def peak_mb(command):
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"the report ended with status {status}")
-    return usage.ru_maxrss * 1024 / 1e6
+def peak_mb(*arguments):
+    done = subprocess.run([sys.executable, "-c", MEASURED, *arguments], check=True, stdout=subprocess.PIPE)
+    return int(done.stdout.split()[-1]) * 1024 / 1e6
 
 
 def ten_years():
@@ -42,7 +47,7 @@ def ten_years():
     with tempfile.TemporaryDirectory() as folder:
         station = stored_station(Path(folder), {"O3": ({}, quarters)}, TEN_YEARS_START_S)
         page = Path(folder, "report.html")
-        used_mb = peak_mb([sys.executable, "-m", "agent.cli", "report", station, "--html", page])
+        used_mb = peak_mb("report", station, "--html", page)
     print(f"ten years: {used_mb:.0f} MB at most (target {TARGET_MB} MB)")
     return int(used_mb > TARGET_MB)
 
