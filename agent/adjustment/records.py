@@ -11,11 +11,11 @@ from agent.core.exact import NANO
 from agent.core.record import Record
 from agent.core.rounding import round_to_steps
 from agent.export.means import ChannelMeans
-from agent.export.periods import month_of, month_start_s
 from agent.metrology import adjusted_teom as adjusted
 from agent.metrology.particulates import OVER_A_DAY
 from agent.metrology.terms import Term, rounding_term
 from agent.metrology.time_means import Mean
+from agent.periods import month_of, month_start_s
 from agent.store.bases import seal
 from agent.store.database import Store
 from agent.times import HOUR_S, QUARTER_S

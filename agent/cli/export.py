@@ -22,8 +22,8 @@ from agent.exchange.source import Channel, Source
 from agent.export import rows
 from agent.export.csv_writer import write_csv
 from agent.export.jsonl_writer import write_jsonl
-from agent.export.periods import CALENDAR_PERIODS, Calendar
 from agent.metrology.time_means import PERIODS
+from agent.periods import CALENDAR_PERIODS, Calendar
 from agent.post.config import PostConfig
 from agent.station.storage import open_store
 from agent.store.database import STORE_NAME, Store

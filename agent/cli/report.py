@@ -14,9 +14,9 @@ from agent.cli.progress import progress_bar
 from agent.cli.sources import load_config
 from agent.config.station import StationConfig
 from agent.errors import OperationError
-from agent.export.periods import Calendar
 from agent.pages.language import LANGUAGES
 from agent.pages.render import render
+from agent.periods import Calendar
 from agent.report import presentation
 from agent.report.aot40 import TARGET_YEARS, Aot40Rules
 from agent.report.assessment import Assessment

@@ -25,11 +25,11 @@ from agent.config.shelter import with_shelter
 from agent.config.site_details import SiteDetails, read_site_details
 from agent.config.term_classes import read_term_classes
 from agent.core.rounding import RULES
-from agent.export.periods import UTC_CALENDAR, Calendar, read_calendar
 from agent.metrology.site import read_site
 from agent.metrology.standards import Standard, read_standard
 from agent.metrology.units import POLLUTANTS, exact
 from agent.names import check_name, check_station_id
+from agent.periods import UTC_CALENDAR, Calendar, read_calendar
 from agent.store.retention import Retention
 from agent.times import HOUR_S
 from agent.uplink.config import UplinkConfig, read_uplink

@@ -11,9 +11,9 @@ from typing import Any
 
 from agent.core import codes
 from agent.core.exact import to_float
-from agent.export.periods import FIXED_S, UTC_CALENDAR, Calendar
 from agent.metrology import coverage
 from agent.metrology.time_means import Mean, Quantity, enough, mean_steps
+from agent.periods import FIXED_S, UTC_CALENDAR, Calendar
 from agent.store.database import Store
 from agent.times import HOUR_S
 

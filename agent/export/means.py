@@ -12,8 +12,8 @@ from agent.evidence.entries import Evidence
 from agent.evidence.ledger import read_evidence
 from agent.evidence.standing import measured_deviation
 from agent.export.history import History
-from agent.export.periods import UTC_CALENDAR, Calendar
 from agent.metrology.time_means import Layout, Mean, Quantity, average, layout_of
+from agent.periods import UTC_CALENDAR, Calendar
 from agent.store.database import Store
 from agent.store.records import Part
 from agent.times import DAY_S, HOUR_S

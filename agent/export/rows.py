@@ -16,8 +16,8 @@ from agent.core.exact import format_decimal, format_nano
 from agent.core.record import Record
 from agent.evidence.measured import as_measured, first_measured, is_changed
 from agent.export.means import ChannelMeans
-from agent.export.periods import CALENDAR_PERIODS, UTC_CALENDAR, Calendar
 from agent.metrology.time_means import COVERAGE, Mean
+from agent.periods import CALENDAR_PERIODS, UTC_CALENDAR, Calendar
 from agent.store.database import Store
 from agent.times import EARLIEST_S, LATEST_S
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from agent.export.periods import Calendar
 from agent.mirror.config import MirrorConfig
+from agent.periods import Calendar
 
 # Each line that the process prints starts with one of these words.
 LEVEL = "level"

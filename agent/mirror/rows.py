@@ -6,9 +6,9 @@ from datetime import datetime
 
 from agent.core import codes
 from agent.core.record import Record
-from agent.export.periods import UTC_CALENDAR, Calendar
 from agent.export.rows import mean_row, moment, record_row
 from agent.metrology.time_means import Mean
+from agent.periods import UTC_CALENDAR, Calendar
 from agent.store.alarms import active_alarms
 from agent.store.database import Store
 from agent.times import HOUR_S

@@ -9,10 +9,10 @@ from agent import __version__
 from agent.evidence.ledger import read_evidence
 from agent.evidence.reviser import ranges
 from agent.export.means import GRACE_S, ChannelMeans
-from agent.export.periods import UTC_CALENDAR, Calendar
 from agent.mirror.progress import Progress
 from agent.mirror.rows import Cells, Overview, mean_cells, read_overview, record_cells
 from agent.mirror.stale import BLOCK_S, Stale, after_records, between
+from agent.periods import UTC_CALENDAR, Calendar
 from agent.store.database import Store
 from agent.store.decisions import EVIDENCE_KINDS
 from agent.times import DAY_S, EARLIEST_S, HOUR_S, LATEST_S

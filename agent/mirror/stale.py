@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from agent.export.history import HISTORY_MONTHS
-from agent.export.periods import UTC_CALENDAR, Calendar
+from agent.periods import UTC_CALENDAR, Calendar
 from agent.store.database import Store
 from agent.times import DAY_S
 

@@ -7,9 +7,9 @@ from agent.addresses import is_loopback, read_listen
 from agent.adjustment.config import Adjustment, read_adjustments
 from agent.config.exchange import ExchangeSettings, read_exchange
 from agent.config.site_details import SiteDetails, read_site_details
-from agent.export.periods import UTC_CALENDAR, Calendar, read_calendar
 from agent.mirror.config import MirrorConfig, read_mirror
 from agent.names import check_station_id
+from agent.periods import UTC_CALENDAR, Calendar, read_calendar
 from agent.uplink.config import UplinkConfig, read_uplink
 from userfiles.settings import Table, load_toml
 

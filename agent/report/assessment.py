@@ -6,10 +6,10 @@ from fractions import Fraction
 
 from agent.core import budget, codes, stack
 from agent.evidence.measured import measured_basis
-from agent.export.periods import Calendar
 from agent.metrology.budget_notes import caveats
 from agent.metrology.particulates import VOLATILE_WARNING
 from agent.metrology.time_means import Mean
+from agent.periods import Calendar
 from agent.report import compliance
 from agent.report.capture import Capture, captures, hours_by_code, seasonal_captures
 from agent.report.compliance import Level, Quality, Tally

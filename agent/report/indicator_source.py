@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from agent.export.periods import Calendar
 from agent.metrology.units import POLLUTANTS, exact, unit_factors
+from agent.periods import Calendar
 from agent.report import compliance, indicators, percentiles
 from agent.report.assessment import Assessment, DirectiveResult
 from agent.report.indicators import IndicatorRules, Indicators, PercentileResult, Scope

@@ -6,7 +6,7 @@ A winter, a five-year mean or a run may begin before the period. Those earlier m
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from agent.export.periods import UTC_CALENDAR, Calendar
+from agent.periods import UTC_CALENDAR, Calendar
 from agent.report import aot40, critical_levels, thresholds
 from agent.report.aot40 import Aot40, Aot40Rules, Season
 from agent.report.series import Evidence, Series, capture_percent, is_above, whole

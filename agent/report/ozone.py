@@ -4,7 +4,7 @@ import time
 from collections import Counter
 
 from agent.core import codes
-from agent.export.periods import month_start_s
+from agent.periods import month_start_s
 from agent.report.capture import SUMMER_MONTHS
 from agent.report.compliance import Level
 from agent.times import DAY_S, HOUR_S

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from agent.core.basis import Basis
 from agent.export.means import ChannelMeans
-from agent.export.periods import Calendar
 from agent.metrology.time_means import Mean
+from agent.periods import Calendar
 from agent.store.database import Store
 from agent.store.records import Part
 

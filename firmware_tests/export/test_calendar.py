@@ -4,7 +4,7 @@ import json
 import pytest
 
 from agent.export.means import ChannelMeans
-from agent.export.periods import Calendar
+from agent.periods import Calendar
 from agent.store.database import Store
 from agent.times import DAY_S, HOUR_S, LATEST_S, format_time
 from firmware_tests.export.series import NEW_YEAR_S, basis, fill
