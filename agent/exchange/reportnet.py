@@ -5,7 +5,6 @@ import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
-from fractions import Fraction
 from typing import TextIO
 
 from agent.config.exchange import ExchangeSettings
@@ -82,7 +81,8 @@ def _rows(point: SamplingPoint, settings: ExchangeSettings, made_at: str) -> Ite
             format_time(hour.start_s),
             POLLUTANT_IDS[hour.kind.pollutant],
             format_time(hour.end_s),
-            absent if hour.value is None else rounded(Fraction(hour.value), 3),
+            # The EEA rounds again before it counts exceedances, so 200.45 must not arrive as 200.5.
+            absent if hour.unrounded is None else rounded(hour.unrounded, 3),
             hour.kind.unit.replace("/m3", ".m-3") if settings.reportnet_units == "ug.m-3" else hour.kind.unit,
             _validity(channel, hour),
             VERIFIED if channel.is_reviewed(hour) else NOT_VERIFIED,

@@ -109,9 +109,15 @@ def test_observations(export, tmp_path):
     first, *rest = export(path, "reportnet")
     assert first.pop("ResultTime").endswith("Z")
     assert ",".join(first.values()) == (
-        "FR,SPO_1,2025-01-01T00:00:00Z,8,2025-01-01T01:00:00Z,-1.100,ug/m3,1,3,75.00,hour"
+        "FR,SPO_1,2025-01-01T00:00:00Z,8,2025-01-01T01:00:00Z,-1.067,ug/m3,1,3,75.00,hour"
     )
     assert cells(rest, "Value", "Validity") == [("", "-99")] * 3 + [("", "-1")] * 3
+
+
+def test_reportnet_gets_the_mean_that_the_report_judges(export, tmp_path):
+    store(tmp_path, "NO2", [2004, 2005, 2004, 2005, *[2005] * 4])
+    rows = export(station_file(tmp_path, {"NO2": ""}, FRANCE), "reportnet")
+    assert cells(rows, "Value") == [("200.450",), ("200.500",)]
 
 
 def test_only_reviewed_hours_are_verified(export, tmp_path, monkeypatch):
@@ -128,7 +134,7 @@ def test_the_unconfirmed_points_are_settings(aqstation, export, tmp_path):
     path = station_file(tmp_path, {"CO": ""}, FRANCE + settings)
     store(tmp_path, "CO", [12, 12, 12, 13, *"DDDD"], **CO)
     rows = table(aqstation("export", path, "--format", "reportnet"), ";")
-    assert cells(rows, "Value", "Unit") == [("0.120", "mg.m-3"), ("-9999", "mg.m-3")]
+    assert cells(rows, "Value", "Unit") == [("0.123", "mg.m-3"), ("-9999", "mg.m-3")]
     assert export(path, "geodair")[0]["valeur"] == "0.123"
 
 
