@@ -24,7 +24,10 @@ def records(scope: Scope) -> Listing:
     def listed() -> Rows:
         for station, channel, after_s in _remaining(scope, from_s):
             for record in scope.store.records.latest(station, channel, after_s, to_s):
-                yield Position(station, channel, record.end_s), rows.record_row(station, record)
+                yield (
+                    Position(station, channel, record.end_s),
+                    rows.record_row(station, record, share_terms=True),
+                )
 
     columns = (*rows.RECORD_COLUMNS, rows.RECOVERED, rows.POST_REVISION)
     return Listing(columns, listed(), partial(_term_names, scope, from_s, to_s))
