@@ -7,7 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import TextIO
 
-from agent.exchange.hours import hours, rounded
+from agent.exchange.hours import Kind, hours, kinds, rounded
 from agent.exchange.reportnet import POLLUTANT_IDS, SamplingPoint, sampling_points
 from agent.exchange.source import Channel, Source
 from agent.exchange.table import Cell, write_table
@@ -66,6 +66,8 @@ def _rows(
     details = channel.details
     from_s, to_s = (year_start_s(each, channel.utc_offset_s) for each in (year, year + 1))
     results = _judge(channel, year, directives)
+    if len(kinds(channel.store, channel.station, channel.name, from_s, to_s)) > 1:
+        source.note(f"{point.id}, {year}: values in an earlier unit or pollutant count as absent")
     if missing := [statistic for statistic in results if statistic not in details.attainment]:
         source.note(
             f"{point.id}, {year}: AttainmentId is left empty for {', '.join(missing)}; set attainment"
@@ -129,7 +131,10 @@ def _coverage_percent(channel: Channel, limit: Limit, judged: YearResult, from_s
     if limit.period in ("day", "8h"):
         return rounded(Fraction(100 * judged.values * DAY_S, to_s - from_s), 2)
     year = hours(channel.store, channel.station, channel.name, from_s, to_s)
-    usable = sum(hour.value is not None and hour.kind.pollutant == limit.pollutant for hour in year)
+    # The statistic rests only on the hours kept in the year's last unit, so no others may cover it.
+    last = channel.store.records.basis_at(channel.station, channel.name, to_s)
+    judged_kind = Kind.of(last) if last else None
+    usable = sum(hour.value is not None and hour.kind == judged_kind for hour in year)
     return rounded(Fraction(100 * usable * HOUR_S, to_s - from_s), 2)
 
 

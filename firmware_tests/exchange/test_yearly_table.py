@@ -73,3 +73,12 @@ def test_the_report_notes_a_change_within_its_years(aqstation, tmp_path, changed
     path = station_file(tmp_path, {"O3": f"cross_section_changed = {changed}"})
     notes = json.loads(aqstation("report", path, "--year", year, "--json").stdout)["channels"][0]["notes"]
     assert any(f"CCQM.O3.2019 on {changed}" in note for note in notes) == is_noted
+
+
+def test_hours_in_an_earlier_unit_do_not_cover_the_statistic(aqstation, tmp_path):
+    path = station_file(tmp_path, {"NO2": ""}, '[station.details]\ncountry = "FR"\n')
+    store(tmp_path, "NO2", [1100] * 4 * 100, unit="ppb")
+    store(tmp_path, "NO2", [100] * 4 * 219, 1735689600 + 100 * 3600)  # After 100 hours of 2025.
+    done = aqstation("export", path, "--format", "reportnet", "--period", "year")
+    assert cells(table(done), "IsExceedance", "DataCoverage") == [("X", "2.50")] * 2
+    assert "2025: values in an earlier unit or pollutant count as absent" in done.stderr
