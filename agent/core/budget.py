@@ -36,7 +36,8 @@ def expand(uncertainties: "Iterable[float]") -> tuple[int, int]:
 def term_at(term: "dict[str, Any]", level: float) -> float:
     lines = term["lines"]
     if len(lines) == 1:
-        effect: float = lines[0][0] + lines[0][1] * level
+        a, b = lines[0]
+        effect: float = a + b * level
         return abs(effect)
     effects: list[float] = [a + b * level for a, b in lines]
     if term["combine"] == "quadrature":
@@ -51,11 +52,14 @@ def evaluate(
 ) -> dict[str, float]:
     """Each term's standard uncertainty at `value`. For NO2, `no_level` is the NO counted as NO2."""
     level = abs(value)
+    nox_level = abs(no_level + efficiency * value)
+    no_level = abs(no_level)
     uncertainties = {}
     for term in terms:
         if term.get("both"):
-            at_nox, at_no = term_at(term, abs(no_level + efficiency * value)), term_at(term, abs(no_level))
-            uncertainties[term["name"]] = quadrature((at_nox, at_no)) / efficiency
+            at_nox = term_at(term, nox_level)
+            at_no = term_at(term, no_level)
+            uncertainties[term["name"]] = math.sqrt(at_nox * at_nox + at_no * at_no) / efficiency
         else:
             uncertainties[term["name"]] = term_at(term, level)
     return uncertainties

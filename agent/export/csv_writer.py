@@ -57,8 +57,8 @@ class _Style:
                 Decimal: decimal_text if decimal_mark == "." else self._number,
                 str: lru_cache(MAX_REMEMBERED_TEXTS)(self._text),
                 datetime: time_format(time_pattern),
-                bool: "{:d}".format,
-                int: str,
+                bool: {False: "0", True: "1"}.__getitem__,
+                int: repr,
                 NoneType: lambda _: "",
             }
         )

@@ -4,7 +4,7 @@ import itertools
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from operator import attrgetter, itemgetter
+from operator import attrgetter
 from typing import Any
 
 from agent.core.basis import Basis
@@ -110,9 +110,9 @@ class Records:
                 WHERE {_IN_SCOPE} ORDER BY end_s, station, name, {_STANDING_LAST}""",
             (self._channel_ids(channels), after_s, until_s),
         )
-        for _, of_one_period in itertools.groupby(rows, itemgetter(0, 1, 3)):
-            for row in of_one_period if all_revisions else list(of_one_period)[-1:]:
-                yield row[0], self.from_row(row[2:])
+        basis_of = self._bases.by_id
+        for row in rows if all_revisions else _last_of_each_period(rows):
+            yield row[0], record_of(basis_of(row[2]), row[2:])
 
     def bases_used(self, channels: list[tuple[str, str]], after_s: int, until_s: int) -> Iterator[Basis]:
         """The bases behind what `by_time` gives with every revision."""
@@ -203,6 +203,14 @@ class Records:
             *(record.seq, record.revision, record.replayed, record.companion),
             *(record.post_revision, record.measured_steps, record.shelter, record.store_rank),
         )
+
+
+def _last_of_each_period(rows: Iterable[tuple[Any, ...]]) -> Iterator[tuple[Any, ...]]:
+    """Of rows that begin with station, channel, basis and end, and are sorted with the standing one last."""
+    for row, following in itertools.pairwise(itertools.chain(rows, [None])):
+        assert row is not None
+        if following is None or row[1] != following[1] or row[3] != following[3] or row[0] != following[0]:
+            yield row
 
 
 def record_of(basis: Basis, row: Sequence[Any]) -> Record:
