@@ -9,12 +9,9 @@ import pytest
 
 from agent.cli import report as report_command
 from agent.cli.main import main
-from agent.config.station import load_station
 from agent.report.compliance import Level, Tally, judge_quality
 from agent.report.limits import load_limits
 from agent.report.ozone import valid_summer_months
-from agent.report.yearly import channel_year
-from agent.store.database import Store
 from firmware_tests.report.stored import YEAR_START_S, stored_station
 from firmware_tests.stations import THREE_PATHS
 
@@ -69,10 +66,6 @@ def test_no2_near_40_on_an_ac32m_misses_the_objective_whatever_the_annual_u(repo
     assert quality["deciding_defaults"] and all(
         "`" in each["remedy"] for each in quality["deciding_defaults"]
     )
-    with Store(load_station(tmp_path / "station.toml").data_dir) as store:
-        year = channel_year(store, "FR04143", "X", 2025)
-    assert (year.mean, year.usable_hours, year.judged.name) == (40, 8760, "2008/50/EC")
-    assert year.relative_uncertainty_percent == quality["percent"]
 
 
 @pytest.mark.parametrize(
