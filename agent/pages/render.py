@@ -8,8 +8,18 @@ from agent.pages.language import ENGLISH, Language
 
 
 def render(package: str, template: str, language: Language = ENGLISH, **values: object) -> str:
-    """Renders a template kept in `package`'s folder. It may extend "base.html", and use `_` and `number`."""
-    spoken = {"language": language.code, "_": language.say, "number": language.number}
+    """Renders a template kept in `package`'s folder. It may extend "base.html".
+
+    It may use `_`, `number`, `date`, `time_of_day` and `when`, which all speak `language`.
+    """
+    spoken = {
+        "language": language.code,
+        "_": language.say,
+        "number": language.number,
+        "date": language.date,
+        "time_of_day": language.time,
+        "when": language.when,
+    }
     return _environment(package).get_template(template).render(spoken | values)
 
 

@@ -24,7 +24,6 @@ from agent.pages.render import render
 from agent.serving import LengthRequired, read_body
 from agent.station.storage import open_store
 from agent.store.database import STORE_NAME, Store
-from agent.times import format_time
 from agent.web import actions, calibration, channel
 from agent.web.access import Gate, Refusal
 from agent.web.logbook import logbook_page
@@ -114,7 +113,6 @@ class _Site:
                 "token": self._gate.form_token,
                 "operator": unquote(bottle.request.get_cookie("operator", "")) or login,
                 "codes": codes,
-                "when": _readable_time,
                 "typeset": typeset,
                 "volatile_warning": VOLATILE_WARNING,
             }
@@ -188,10 +186,3 @@ def _language() -> Language:
         (LANGUAGES[code] for code in (chosen, request.get_cookie("lang"), *accepted) if code in LANGUAGES),
         ENGLISH,
     )
-
-
-def _readable_time(moment: int | str | None, seconds: bool = False) -> str:
-    if moment is None:
-        return "-"
-    text = moment if isinstance(moment, str) else format_time(moment)
-    return text[: 19 if seconds else 16].replace("T", " ")
