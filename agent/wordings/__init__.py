@@ -1,1 +1,1 @@
-"""The English of every phrase, as `Template` constants in one module for each area. Keys are stored: keep them."""
+"""The English of every phrase, as `Template` constants in a module for each area. Keys are stored."""
