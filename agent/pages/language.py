@@ -4,6 +4,11 @@ import time
 from dataclasses import dataclass
 
 from agent.pages.catalogue import catalogue
+from agent.phrases import Parameter, Phrase, Voice, word
+from agent.times import parse_time
+
+# Seconds since 1970, or a time in ISO 8601.
+Moment = float | str | None
 
 
 @dataclass(frozen=True)
@@ -14,27 +19,43 @@ class Language:
 
     def say(self, english: str, /, **values: object) -> str:
         """Text that the catalogue lacks, such as a station file's own prompt, stays as it is."""
-        text = catalogue(self.code).get(english, english)
+        if isinstance(english, Phrase):
+            return self.word(english)
+        text = self.translate(english)
         return text.format(**values) if values else text
+
+    def word(self, value: Parameter) -> str:
+        """Words a phrase or one of its parts. A plain str is a name or a person's words, and stays."""
+        if self.code == ENGLISH.code:
+            return word(value)
+        return word(value, Voice(self.translate, self.number, self.when))
+
+    def translate(self, english: str) -> str:
+        return catalogue(self.code).get(english, english)
 
     def number(self, value: float | str | None, digits: int = 5) -> str:
         """Text is taken as digits that are already rounded."""
         text = "-" if value is None else value if isinstance(value, str) else f"{value:z.{digits}g}"
         return text.replace(".", self.decimal_mark)
 
-    def date(self, time_s: float | None) -> str:
+    def date(self, moment: Moment) -> str:
         """The day in UTC. It takes ten characters in every language."""
-        return "-" if time_s is None else time.strftime(self.date_format, time.gmtime(time_s))
+        return _format_moment(moment, self.date_format)
 
-    def time(self, time_s: float | None, seconds: bool = False) -> str:
+    def time(self, moment: Moment, seconds: bool = False) -> str:
         """The time of day in UTC."""
-        return (
-            "-" if time_s is None else time.strftime("%H:%M:%S" if seconds else "%H:%M", time.gmtime(time_s))
-        )
+        return _format_moment(moment, "%H:%M:%S" if seconds else "%H:%M")
 
-    def when(self, time_s: float | None, seconds: bool = False) -> str:
+    def when(self, moment: Moment, seconds: bool = False) -> str:
         """The day and the time of day in UTC."""
-        return "-" if time_s is None else f"{self.date(time_s)} {self.time(time_s, seconds)}"
+        return "-" if moment is None else f"{self.date(moment)} {self.time(moment, seconds)}"
+
+
+def _format_moment(moment: Moment, layout: str) -> str:
+    if moment is None:
+        return "-"
+    time_s = parse_time(moment, "time") if isinstance(moment, str) else moment
+    return time.strftime(layout, time.gmtime(time_s))
 
 
 ENGLISH, FRENCH = Language("en", "."), Language("fr", ",", "%d/%m/%Y")

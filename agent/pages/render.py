@@ -10,11 +10,12 @@ from agent.pages.language import ENGLISH, Language
 def render(package: str, template: str, language: Language = ENGLISH, **values: object) -> str:
     """Renders a template kept in `package`'s folder. It may extend "base.html".
 
-    It may use `_`, `number`, `date`, `time_of_day` and `when`, which all speak `language`.
+    It may use `_`, `word`, `number`, `date`, `time_of_day` and `when`, which all speak `language`.
     """
     spoken = {
         "language": language.code,
         "_": language.say,
+        "word": language.word,
         "number": language.number,
         "date": language.date,
         "time_of_day": language.time,

@@ -160,7 +160,7 @@ def _charts(
         if each["level"] <= _LIMIT_REACH * highest:
             lines.setdefault(each["level"], []).append(language.say(each["limit"].period))
     coded = [
-        (from_s, to_s, f"{code} {language.say(codes.MEANINGS[code])}") for from_s, to_s, code in made.coded
+        (from_s, to_s, f"{language.say(codes.MEANINGS[code])} ({code})") for from_s, to_s, code in made.coded
     ]
     markers = (
         [((chosen.start_s + chosen.end_s) / 2, chosen.value, "")]
