@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from agent.config.station import StationConfig
-from agent.names import is_name
 from agent.station import sequence_client
 from agent.station.maintenance import MAX_MAINTENANCE_S, set_maintenance, under_maintenance
 from agent.store.alarms import log_event
@@ -36,13 +35,11 @@ def act(visit: Visit, name: str, origin: str) -> str:
     """Returns the page to show next."""
     if name not in _ACTIONS or visit.own is None:
         raise Refusal(404, NOT_FOUND)
-    operator, note = visit.field("operator").strip(), " ".join(visit.field("note").split())
-    if not is_name(operator):
-        raise Refusal(400, "Give your name, in up to 64 characters, for the logbook.")
+    operator, note = visit.operator(), " ".join(visit.field("note").split())
     if len(note) > MAX_NOTE_CHARACTERS or not note.isprintable():
         raise Refusal(400, "A note is up to 1000 printable characters.")
     _ACTIONS[name](_Action(visit, visit.own, operator, note, origin), name)
-    return "/logbook" if name == "note" else "/calibration"
+    return visit.back("/logbook" if name == "note" else "/calibration")
 
 
 def _sequence(action: _Action, name: str) -> None:

@@ -24,10 +24,12 @@ from agent.pages.render import render
 from agent.serving import LengthRequired, read_body
 from agent.station.storage import open_store
 from agent.store.database import STORE_NAME, Store
-from agent.web import actions, calibration, channel
-from agent.web.access import Gate, Refusal
+from agent.web import actions, calibration, channel, sign_in
+from agent.web.access import Gate, Refusal, SignInNeeded
 from agent.web.logbook import logbook_page
 from agent.web.overview import overview
+from agent.web.sessions import Caller
+from agent.web.users import FollowedUsers
 from agent.web.visit import NOT_FOUND, Config, Visit
 from userfiles.errors import InputError
 
@@ -51,7 +53,12 @@ _PAGES = {
     "/logbook": logbook_page,
 }
 _REPORTS = {"/run": calibration.run_report, "/control-chart": calibration.control_chart}
+# What a POST does, at a post or a station. Each returns the address to show next, usually `visit.back()`.
+# A reader reaches none. A decision starts with `visit.require_decider()`; the rest use `visit.operator()`.
+_ACTIONS: dict[str, Callable[[Visit], str]] = {}
+_SIGN_IN_ASSETS = ("/page.css", "/decide.css")
 _ASSETS = {
+    "/decide.css": ("agent.web", "text/css"),
     "/page.js": ("agent.web", "text/javascript"),
     "/page.css": ("agent.web", "text/css"),
     "/charts.css": ("agent.pages", "text/css"),
@@ -68,15 +75,13 @@ class _Site:
             response.set_header(name, value)
         language = _language()
         try:
-            login = self._gate.admit(request.environ)
-            form = _read_form()
-            if request.method == "POST":
-                return self._act(_fields(request.query_string) | _fields(form), language, login)
-            return self._show(_fields(request.query_string), language, login)
+            return self._route(language)
+        except SignInNeeded:
+            return sign_in.ask_to_sign_in(self._gate, language)
         except Refusal as refusal:
             response.status, text = refusal.status, language.say(str(refusal))
             if refusal.status == 401:
-                response.set_header("WWW-Authenticate", 'Basic realm="aqstation", charset="UTF-8"')
+                response.set_header("WWW-Authenticate", sign_in.BASIC_CHALLENGE)
         except (OperationError, InputError, OSError, sqlite3.Error) as error:
             response.status, text = 409 if request.method == "POST" else 503, language.say(str(error))
         except Exception:
@@ -84,13 +89,21 @@ class _Site:
             response.status, text = 500, language.say("The page failed. Its log says why.")
         return render(__package__, "error.html", language, title="aqstation", text=text)
 
-    def _show(self, fields: dict[str, list[str]], language: Language, login: str) -> str:
+    def _route(self, language: Language) -> str:
+        request, gate = bottle.request, self._gate
+        if gate.has_users and request.path == "/sign-in":
+            return sign_in.sign_in_page(gate, _request_fields(), language)
+        if gate.has_users and request.path in _SIGN_IN_ASSETS:
+            return _asset(request.path)
+        caller = gate.identify(request.environ, sign_in.session_cookie())
+        respond = self._act if request.method == "POST" else self._show
+        return respond(_request_fields(), language, caller)
+
+    def _show(self, fields: dict[str, list[str]], language: Language, caller: Caller) -> str:
         path, response = bottle.request.path, bottle.response
         if path in _ASSETS:
-            package, media_type = _ASSETS[path]
-            response.content_type = f"{media_type}; charset=utf-8"
-            return resources.files(package).joinpath(path[1:]).read_text("utf-8")
-        with self._visit(fields, language) as visit, visit.store.snapshot():
+            return _asset(path)
+        with self._visit(fields, language, caller) as visit, visit.store.snapshot():
             if path != "/" and not visit.station:
                 raise Refusal(404, NOT_FOUND)
             if path in _REPORTS:
@@ -110,29 +123,36 @@ class _Site:
                 "visit": visit,
                 "path": path,
                 "in_language": lambda code: visit.link(path, **query, lang=code),
-                "token": self._gate.form_token,
-                "operator": unquote(bottle.request.get_cookie("operator", "")) or login,
+                "token": caller.form_token,
+                "has_users": self._gate.has_users,
+                "caller": caller,
+                "operator": unquote(bottle.request.get_cookie("operator", "")) or caller.login,
                 "codes": codes,
                 "typeset": typeset,
                 "volatile_warning": VOLATILE_WARNING,
             }
             return render(__package__, template, language, **shared, **values)
 
-    def _act(self, fields: dict[str, list[str]], language: Language, login: str) -> str:
+    def _act(self, fields: dict[str, list[str]], language: Language, caller: Caller) -> str:
         request, response = bottle.request, bottle.response
-        self._gate.admit_action(request.environ, fields.get("token", [""])[0])
-        origin = f"the page, at {request.environ.get('REMOTE_ADDR')}" + (
-            f", signed in as {login!r:.66}" if login else ""
-        )
-        with self._visit(fields, language, writes=True) as visit:
-            response.set_header("Location", actions.act(visit, request.path[1:], origin))
-            response.set_cookie("operator", quote(visit.field("operator").strip()), **_COOKIE)
+        self._gate.admit_action(request.environ, fields.get("token", [""])[0], caller.form_token)
+        if request.path == "/sign-out" and self._gate.has_users:
+            address = sign_in.sign_out(self._gate)
+        elif caller.user and not caller.user.can_decide:
+            raise Refusal(403, "Your role is to read, so you can change nothing.")
+        else:
+            with self._visit(fields, language, caller, writes=True) as visit:
+                action = _ACTIONS.get(request.path)
+                address = action(visit) if action else actions.act(visit, request.path[1:], visit.origin)
+                if caller.user is None and visit.field("operator"):
+                    response.set_cookie("operator", quote(visit.field("operator").strip()), **_COOKIE)
+        response.set_header("Location", address)
         response.status = 303
         return ""
 
     @contextmanager
     def _visit(
-        self, fields: dict[str, list[str]], language: Language, writes: bool = False
+        self, fields: dict[str, list[str]], language: Language, caller: Caller, writes: bool = False
     ) -> Iterator[Visit]:
         """Looking at a station that has never run shows an empty store, and creates none."""
         config = self._config()
@@ -142,7 +162,16 @@ class _Site:
         else:
             store = Store(config.data_dir, memory_name="" if is_stored else uuid.uuid4().hex)
         with store:
-            yield Visit(config, store, fields, language, int(self._now_s()))
+            yield Visit(
+                config,
+                store,
+                fields,
+                language,
+                int(self._now_s()),
+                caller.user,
+                _origin(caller),
+                sign_in.view_address(),
+            )
 
 
 def build_app(
@@ -150,12 +179,35 @@ def build_app(
     password: str | None = None,
     now_s: Callable[[], float] = time.time,
     api_token: ReadToken | None = None,
+    users: FollowedUsers | None = None,
+    needs_sign_in: bool = True,
 ) -> Any:
     """`config` is asked at each request, so the page can follow a changed file."""
-    app, site = bottle.Bottle(), _Site(config, Gate(password), now_s)
+    app, site = (
+        bottle.Bottle(),
+        _Site(config, Gate(password, users=users, needs_sign_in=needs_sign_in), now_s),
+    )
     Api(config, api_token).mount(app)
     app.route(["/", "/<name:path>"], ["GET", "POST"], site.answer)
     return app
+
+
+def _asset(path: str) -> str:
+    package, media_type = _ASSETS[path]
+    bottle.response.content_type = f"{media_type}; charset=utf-8"
+    return resources.files(package).joinpath(path[1:]).read_text("utf-8")
+
+
+def _origin(caller: Caller) -> str:
+    place = f"the page, at {bottle.request.environ.get('REMOTE_ADDR')}"
+    if caller.user:
+        return f"{place}, as the user {caller.user.name!r}"
+    return f"{place}, signed in as {caller.login!r:.66}" if caller.login else place
+
+
+def _request_fields() -> dict[str, list[str]]:
+    request, form = bottle.request, _read_form()
+    return _fields(request.query_string) | (_fields(form) if request.method == "POST" else {})
 
 
 def _read_form() -> str:

@@ -7,9 +7,11 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
 
+from agent.addresses import is_loopback
 from agent.api.token import ReadToken
 from agent.serving import Address, serving
 from agent.web.app import MAX_FORM_BYTES, build_app
+from agent.web.users import FollowedUsers
 from agent.web.visit import Config
 from userfiles.errors import InputError
 
@@ -47,10 +49,15 @@ def serve_page(
     password: str | None = None,
     now_s: Callable[[], float] = time.time,
     api_token_file: Path | None = None,
+    users_file: Path | None = None,
+    needs_sign_in: bool = False,
 ) -> AbstractContextManager[Address]:
+    """With `users_file` and no `password`, only loopback is open unnamed, and not with `needs_sign_in`."""
     followed = _FollowedFile(path, load)
     api_token = ReadToken(api_token_file, password) if api_token_file else None
     if api_token:
         api_token.check(followed.current())
-    app = build_app(followed.current, password, now_s, api_token)
+    users = FollowedUsers(users_file) if users_file else None
+    needs_sign_in = needs_sign_in or not is_loopback(address.host)
+    app = build_app(followed.current, password, now_s, api_token, users, needs_sign_in)
     return serving(app, address, WORKERS, MAX_FORM_BYTES, "--listen")

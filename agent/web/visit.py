@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from urllib.parse import urlencode
 
 from agent.config.station import StationConfig
+from agent.names import is_name
 from agent.pages.language import Language
 from agent.post.config import PostConfig
 from agent.store.database import Store
 from agent.times import parse_time
-from agent.web.access import Refusal
+from agent.web.access import Refusal, local_address
+from agent.web.users import User
 from userfiles.errors import InputError
 
 Config = StationConfig | PostConfig
@@ -17,13 +19,45 @@ NOT_FOUND = "There is no such page, station, channel or run."
 
 @dataclass(frozen=True)
 class Visit:
-    """`fields` holds the query, or an action's form."""
+    """`fields` holds the query, or an action's form.
+
+    `user` is None for the single password and on loopback. `origin` says, for the logbook, where the request
+    came from. `address` is that of the view, for a form's `back` field.
+    """
 
     config: Config
     store: Store
     fields: dict[str, list[str]]
     language: Language
     now_s: int
+    user: User | None = None
+    origin: str = ""
+    address: str = "/"
+
+    @property
+    def can_decide(self) -> bool:
+        return self.user is not None and self.user.can_decide
+
+    @property
+    def can_act(self) -> bool:
+        """False for a reader, who can change nothing."""
+        return self.user is None or self.user.can_decide
+
+    def require_decider(self) -> User:
+        if self.user is None or not self.user.can_decide:
+            raise Refusal(403, "Only a signed-in user with the role to decide can do this.")
+        return self.user
+
+    def operator(self) -> str:
+        """Who signs an action that is no decision: the signed-in user, else the name that was typed."""
+        name = self.user.name if self.user else self.field("operator").strip()
+        if not is_name(name):
+            raise Refusal(400, "Give your name, in up to 64 characters, for the logbook.")
+        return name
+
+    def back(self, default: str = "/") -> str:
+        """The view that a form was sent from, if its `back` field holds an address of this page."""
+        return local_address(self.field("back"), default)
 
     @property
     def own(self) -> StationConfig | None:
