@@ -1,7 +1,8 @@
 """Runs a simulated five-pollutant station through the real daemon and post, on a fast clock.
 
 Leaves station.toml, post.toml and both stores in DIR, replacing an earlier demo's.
-With --web it then goes on in real time, with the technician's page, until Ctrl-C.
+With --web it adds two neighbouring stations, one of them in trouble, and goes on in real time until Ctrl-C,
+with the validator's page at the post and the technician's page at the station.
 
 example: aqstation demo --hours 24 --dir demo --web
 """
@@ -15,9 +16,13 @@ import threading
 import time
 import tomllib
 import webbrowser
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from importlib import resources
 from pathlib import Path
 
+from agent.cli import demo_network
+from agent.cli.demo_network import NEIGHBOURS
 from agent.cli.output import command_line, plus_minus
 from agent.cli.stopping import stop_signals
 from agent.config.station import StationConfig, load_station
@@ -33,6 +38,7 @@ from agent.station.folder_lock import is_locked
 from agent.store.database import Store
 from agent.times import HOUR_S, QUARTER_S, format_time
 from agent.web.server import serve_page
+from agent.web.users import DECIDE, set_user
 from simulator.bench import Bench
 from simulator.ports import free_port
 from userfiles.errors import InputError
@@ -40,6 +46,8 @@ from userfiles.errors import InputError
 MAX_HOURS = 24 * 31
 _ZERO_CHECK_AFTER_S = 4 * HOUR_S
 _DELIVERY_WAIT_S = 30
+_USER = "validator"
+_USERS_NAME = "users.json"
 _MARK = "# Written by `aqstation demo`"
 _POST_FILE = (
     _MARK
@@ -72,6 +80,8 @@ def run(arguments: argparse.Namespace) -> int:
     wanted = {"nox": "nox.tty", "adam": "adam.tty", "plc": f"tcp://127.0.0.1:{free_port()}"}
     (folder / "post.token").write_text(secrets.token_urlsafe(32) + "\n")
     (folder / "post.toml").write_text(_POST_FILE.format(post_port=post_port))
+    if arguments.web:
+        _add_neighbours(folder)
     description = tomllib.loads(_write_station(folder, wanted, post_port))
     post = load_post(folder / "post.toml")
     with PostServer(post, clock.now_s), Bench(description, folder, clock.now_s) as bench:
@@ -81,7 +91,7 @@ def run(arguments: argparse.Namespace) -> int:
             _play(daemon, bench, clock, end_s)
             print(f"\n{_compare(station, post.data_dir, bench)}")
             if arguments.web:
-                _stay(daemon)
+                _stay(daemon, post.path, post_port, end_s)
     _suggest(folder)
     return 0
 
@@ -89,8 +99,8 @@ def run(arguments: argparse.Namespace) -> int:
 def _make_room(folder: Path) -> None:
     """Removes an earlier demo's stores, and refuses to touch anything that is not a demo's."""
     files = [folder / name for name in ("station.toml", "post.toml")]
-    stores = [folder / name for name in ("data", "post-data")]
-    if any(path.exists() for path in (*files, *stores, folder / "post.token")):
+    stores = [folder / name for name in ("data", "post-data", demo_network.FOLDER)]
+    if any(path.exists() for path in (*files, *stores, folder / "post.token", folder / _USERS_NAME)):
         is_a_demo = all(path.is_file() and path.read_bytes().startswith(_MARK.encode()) for path in files)
         if not is_a_demo or b'id = "DEMO01"' not in files[0].read_bytes():
             raise InputError(folder, "--dir", "holds files that are not a demo's; choose another folder")
@@ -99,6 +109,15 @@ def _make_room(folder: Path) -> None:
         for store in filter(Path.exists, stores):
             shutil.rmtree(store)
     folder.mkdir(parents=True, exist_ok=True)
+
+
+def _add_neighbours(folder: Path) -> None:
+    with (folder / "post.toml").open("a") as post_file:
+        for name in NEIGHBOURS:
+            token = folder / demo_network.token_file(name)
+            token.parent.mkdir(parents=True)
+            token.write_text(secrets.token_urlsafe(32) + "\n")
+            post_file.write(f'\n[stations.{name}]\ntoken_file = "{demo_network.token_file(name)}"\n')
 
 
 def _write_station(folder: Path, ports: dict[str, str], post_port: int) -> str:
@@ -121,25 +140,32 @@ def _play(daemon: Daemon, bench: Bench, clock: FastClock, end_s: int) -> None:
     _await_delivery(station)
 
 
-def _stay(daemon: Daemon) -> None:
+def _stay(daemon: Daemon, post_path: Path, post_port: int, end_s: int) -> None:
     worker, page = threading.Thread(target=daemon.run, name="daemon"), Address("127.0.0.1", 0)
-    with stop_signals() as wait, serve_page(daemon.station.path, load_station, page) as address:
+    with ExitStack() as stack:
+        # First, since the post keeps time by this daemon's clock.
         worker.start()
-        try:
-            print(
-                f"\nThe station goes on in real time. Its page is at {address.url} (Ctrl-C stops it)",
-                flush=True,
-            )
-            # Without a screen, a text browser would take over the terminal.
-            has_screen = (
-                sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-            )
-            if sys.stdout.isatty() and has_screen:
-                webbrowser.open(address.url)
-            wait()
-        finally:
-            daemon.stop.set()
-            worker.join()
+        stack.callback(worker.join)
+        stack.callback(daemon.stop.set)
+        print(f"\nSimulating {' and '.join(NEIGHBOURS)} since yesterday morning.", flush=True)
+        starts = [demo_network.neighbour(post_path.parent, name, post_port, end_s) for name in NEIGHBOURS]
+        with ThreadPoolExecutor() as pool:
+            neighbours = list(pool.map(stack.enter_context, starts))
+        for station in neighbours:
+            _await_delivery(station)
+        users_file, password = post_path.with_name(_USERS_NAME), secrets.token_urlsafe(9)
+        set_user(users_file, _USER, password, DECIDE)
+        wait = stack.enter_context(stop_signals())
+        network = stack.enter_context(serve_page(post_path, load_post, page, users_file=users_file))
+        own = stack.enter_context(serve_page(daemon.station.path, load_station, page, users_file=users_file))
+        print(f"\nThe network, for the validator: {network.url}")
+        print(f"To decide, sign in as {_USER} with the password {password}")
+        print(f"DEMO01 goes on in real time. Its page is at {own.url} (Ctrl-C stops it)", flush=True)
+        # Without a screen, a text browser would take over the terminal.
+        has_screen = sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+        if sys.stdout.isatty() and has_screen:
+            webbrowser.open(network.url)
+        wait()
 
 
 def _show(records: list[Record]) -> None:
