@@ -7,10 +7,12 @@ example: aqstation maintenance station.toml on --instrument nox --hours 2 --note
 
 import argparse
 import sqlite3
+import sys
 import time
 
 from agent.cli.output import add_config, add_json, add_operator, print_json, print_table
 from agent.config.station import StationConfig, load_station
+from agent.station.folder_lock import is_locked
 from agent.station.maintenance import MAX_MAINTENANCE_S, Maintenance, set_maintenance, under_maintenance
 from agent.station.reserve import is_full, release_reserve
 from agent.station.storage import open_store
@@ -53,6 +55,12 @@ def run(arguments: argparse.Namespace) -> int:
         if not (arguments.action and is_full(error, station.data_dir) and release_reserve(station.data_dir)):
             raise
         entries = apply()
+    if arguments.action == "on" and not is_locked(station.data_dir):
+        print(
+            "Warning: no daemon runs on this station file, so nothing is being measured or coded M. "
+            "The maintenance is noted, and applies once the daemon starts.",
+            file=sys.stderr,
+        )
     columns = ("channel", "until", "operator", "note")
     rows = [(name, format_time(each.until_s), each.operator, each.note) for name, each in entries.items()]
     if arguments.json:

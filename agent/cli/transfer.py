@@ -7,21 +7,18 @@ example: aqstation transfer station.toml --channel NO --record cylinder-12.toml 
 """
 
 import argparse
-import re
 import sys
 import time
 from pathlib import Path
 
-from agent.cli.calc_transfer import add_outputs, report, toml_value
+from agent.cli.calc_transfer import add_outputs, report
 from agent.cli.output import add_operator
-from agent.cli.transfer_station import hold_maintenance, live_reading, store_result
 from agent.config.station import StationConfig, load_station
 from agent.errors import OperationError
-from agent.files import write_atomically
-from agent.metrology.transfer import FIGURES, GASES, Inputs, acceptance_tests, read_inputs, titrate, unit_of
-from agent.times import DAY_S, format_time, parse_time
+from agent.metrology.transfer import FIGURES, GASES, acceptance_tests, titrate, unit_of
+from agent.station.titration import READINGS, TitrationRecord, typed_number
+from agent.station.titration_support import hold_maintenance, live_reading, store_result
 from userfiles.errors import InputError
-from userfiles.settings import Table, load_toml
 
 _IDENTITY = {
     "pollutant": f"Pollutant ({', '.join(GASES)})",
@@ -29,15 +26,6 @@ _IDENTITY = {
     "certificate": "Number of the certificate to issue",
     "expires": "Valid until (YYYY-MM-DD)",
 }
-# Steps 4, 6, 8 and 10 of the LCSQA calibration chain guide, §5.2.2. A return to zero precedes each.
-_READINGS = (
-    ("verifications", "the reference"),
-    ("readings", "the standard to titrate"),
-    ("readings", "the standard to titrate again"),
-    ("verifications", "the reference again"),
-)
-_NUMBER = re.compile(r"-?[0-9]{1,9}([.,][0-9]{1,9})?")
-_MAYBE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,15 +51,12 @@ def run(arguments: argparse.Namespace) -> int:
     return report(result, arguments)
 
 
-class Titration:
+class Titration(TitrationRecord):
+    """Guides it at the terminal."""
+
     def __init__(self, record: Path, station: StationConfig | None, channel: str) -> None:
-        self.record, self.station, self.channel = record, station, channel
-        table = load_toml(record) if record.exists() else Table({}, record)
-        self.inputs = read_inputs(table, complete=False)
-        if (len(self.inputs["verifications"]), len(self.inputs["readings"])) not in (
-            (0, 0), (1, 0), (1, 1), (1, 2), (2, 2),
-        ):  # fmt: skip
-            raise table.error("readings", "the order is one verification, two readings, one verification")
+        super().__init__(record)
+        self.station, self.channel = station, channel
 
     def prepare(self, labels: dict[str, str]) -> None:
         """Asks for whatever the record lacks before the first step."""
@@ -83,53 +68,43 @@ class Titration:
             if self.inputs.get("pollutant", pollutant.name) != pollutant.name:
                 raise InputError(self.record, "pollutant", f"the channel measures {pollutant.name}")
             known["pollutant"] = pollutant.name
-        self._save(known)
+        self.save(known)
         for key, question in (_IDENTITY | FIGURES).items():
             while key not in self.inputs:
                 answer = self._ask(f"{question}, in {unit_of(self.inputs)}" if key in FIGURES else question)
                 try:
-                    self._save({key: _number(answer) if key in FIGURES else answer})
+                    self.save({key: typed_number(answer) if key in FIGURES else answer})
                 except (ValueError, InputError) as error:
                     _say(f"  Not taken: {error}")
 
     def measure(self) -> None:
         """Runs the steps that remain, and stops at the first failed test."""
-        if self._is_over():
+        if self.is_over():
             _say(f"{self.record} holds a finished titration, shown again. A new one needs a new record.")
         elif not self.inputs["verifications"]:
-            band = "0.3 µmol/mol" if self.inputs["pollutant"] == "CO" else "1 nmol/mol"
-            _say(f"At each injection, wait until the reading has stayed within ±{band} for 10 minutes.")
+            band, unit = self.steady_within
+            _say(f"At each injection, wait until the reading has stayed within ±{band:g} {unit} for 10 minutes.")
             self._step(1, "Inject zero gas and adjust the analyser to read 0. Enter when done")
             reference = self.inputs["reference"]
             self._step(
                 2, f"Inject the reference and adjust the analyser to read {reference:g}. Enter when done"
             )
-            self._save({"started": format_time(time.time())})
+            self.note_adjustment(time.time())
         if "started" not in self.inputs:
             raise InputError(self.record, "started", "is required with readings: when were they taken?")
-        while not self._is_over():
-            self._check_same_day()
-            taken = len(self.inputs["verifications"]) + len(self.inputs["readings"])
-            key, gas = _READINGS[taken]
+        while not self.is_over():
+            self.check_same_day(time.time())
+            taken = self.readings_taken
+            _, gas = READINGS[taken]
             self._step(3 + 2 * taken, "Return to near zero. Enter when done")
             reading = self._reading(4 + 2 * taken, gas)
-            self._check_same_day()
             earlier = len(acceptance_tests(self.inputs))
-            self._save({key: [*self.inputs[key], reading]})
+            self.add_reading(reading, time.time())
             for test in acceptance_tests(self.inputs)[earlier:]:
                 verdict = "passed" if test["passed"] else "FAILED"
                 _say(
                     f"  {test['name']}: difference {test['difference']:g}, limit {test['limit']:g}, {verdict}"
                 )
-
-    def _is_over(self) -> bool:
-        failed = not all(test["passed"] for test in acceptance_tests(self.inputs))
-        return failed or len(self.inputs["verifications"]) == 2
-
-    def _check_same_day(self) -> None:
-        # §5: repeatability conditions hold for one day.
-        if time.time() - parse_time(self.inputs["started"], "started") > DAY_S:
-            raise InputError(self.record, "started", "is over a day ago; start again with a new record")
 
     def _reading(self, number: int, gas: str) -> float:
         live = " (Enter takes the live value)" if self.station else ""
@@ -137,7 +112,7 @@ class Titration:
             answer = self._step(number, f"Inject {gas}. Stable reading in {unit_of(self.inputs)}{live}")
             try:
                 if answer or not self.station:
-                    return _number(answer)
+                    return typed_number(answer)
                 reading = live_reading(self.station, self.channel, self.inputs["resolution"])
             except ValueError as error:
                 _say(f"  Not taken: {error}")
@@ -156,21 +131,6 @@ class Titration:
         if not line:
             raise OperationError(f"the input ended; {self.record} keeps the answers for the next run")
         return line.strip()
-
-    def _save(self, answers: Inputs) -> None:
-        inputs = read_inputs(Table(self.inputs | answers, self.record), complete=False)
-        if inputs != self.inputs:
-            text = "".join(f"{key} = {toml_value(value)}\n" for key, value in inputs.items())
-            write_atomically(self.record, text.encode(), durable=True)
-            self.inputs = inputs
-
-
-def _number(answer: str) -> float:
-    if _MAYBE_THOUSANDS.fullmatch(answer):
-        raise ValueError(f"the comma in {answer} may mark thousands; use a decimal point, or no mark")
-    if not _NUMBER.fullmatch(answer):
-        raise ValueError("type a number alone, such as 188.5 or 188,5")
-    return float(answer.replace(",", "."))
 
 
 def _say(text: str) -> None:

@@ -9,7 +9,6 @@ example: aqstation verify station.toml PM10 k0 --expected 13396 --measured 13510
 import argparse
 import time
 
-from agent.calibration.monitor_checks import check_document
 from agent.calibration.paper import run_report
 from agent.cli.calibration_output import print_evaluation
 from agent.cli.output import (
@@ -21,15 +20,11 @@ from agent.cli.output import (
     write_page,
 )
 from agent.config.station import load_station
-from agent.evidence.at_station import note_swaps, record_run
 from agent.evidence.deciding import Desk
-from agent.evidence.reviser import Reviser
 from agent.metrology.particulates import CHECKS
 from agent.station.storage import open_store
+from agent.station.verifying import PLAUSIBLE_RATIO, MonitorCheck, checks_of, log_check
 from userfiles.errors import InputError
-
-# Further apart than this, the two figures are in different units, or one is mistyped.
-_PLAUSIBLE_RATIO = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("check", choices=CHECKS)
     add("--expected", type=float, metavar="X", help="factory K0, foil's mass or reference flow")
     add("--measured", type=float, metavar="Y", help="what the monitor gives, in the same unit")
+    add("--standard", default="", metavar="TEXT", help="the filter, foil or flow meter used, for the report")
     add("--withdraw", action="store_true", help="take back the last such check, if it was mistyped")
     add_operator(parser)
     add_html(parser, "the printable report")
@@ -48,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     station = load_station(arguments.config)
     channel, expected, measured = station.channel(arguments.channel), arguments.expected, arguments.measured
-    checks = channel.monitor.check_limits if channel.monitor else {}
+    checks = checks_of(channel)
     if arguments.check not in checks:
         cause = f"its checks are {', '.join(checks)}" if checks else "is not a TEOM, an FDMS or a beta gauge"
         raise InputError(station.path, f"channels.{channel.name}", cause)
@@ -62,22 +58,15 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     if expected is None or measured is None:
         raise InputError("", "--expected, --measured", "are both required")
-    # A pump can fail outright; a constant or a foil cannot be that far off.
-    lowest = 0 if arguments.check == "flow" else expected / _PLAUSIBLE_RATIO
-    if not (0 < expected < 1e12 and lowest <= measured < expected * _PLAUSIBLE_RATIO):
+    standard = " ".join(getattr(arguments, "standard", "").split())
+    check = MonitorCheck(channel, arguments.check, expected, measured, arguments.operator, arguments.note, standard)
+    if not check.is_plausible():
         cause = (
-            f"{expected:g} and {measured:g} are not within a factor of {_PLAUSIBLE_RATIO}; check their units"
+            f"{expected:g} and {measured:g} are not within a factor of {PLAUSIBLE_RATIO}; check their units"
         )
         raise InputError("", "--expected, --measured", cause)
-    body = check_document(channel, arguments.check, expected, measured, int(time.time()))
     with open_store(station) as store:
-        with store.transaction():
-            # The check is of the monitor that the station file names, even if no daemon has run with it yet.
-            note_swaps(store, station, body["end_s"])
-            document = record_run(
-                store, station, body | {"operator": arguments.operator, "note": arguments.note}
-            )
-        Reviser(time.time).finish(store)
+        document = log_check(store, station, check, time.time)
     evaluation = document.body["evaluation"]
     if arguments.json:
         print_json({**evaluation, "id": document.digest})

@@ -19,6 +19,7 @@ MOVED: dict[str, str] = {
     "agent.cli.bench_against:judge_logger": "agent.cli.bench:judge_logger",
     "agent.cli.bench_judge": "agent.bench.judge",
     "agent.cli.bench_verdict": "agent.bench.verdict",
+    "agent.cli.transfer_station": "agent.station.titration_support",
     "agent.export.periods": "agent.periods",
     "agent.station.bulk_conversion": "agent.replay.bulk_conversion",
     "agent.station.replay": "agent.replay.replayer",

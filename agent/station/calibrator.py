@@ -221,6 +221,17 @@ class Calibrator:
             if (run := active.run).state != sequence.DONE
         ]
 
+    def traces(self) -> dict[str, dict[str, dict[str, Any]]]:
+        """By run id and channel, ready for JSON."""
+        if not self._active:
+            return {}
+        from agent.calibration.live import live_traces  # A daemon that never calibrates stays smaller.
+
+        return {
+            active.context["run_id"]: {name: vars(trace) for name, trace in live_traces(active.run).items()}
+            for active in self._active
+        }
+
     def _run_on(self, channels: Collection[str]) -> ActiveRun | None:
         for active in reversed(self._active):
             coded = coded_channels(active.run.plan)

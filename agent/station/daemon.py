@@ -359,6 +359,7 @@ class Daemon:
                 for name, sample in self._last_samples.items()
             },
             "runs": self._calibrator.progress(),
+            "traces": self._calibrator.traces(),
             "instruments": self._pollers.states(),
             "uplink": sender.state() if sender else None,
             "store_error": self._keeper.disk_error,

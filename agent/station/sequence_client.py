@@ -61,10 +61,11 @@ def _start_of(station: StationConfig, sequence: str) -> dict[str, Any]:
 
 
 def running(station: StationConfig) -> list[dict[str, Any]]:
-    """Each run's progress, with the `values` that its channels show now, in the analyser's unit."""
+    """Each run's progress, with its channels' `traces` and present `values`, in the analyser's unit."""
     snapshot = read_snapshot(station.data_dir) if is_locked(station.data_dir) else {}
     runs: list[dict[str, Any]] = snapshot.get("runs", [])
     for run in runs:
+        run["traces"] = snapshot.get("traces", {}).get(run["run_id"], {})
         run["values"] = {}
         for name, (unit, nano_per_unit) in run["channels"].items():
             value_nano = snapshot["samples"].get(name, [None] * 3)[2]

@@ -10,7 +10,7 @@ import pytest
 import tomli_w
 from GTC import ureal
 
-from agent.cli import transfer_station
+from agent.station import titration_support
 from agent.metrology.standards import read_standard
 from agent.metrology.transfer import certificate_digits, repeatability_limit, titrate
 from agent.station.maintenance import under_maintenance
@@ -129,8 +129,8 @@ def test_a_live_value_is_converted_and_must_be_fresh_and_sound(tmp_path, monkeyp
     def read(**changes):
         sample = {"value": 188.3 * 1.247, "unit": "ug/m3", "code": "M", "time": format_time(time.time())}
         status = {"running": True, "channels": [{"channel": "NO", "sample": sample | changes}]}
-        monkeypatch.setattr(transfer_station, "station_status", lambda _: status)
-        return transfer_station.live_reading(station, "NO", 0.5)
+        monkeypatch.setattr(titration_support, "station_status", lambda _: status)
+        return titration_support.live_reading(station, "NO", 0.5)
 
     assert read() == 188.5
     for fault in ({"code": "D"}, {"value": None}, {"time": format_time(time.time() - 3600)}):

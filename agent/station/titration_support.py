@@ -15,7 +15,7 @@ _SOUND_CODES = ("A", "M", "Z", "C")
 _STALE_AFTER_SAMPLES = 3
 
 
-def live_reading(station: StationConfig, name: str, resolution: float) -> float:
+def live_reading(station: StationConfig, name: str, resolution: float, now_s: int | None = None) -> float:
     """The last sample in nmol/mol (CO µmol/mol), as a display of that step shows it. Else ValueError."""
     status = station_status(station)
     if not status["running"]:
@@ -23,7 +23,7 @@ def live_reading(station: StationConfig, name: str, resolution: float) -> float:
     sample = next(entry["sample"] for entry in status["channels"] if entry["channel"] == name)
     if not sample or sample["value"] is None or sample["code"] not in _SOUND_CODES:
         raise ValueError(f"{name} has no sound value now; see aqstation status")
-    if abs(time.time() - parse_time(sample["time"], "")) > _STALE_AFTER_SAMPLES * station.sample_seconds + 5:
+    if abs((now_s or time.time()) - parse_time(sample["time"], "")) > _STALE_AFTER_SAMPLES * station.sample_seconds + 5:
         raise ValueError(f"the last value of {name} is from {sample['time']}, not from now")
     channel = station.channel(name)
     if sample["unit"] != channel.unit:
@@ -32,9 +32,9 @@ def live_reading(station: StationConfig, name: str, resolution: float) -> float:
     return float((2 * steps + 1) // 2 * exact(resolution))
 
 
-def hold_maintenance(station: StationConfig, name: str, operator: str) -> None:
+def hold_maintenance(station: StationConfig, name: str, operator: str, now_s: int | None = None) -> None:
     """Keeps the analyser's channels coded M for another hour at least, so the gas reaches no mean."""
-    used, now_s = station.channel(name), int(time.time())
+    used, now_s = station.channel(name), now_s or int(time.time())
     with open_store(station) as store:
         held = under_maintenance(store, now_s)
         lapsing = [
