@@ -4,13 +4,13 @@ from typing import Any
 
 from agent.calibration.evaluation import evaluation_of
 from agent.calibration.trend import Check, Trend, channel_history, trend
+from agent.calibration.wording import reword
 from agent.pages import charts
 from agent.pages.language import ENGLISH, Language
 from agent.pages.render import render
 from agent.store.database import Store
 from agent.store.decisions import Decision
 from agent.store.documents import SHAPE_ERRORS, Document
-from agent.times import format_time
 
 UNREADABLE = "cannot be read"
 _PACKAGE = "agent.calibration"
@@ -30,7 +30,7 @@ def run_report(document: Document, language: Language = ENGLISH, withdrawal: Dec
         evaluation=evaluation,
         verdict=verdict(body),
         traces=[_trace_chart(body, name, language) for name, points in body["trace"].items() if points],
-        when=format_time,
+        reword=lambda text: reword(text, language),
     )
 
 
@@ -63,9 +63,30 @@ def control_chart(store: Store, station_id: str, channel: str, language: Languag
         }
         for name, rows, part_unit in (("zero", zeros, unit), ("span", spans, "%"))
     ]
-    values = {"parts": parts, "checks": checks, "unit": unit, "when": format_time}
+    values: dict[str, Any] = {
+        "parts": parts,
+        "checks": checks,
+        "unit": unit,
+        "station": station_id,
+        "channel": channel,
+    }
+    values["runs"] = {
+        check.digest: _particulars(document.body, channel)
+        for check in checks
+        if (document := store.documents.get(station_id, check.digest))
+    }
     title = language.say("Control chart: {station}, {channel}", station=station_id, channel=channel)
     return render(_PACKAGE, "control_chart.html", language, title=title, **values)
+
+
+def _particulars(body: dict[str, Any], channel: str) -> dict[str, str | None]:
+    """Who checked which analyser with what. A year of whole runs would be too much to hold."""
+    return {
+        "model": body["channels"][channel]["model"],
+        "serial": body["channels"][channel].get("serial"),
+        "standard": body["standard"] and body["standard"]["name"],
+        "operator": body.get("operator"),
+    }
 
 
 def zero_unit(store: Store, station_id: str, channel: str, checks: list[Check]) -> str:
@@ -83,7 +104,7 @@ def trend_in_words(line: Trend | None, unit: str, language: Language = ENGLISH) 
     slope = language.say("{slope} {unit} a day (u = {u}, {n} checks)", unit=unit, n=line.n, **figures)
     if line.limit_reached_s is None:
         return language.say("{slope}; no date can be given for the action limit", slope=slope)
-    day = format_time(line.limit_reached_s)[:10]
+    day = language.date(line.limit_reached_s)
     return language.say("{slope}; the trend meets the action limit on {day}", slope=slope, day=day)
 
 
@@ -110,7 +131,11 @@ def _deviation_chart(
 ) -> charts.Svg | None:
     """Each row is a check with its deviation as found, as left, and its limit."""
     markers = [
-        (check.time_s, value, f"{format_time(check.time_s)} {language.say(state)}: {language.number(value)}")
+        (
+            check.time_s,
+            value,
+            f"{language.when(check.time_s)} {language.say(state)}: {language.number(value)}",
+        )
         for check, found, left, _ in rows
         for state, value in (("as found", found), ("as left", left if check.adjusted else None))
         if value is not None and not check.withdrawn
@@ -119,7 +144,7 @@ def _deviation_chart(
         (
             check.time_s,
             found,
-            f"{format_time(check.time_s)} {language.say('withdrawn')}: {language.number(found)}",
+            f"{language.when(check.time_s)} {language.say('withdrawn')}: {language.number(found)}",
         )
         for check, found, *_ in rows
         if check.withdrawn and found is not None

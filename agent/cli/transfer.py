@@ -82,8 +82,8 @@ class Titration(TitrationRecord):
         if self.is_over():
             _say(f"{self.record} holds a finished titration, shown again. A new one needs a new record.")
         elif not self.inputs["verifications"]:
-            band, unit = self.steady_within
-            _say(f"At each injection, wait until the reading has stayed within ±{band:g} {unit} for 10 minutes.")
+            band = "{:g} {}".format(*self.steady_within)
+            _say(f"At each injection, wait until the reading has stayed within ±{band} for 10 minutes.")
             self._step(1, "Inject zero gas and adjust the analyser to read 0. Enter when done")
             reference = self.inputs["reference"]
             self._step(

@@ -59,7 +59,9 @@ def run(arguments: argparse.Namespace) -> int:
     if expected is None or measured is None:
         raise InputError("", "--expected, --measured", "are both required")
     standard = " ".join(getattr(arguments, "standard", "").split())
-    check = MonitorCheck(channel, arguments.check, expected, measured, arguments.operator, arguments.note, standard)
+    check = MonitorCheck(
+        channel, arguments.check, expected, measured, arguments.operator, arguments.note, standard
+    )
     if not check.is_plausible():
         cause = (
             f"{expected:g} and {measured:g} are not within a factor of {PLAUSIBLE_RATIO}; check their units"

@@ -338,7 +338,7 @@ class Daemon:
     def _outline(self) -> object:
         sender = self._threads.sender
         return (
-            [sample.code for sample in self._last_samples.values()],
+            [sample.code for sample in (*self._last_samples.values(), *self._last_polled.values())],
             sender.state()["state"] if sender else None,
             list(self._health.conditions),
         )

@@ -83,4 +83,7 @@ class InForce:
         if case.code == codes.VALID:
             return sample
         cause = "invalidated" if case.is_invalidated else "failed check"
+        if sample.code == codes.WARNING:
+            # One code is all that a sample has, so the analyser's own warning goes beside the cause.
+            cause = f"{cause}; {codes.MEANINGS[codes.WARNING]}; {sample.cause}".removesuffix("; ")
         return Sample(sample.basis, sample.time_s, sample.value_nano, case.code, sample.reading, cause)

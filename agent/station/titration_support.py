@@ -23,7 +23,10 @@ def live_reading(station: StationConfig, name: str, resolution: float, now_s: in
     sample = next(entry["sample"] for entry in status["channels"] if entry["channel"] == name)
     if not sample or sample["value"] is None or sample["code"] not in _SOUND_CODES:
         raise ValueError(f"{name} has no sound value now; see aqstation status")
-    if abs((now_s or time.time()) - parse_time(sample["time"], "")) > _STALE_AFTER_SAMPLES * station.sample_seconds + 5:
+    if (
+        abs((now_s or time.time()) - parse_time(sample["time"], ""))
+        > _STALE_AFTER_SAMPLES * station.sample_seconds + 5
+    ):
         raise ValueError(f"the last value of {name} is from {sample['time']}, not from now")
     channel = station.channel(name)
     if sample["unit"] != channel.unit:

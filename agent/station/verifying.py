@@ -44,7 +44,9 @@ class MonitorCheck:
         return body | ({"standard_name": self.standard} if self.standard else {})
 
 
-def log_check(store: Store, station: StationConfig, check: MonitorCheck, now_s: Callable[[], float]) -> Document:
+def log_check(
+    store: Store, station: StationConfig, check: MonitorCheck, now_s: Callable[[], float]
+) -> Document:
     """Judges and stores the check, and revises the values that it bears on."""
     body = check.document(int(now_s()))
     with store.transaction():

@@ -24,7 +24,7 @@ from agent.pages.render import render
 from agent.serving import LengthRequired, read_body
 from agent.station.storage import open_store
 from agent.store.database import STORE_NAME, Store
-from agent.web import actions, calibration, channel, sign_in
+from agent.web import actions, calibration, channel, monitor_check, sign_in, titration
 from agent.web.access import Gate, Refusal, SignInNeeded
 from agent.web.logbook import logbook_page
 from agent.web.overview import overview
@@ -51,14 +51,25 @@ _PAGES = {
     "/channel": channel.channel_page,
     "/calibration": calibration.calibration_page,
     "/logbook": logbook_page,
+    "/titration": titration.titration_page,
 }
-_REPORTS = {"/run": calibration.run_report, "/control-chart": calibration.control_chart}
+_REPORTS = {
+    "/run": calibration.run_report,
+    "/certificate": titration.certificate,
+    "/control-chart": calibration.control_chart,
+}
 # What a POST does, at a post or a station. Each returns the address to show next, usually `visit.back()`.
 # A reader reaches none. A decision starts with `visit.require_decider()`; the rest use `visit.operator()`.
-_ACTIONS: dict[str, Callable[[Visit], str]] = {}
+_ACTIONS: dict[str, Callable[[Visit], str]] = {
+    "/verify": monitor_check.verify,
+    "/titration-begin": titration.begin,
+    "/titration-step": titration.go_on,
+    "/titration-discard": titration.discard,
+}
 _SIGN_IN_ASSETS = ("/page.css", "/decide.css")
 _ASSETS = {
     "/decide.css": ("agent.web", "text/css"),
+    "/technician.css": ("agent.web", "text/css"),
     "/page.js": ("agent.web", "text/javascript"),
     "/page.css": ("agent.web", "text/css"),
     "/charts.css": ("agent.pages", "text/css"),

@@ -1,11 +1,13 @@
 """The first page: a station's channels and links, or a post's network."""
 
+from decimal import Decimal
 from typing import Any
 
 from agent.config.station import StationConfig
 from agent.core.exact import format_decimal
 from agent.core.record import Record
 from agent.pages import charts
+from agent.pages.figures import same_place
 from agent.post.config import PostConfig
 from agent.post.status import network_status
 from agent.station.status import station_status
@@ -15,6 +17,8 @@ from agent.web.visit import Visit
 
 # The daemon refreshes its snapshot at its next sample once someone is looking.
 _LIVE_FOR_SAMPLES, _LIVE_MARGIN_S = 3, 5
+# A mean is overdue once the next one is a whole period late.
+_OVERDUE_PERIODS = 2
 
 
 def overview(visit: Visit) -> tuple[str, dict[str, Any]]:
@@ -48,7 +52,10 @@ def _station(visit: Visit, station: StationConfig) -> dict[str, Any]:
         channel, sample = station.channels[entry["channel"]], entry["sample"]
         if sample and status["running"] and parse_time(sample["time"], "") >= oldest_s:
             places = max(0, -sample["fmul"])
-            sample["text"] = None if sample["value"] is None else f"{sample['value']:z.{places}f}"
+            text = None if sample["value"] is None else f"{sample['value']:z.{places}f}"
+            # U has two significant digits, and a float forgets a final zero.
+            expanded = sample["U"] and format(Decimal(f"{sample['U']:.1e}"), "f")
+            sample["text"], sample["U"] = same_place(text, expanded)
             sample["mean_minutes"] = channel.update_seconds / 60
             sample["is_not_referred"] = bool(channel.stack and channel.stack.oxygen_channel)
         else:
@@ -61,7 +68,7 @@ def _card(visit: Visit, name: str) -> dict[str, Any]:
     records, from_s = visit.store.records, visit.now_s - DAY_S
     newest = records.newest(visit.station, name, visit.now_s)
     if newest is None:
-        return {"name": name, "record": None, "chart": None}
+        return {"name": name, "record": None, "chart": None, "is_overdue": False}
     periods = series.of_records(records.latest(visit.station, name, from_s, visit.now_s), newest.basis)
     # A station that has only just started would otherwise be a dot in a corner.
     points = series.series(
@@ -70,13 +77,16 @@ def _card(visit: Visit, name: str) -> dict[str, Any]:
     chart = charts.sparkline(
         points, visit.language.say("Up to the last 24 hours"), series.starts_at_zero(newest.basis)
     )
-    return {"name": name, "record": shown_record(newest), "chart": chart}
+    is_overdue = visit.now_s - newest.end_s > _OVERDUE_PERIODS * newest.basis.period_s
+    return {"name": name, "record": shown_record(newest), "chart": chart, "is_overdue": is_overdue}
 
 
 def shown_record(record: Record) -> dict[str, Any]:
+    text = None if record.steps is None else format_decimal(record.steps, record.basis.fmul)
+    text, expanded = same_place(text, format_decimal(*record.expanded) if record.expanded else None)
     return {
-        "text": None if record.steps is None else format_decimal(record.steps, record.basis.fmul),
-        "U": record.expanded and format_decimal(*record.expanded),
+        "text": text,
+        "U": expanded,
         "unit": record.basis.unit,
         "code": record.code,
         "time": record.end_s,

@@ -10,9 +10,9 @@ import pytest
 import tomli_w
 from GTC import ureal
 
-from agent.station import titration_support
 from agent.metrology.standards import read_standard
 from agent.metrology.transfer import certificate_digits, repeatability_limit, titrate
+from agent.station import titration_support
 from agent.station.maintenance import under_maintenance
 from agent.store.database import Store
 from agent.times import format_time
