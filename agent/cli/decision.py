@@ -50,7 +50,7 @@ def on_range(desk: Desk, action: str, arguments: argparse.Namespace) -> Decision
 def decide(arguments: argparse.Namespace, draft: Callable[[Desk], Decision]) -> int:
     """Enters or previews the decision that `draft` makes, and reports what it changes."""
     config = load_config(arguments.config)
-    station = _station(config, arguments.station)
+    station = chosen_station(config, arguments.station)
     if not (config.data_dir / STORE_NAME).exists():
         raise OperationError(f"{config.data_dir / STORE_NAME}: nothing is stored yet")
     own = config if isinstance(config, StationConfig) else None
@@ -74,7 +74,7 @@ def decide(arguments: argparse.Namespace, draft: Callable[[Desk], Decision]) -> 
     return 0
 
 
-def _station(config: StationConfig | PostConfig, named: str | None) -> str:
+def chosen_station(config: StationConfig | PostConfig, named: str | None) -> str:
     stations = list(config.stations) if isinstance(config, PostConfig) else [config.id]
     if named is None and len(stations) > 1:
         raise InputError(config.path, "--station", f"is needed: this post has {len(stations)} stations")

@@ -41,6 +41,7 @@ COMMANDS = {
         "invalidate": "give code I to a range, with a reason",
         "restore": "lift the P or I that failed checks gave to a range",
         "correct": "correct a range, from the checks or by a gain and an offset",
+        "review": "list the days to review, with hints, and mark a day as reviewed",
         "withdraw": "take back a run, a swap or a decision",
     },
     "Test on the bench": {

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from agent.config.exchange import ExchangeSettings
 from agent.config.site_details import ChannelDetails, SiteDetails
-from agent.exchange import review
 from agent.exchange.hours import Hour, Kind, hours, kinds
+from agent.exchange.review import ReviewedHours
+from agent.periods import Calendar
 from agent.store.database import Store
 
 VALID = 1
@@ -37,7 +39,11 @@ class Channel:
         return kinds(self.store, self.station, self.name, self.from_s, self.to_s)
 
     def is_reviewed(self, hour: Hour) -> bool:
-        return review.is_reviewed(self.store, self.station, self.name, hour.start_s, hour.end_s)
+        return hour.start_s in self._reviewed
+
+    @cached_property
+    def _reviewed(self) -> ReviewedHours:
+        return ReviewedHours(self.store, self.station, self.name, Calendar(self.utc_offset_s))
 
     def usable_validity(self, hour: Hour) -> int:
         """The EEA's validity of a usable hour, which Geod'air writes too."""

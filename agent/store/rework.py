@@ -8,6 +8,8 @@ from agent.store.database import Store
 # The row id of the last document whose range has been noted. Without it, everything is worked out again.
 SEEN_KEY = "evidence_seen"
 REWORK_PREFIX = "rework:"
+# The row ids of the last record and document that the list of days to review accounts for.
+REVIEW_SEEN_KEY = "review_seen"
 # The time up to which entries may be missing from this store's evidence.
 EVIDENCE_LOST_KEY = "evidence_lost_until"
 

@@ -21,14 +21,14 @@ from agent.store.bases import basis_from_text, digest_of
 from agent.store.database import STORE_NAME, Store
 from agent.store.decisions import EVIDENCE_KINDS
 from agent.store.records import COLUMNS, FORMAT_1_COLUMNS, record_of
-from agent.store.rework import REWORK_PREFIX, SEEN_KEY
+from agent.store.rework import REVIEW_SEEN_KEY, REWORK_PREFIX, SEEN_KEY
 from agent.times import EARLIEST_S
 
 ROWS_PER_TRANSACTION = 2000
 _LONGEST_JUMP = 2**40
 _PAGE_BYTES = 4096
 # Keys that start so hold row ids or unfinished work, which mean nothing in another store.
-_LOCAL_KEYS = ("csv_cursor", RAISED_PREFIX, SEEN_KEY, REWORK_PREFIX)
+_LOCAL_KEYS = ("csv_cursor", RAISED_PREFIX, SEEN_KEY, REVIEW_SEEN_KEY, REWORK_PREFIX)
 _LAST_OF_EACH_ALARM = """id IN (SELECT max(id) FROM documents WHERE kind = 'alarm' AND json_valid(text)
     GROUP BY json_extract(text, '$.body.key'))"""
 _LATEST_MAINTENANCE = """id IN (SELECT id FROM documents WHERE kind = 'event' AND instr(text, '"Maintenance ')

@@ -24,7 +24,7 @@ from agent.pages.render import render
 from agent.serving import LengthRequired, read_body
 from agent.station.storage import open_store
 from agent.store.database import STORE_NAME, Store
-from agent.web import actions, calibration, channel, monitor_check, sign_in, titration
+from agent.web import actions, calibration, channel, monitor_check, review, sign_in, titration
 from agent.web.access import Gate, Refusal, SignInNeeded
 from agent.web.logbook import logbook_page
 from agent.web.overview import overview
@@ -51,6 +51,7 @@ _PAGES = {
     "/channel": channel.channel_page,
     "/calibration": calibration.calibration_page,
     "/logbook": logbook_page,
+    "/review": review.review_page,
     "/titration": titration.titration_page,
 }
 _REPORTS = {
@@ -65,12 +66,14 @@ _ACTIONS: dict[str, Callable[[Visit], str]] = {
     "/titration-begin": titration.begin,
     "/titration-step": titration.go_on,
     "/titration-discard": titration.discard,
+    **review.ACTIONS,
 }
 _SIGN_IN_ASSETS = ("/page.css", "/decide.css")
 _ASSETS = {
     "/decide.css": ("agent.web", "text/css"),
     "/technician.css": ("agent.web", "text/css"),
     "/page.js": ("agent.web", "text/javascript"),
+    "/review.css": ("agent.web", "text/css"),
     "/page.css": ("agent.web", "text/css"),
     "/charts.css": ("agent.pages", "text/css"),
 }
@@ -115,7 +118,7 @@ class _Site:
         if path in _ASSETS:
             return _asset(path)
         with self._visit(fields, language, caller) as visit, visit.store.snapshot():
-            if path != "/" and not visit.station:
+            if path not in ("/", "/review") and not visit.station:
                 raise Refusal(404, NOT_FOUND)
             if path in _REPORTS:
                 return _REPORTS[path](visit)
@@ -139,6 +142,7 @@ class _Site:
                 "caller": caller,
                 "operator": unquote(bottle.request.get_cookie("operator", "")) or caller.login,
                 "codes": codes,
+                "chart_hints": review.chart_hints,
                 "typeset": typeset,
                 "volatile_warning": VOLATILE_WARNING,
             }
