@@ -28,6 +28,7 @@ COMMANDS = {
         "run": "acquire, store and deliver until stopped",
         "status": "show last values, links and backlog",
         "web": "serve the technician's page, at a station or a post",
+        "user": "add, change, remove or list the page's named users",
         "reload": "make the running daemon take up a changed station file",
         "backup": "copy the store consistently while it runs",
         "resend": "queue a station's records for the post again",

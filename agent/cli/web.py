@@ -23,7 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser, "a station or post file")
     add = parser.add_argument
     add("--listen", default="127.0.0.1:8780", metavar="HOST:PORT", help="default: 127.0.0.1:8780")
-    add("--password-file", type=Path, metavar="FILE", help="one line; needed beyond loopback")
+    add("--password-file", type=Path, metavar="FILE", help="one line: the single password")
+    add("--users-file", type=Path, metavar="FILE", help="named users, who may decide; see aqstation user")
+    add("--require-sign-in", action="store_true", help="with --users-file: on loopback too")
     add("--api-token-file", type=Path, metavar="FILE", help="one line; turns on the read API at /api/v1")
     add("--cert-file", type=Path, metavar="FILE", help="a PEM certificate, for HTTPS")
     add("--key-file", type=Path, metavar="FILE", help="and its key")
@@ -34,8 +36,11 @@ def run(arguments: argparse.Namespace) -> int:
     host, port = split_listen(arguments.listen, partial(InputError, "", "--listen"))
     if (arguments.cert_file is None) != (arguments.key_file is None):
         raise InputError("", "--cert-file, --key-file", "HTTPS needs both")
-    if not is_loopback(host) and arguments.password_file is None:
-        raise InputError("", "--listen", "beyond loopback the page needs a password: give --password-file")
+    if arguments.require_sign_in and arguments.users_file is None:
+        raise InputError("", "--require-sign-in", "needs --users-file")
+    if not (is_loopback(host) or arguments.password_file or arguments.users_file):
+        cause = "beyond loopback the page needs a password: give --password-file or --users-file"
+        raise InputError("", "--listen", cause)
     if not (is_loopback(host) or arguments.cert_file or arguments.allow_plain_text):
         cause = "would expose the password; give --cert-file and --key-file, or --allow-plain-text"
         raise InputError("", "--listen", cause)
@@ -44,7 +49,13 @@ def run(arguments: argparse.Namespace) -> int:
     with (
         stop_signals() as wait,
         serve_page(
-            arguments.config, load_config, wanted, password, api_token_file=arguments.api_token_file
+            arguments.config,
+            load_config,
+            wanted,
+            password,
+            api_token_file=arguments.api_token_file,
+            users_file=arguments.users_file,
+            needs_sign_in=arguments.require_sign_in,
         ) as address,
     ):
         print(f"The page is at {address.url} (Ctrl-C stops it)", flush=True)

@@ -48,8 +48,11 @@ class Change:
     codes: Counter[tuple[str, str]] = field(default_factory=Counter)
     # The record whose value moves most: what stood, and what will.
     largest: tuple[Record, Record] | None = None
+    # The steps and code that will stand, by the end of the period.
+    results: dict[int, tuple[int | None, str]] = field(default_factory=dict)
 
     def add(self, old: Record, new: Record) -> None:
+        self.results[new.end_s] = new.steps, new.code
         self.last_end_s = old.end_s
         self.codes[old.code, new.code] += 1
         if _movement(old, new) > (_movement(*self.largest) if self.largest else 0):
@@ -108,6 +111,13 @@ class Desk:
             cause = f"the range reaches into the future: it is now {format_time(now_s)}"
             raise InputError("", "--from" if from_s >= now_s else "--to", cause)
         return Decision("", now_s, action, "", "", tuple(chosen), from_s, to_s)
+
+    def instrument_of(self, channel: str) -> str:
+        basis = self._bases().get(channel)
+        instrument = Subject.of(basis).instrument if basis else None
+        if not instrument:
+            raise InputError("", "--instrument", f"the records of {channel} name no instrument")
+        return instrument
 
     def from_checks(self, decision: Decision) -> Decision:
         """The correction of a range by its checks: those inside it, and the nearest on either side."""

@@ -1,7 +1,7 @@
 """A channel's time means, computed from its stored records whenever they are asked for."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -31,7 +31,8 @@ class ChannelMeans:
 
     The period of the last record is left out while it is still open. `pollutant` and `unit` are
     those of the last record up to `to_s`; each mean has its own, which differ if the channel was changed.
-    `calendar` says where days, months and years start.
+    `calendar` says where days, months and years start. `supposing` gives, by their end, other steps and codes
+    for some records: it previews the values and codes of means, but not their U.
     """
 
     def __init__(
@@ -42,7 +43,9 @@ class ChannelMeans:
         from_s: int,
         to_s: int,
         calendar: Calendar = UTC_CALENDAR,
+        supposing: Mapping[int, tuple[int | None, str]] | None = None,
     ) -> None:
+        self._supposing = supposing or {}
         self.calendar = calendar
         self._store, self._station, self._channel = store, station, channel
         first_s, last_s = store.records.span(station, channel) or (0, 0)
@@ -114,6 +117,8 @@ class ChannelMeans:
 
     def _part(self, basis: Basis, stored: Part) -> Mean:
         end_s, _, steps, code, companion, shelter, replayed = stored
+        if end_s in self._supposing:
+            steps, code = self._supposing[end_s]
         steps = steps if code in codes.USABLE else None
         # Most records' terms depend on their value alone, and values repeat.
         varying = (end_s, shelter) if basis.varying_terms else (0, None)

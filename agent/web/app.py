@@ -24,7 +24,7 @@ from agent.pages.render import render
 from agent.serving import LengthRequired, read_body
 from agent.station.storage import open_store
 from agent.store.database import STORE_NAME, Store
-from agent.web import actions, calibration, channel, monitor_check, review, sign_in, titration
+from agent.web import actions, calibration, channel, decisions, monitor_check, review, sign_in, titration
 from agent.web.access import Gate, Refusal, SignInNeeded
 from agent.web.logbook import logbook_page
 from agent.web.overview import overview
@@ -47,6 +47,7 @@ _HEADERS = {
     "Cache-Control": "no-store",
 }
 _PAGES = {
+    "/decide": decisions.preview_page,
     "/": overview,
     "/channel": channel.channel_page,
     "/calibration": calibration.calibration_page,
@@ -67,6 +68,7 @@ _ACTIONS: dict[str, Callable[[Visit], str]] = {
     "/titration-step": titration.go_on,
     "/titration-discard": titration.discard,
     **review.ACTIONS,
+    "/decide": decisions.confirm,
 }
 _SIGN_IN_ASSETS = ("/page.css", "/decide.css")
 _ASSETS = {

@@ -3,7 +3,7 @@
 from typing import Any
 
 from agent.calibration.logbook import logbook_entry
-from agent.store.decisions import read_withdrawals
+from agent.store.decisions import EVIDENCE_KINDS, read_withdrawals
 from agent.web.access import Refusal
 from agent.web.visit import NOT_FOUND, Visit
 
@@ -29,6 +29,7 @@ def logbook_page(visit: Visit) -> tuple[str, dict[str, Any]]:
     has_more = len(entries) > ENTRIES_PER_PAGE
     return "logbook.html", {
         "entries": entries[:ENTRIES_PER_PAGE],
+        "withdrawable": {each.digest for each in documents if each.kind in EVIDENCE_KINDS} - withdrawn.keys(),
         "has_more": has_more,
         "page": page,
         "kind": kind,

@@ -41,6 +41,7 @@ async function keepLive(seconds) {
 
 // A refusal is shown above the form, so that what was typed is not lost.
 async function send(event) {
+  if (event.target.method !== "post") return;
   event.preventDefault();
   if (document.body.classList.contains("busy")) return;
   const form = event.target;

@@ -1,5 +1,6 @@
 """Serves the page on loopback, and visits it without a browser."""
 
+import html
 import http.client
 import re
 import time
@@ -19,8 +20,8 @@ class Answer(NamedTuple):
 
 
 @contextmanager
-def page_of(path, password=None, now_s=time.time):
-    with serve_page(path, load_config, Address("127.0.0.1", 0), password, now_s) as address:
+def page_of(path, password=None, now_s=time.time, **options):
+    with serve_page(path, load_config, Address("127.0.0.1", 0), password, now_s, **options) as address:
         yield address.url
 
 
@@ -41,3 +42,20 @@ def fetch(url, form=None, **headers):
 
 def token_of(url, **headers):
     return re.search(r'name="token" value="(.+?)"', fetch(url + "/logbook", **headers).text)[1]
+
+
+def hidden_fields(text, action):
+    """Those of the form that posts to `action`."""
+    form = re.search(f'method="post" action="{action}">(.*?)</form>', text, re.S)[1]
+    found = re.findall(r'type="hidden" name="(.+?)" value="(.*?)"', form)
+    return {name: html.unescape(value) for name, value in found}
+
+
+def sign_in(url, name, password, back="/"):
+    form = hidden_fields(fetch(url + "/sign-in").text, "/sign-in")
+    return fetch(url + "/sign-in", form | {"name": name, "password": password, "back": back})
+
+
+def session_of(url, name, password):
+    """The header to give to `fetch`."""
+    return {"Cookie": sign_in(url, name, password).headers["Set-Cookie"].split(";")[0]}
