@@ -27,5 +27,8 @@ MOVED: dict[str, str] = {
     "agent.station.replay_columns": "agent.compat.replay_columns",
     "agent.station.replay_labels": "agent.compat.replay_labels",
     "agent.station.replay_rhythm": "agent.replay.rhythm",
+    "agent.web.channel:MAX_VALUES": "agent.web.chart_view:MAX_VALUES",
+    "agent.web.channel:PERIODS": "agent.web.chart_view:PERIODS",
+    "agent.web.channel:SPANS_S": "agent.web.chart_view:SPANS_S",
     "userfiles.timeseries:STEP_CHANGE_INTERVALS": "userfiles.steps:STEP_CHANGE_INTERVALS",
 }

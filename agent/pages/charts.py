@@ -8,7 +8,7 @@ from itertools import groupby
 
 WIDTH, HEIGHT = 860, 226
 LEFT, RIGHT_MARGIN, TOP, BOTTOM = 48, 16, 24, 204
-_PX_PER_TIME_TICK, _PX_PER_CHARACTER = 95, 7
+_PX_PER_TIME_TICK, PX_PER_CHARACTER = 95, 7
 _TIME_STEPS_S = [60, 300, 900, 3600, 10800, 21600, 43200, 86400, 172800, 604800, 1209600]
 
 # (time_s, value or None for a gap, U or None)
@@ -31,7 +31,7 @@ def round_step(rough: float) -> float:
     return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
 
 
-class _Scale:
+class Scale:
     def __init__(self, values: Sequence[float], first_px: int, last_px: int, margin: float = 0.05) -> None:
         low, high = min(values, default=0), max(values, default=1)
         pad = (high - low) * margin if high > low else 1
@@ -46,13 +46,14 @@ class _Scale:
         values = self._multiples(round_step((self.high - self.low) / 6))
         return [(value, f"{value:.10g}".replace(".", decimal_mark)) for value in values]
 
-    def time_ticks(self) -> Ticks:
+    def time_ticks(self, date_format: str = "%Y-%m-%d") -> Ticks:
         most = (self.last_px - self.first_px) // _PX_PER_TIME_TICK + 1
         step_s = next((step for step in _TIME_STEPS_S if (self.high - self.low) / step <= most), None)
         if step_s is None:
             months = [day for day in self._multiples(86400) if time.gmtime(day).tm_mday == 1]
-            return [(at, _stamp("%Y-%m", at)) for at in months[:: math.ceil(len(months) / most)]]
-        return [(at, _stamp("%H:%M" if at % 86400 else "%Y-%m-%d", at)) for at in self._multiples(step_s)]
+            month_format = date_format.replace("%d", "").strip("-/")
+            return [(at, _stamp(month_format, at)) for at in months[:: math.ceil(len(months) / most)]]
+        return [(at, _stamp("%H:%M" if at % 86400 else date_format, at)) for at in self._multiples(step_s)]
 
     def _multiples(self, step: float) -> list[float]:
         return [i * step for i in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
@@ -76,14 +77,14 @@ def time_series(
     Each pixel column keeps its lowest and highest value, so thinning loses no peak.
     """
     right = width - RIGHT_MARGIN
-    x = _Scale([point[0] for point in points], LEFT, right, margin=0)
+    x = Scale([point[0] for point in points], LEFT, right, margin=0)
     levels = [
         *([0] if from_zero else []),
-        *_ends(points),
+        *ends_of(points),
         *(limit[0] for limit in limits),
         *(mark[1] for mark in markers),
     ]
-    y = _Scale(levels, BOTTOM, TOP)
+    y = Scale(levels, BOTTOM, TOP)
     parts = []
     for style, stretches in (("shade", shaded), ("warned", warned)):
         for from_s, to_s, name in stretches:
@@ -93,13 +94,13 @@ def time_series(
                 parts.append(f'<rect class="{style}" {place}><title>{escape(name)}</title></rect>')
                 # A phone has no hover: the label is written where it fits, or else a code's letter.
                 words = (name, name.partition(" ")[0])
-                fitting = next((each for each in words if _PX_PER_CHARACTER * len(each) <= last - first), "")
-                parts.append(_text((first + last) / 2, TOP + 12, fitting, "middle") if fitting else "")
-    parts += [_axes(x, y, label, decimal_mark), _trace(points, x, y)]
+                fitting = next((each for each in words if PX_PER_CHARACTER * len(each) <= last - first), "")
+                parts.append(text_at((first + last) / 2, TOP + 12, fitting, "middle") if fitting else "")
+    parts += [_axes(x, y, label, decimal_mark), trace(points, x, y)]
     for value, name in limits:
         parts += [
-            _line("limit", LEFT, y(value), right, y(value)),
-            _text(LEFT + 4, y(value) - 3, name, "start"),
+            line_between("limit", LEFT, y(value), right, y(value)),
+            text_at(LEFT + 4, y(value) - 3, name, "start"),
         ]
     for time_s, value, name in markers:
         place = f'cx="{x(time_s)}" cy="{y(value)}" r="3.5"'
@@ -109,30 +110,32 @@ def time_series(
         parts.append(f'<path class="struck" d="{cross}"><title>{escape(name)}</title></path>')
     # A script can tell from these which time was clicked.
     axis = f'data-axis="{LEFT} {right} {x.low:.0f} {x.high:.0f}"'
-    return _svg(parts, label, f'viewBox="0 0 {width} {HEIGHT}" {axis}')
+    return svg_of(parts, label, f'viewBox="0 0 {width} {HEIGHT}" {axis}')
 
 
 def sparkline(points: Sequence[Point], label: str, from_zero: bool = True) -> Svg:
     """The same trace, small and without axes."""
     x, y = (
-        _Scale([point[0] for point in points], 1, 259, margin=0),
-        _Scale([*([0] if from_zero else []), *_ends(points)], 47, 1),
+        Scale([point[0] for point in points], 1, 259, margin=0),
+        Scale([*([0] if from_zero else []), *ends_of(points)], 47, 1),
     )
-    return _svg([_line("grid", 0, y(0), 260, y(0)), _trace(points, x, y)], label, 'viewBox="0 0 260 48"')
+    return svg_of(
+        [line_between("grid", 0, y(0), 260, y(0)), trace(points, x, y)], label, 'viewBox="0 0 260 48"'
+    )
 
 
-def _ends(points: Sequence[Point]) -> list[float]:
+def ends_of(points: Sequence[Point]) -> list[float]:
     return [value + sign * (u or 0) for _, value, u in points if value is not None for sign in (-1, 1)]
 
 
-def _trace(points: Sequence[Point], x: _Scale, y: _Scale) -> str:
+def trace(points: Sequence[Point], x: Scale, y: Scale) -> str:
     line, joined = [], False
     # Each band is a run of (column, lowest, highest) that no gap breaks.
     bands: list[list[tuple[int, float, float]]] = [[]]
     for column, grouped in groupby(points, lambda point: round(x(point[0]))):
         group = list(grouped)
         values = [value for _, value, _ in group if value is not None]
-        ends = _ends([point for point in group if point[2]])
+        ends = ends_of([point for point in group if point[2]])
         joined = joined and group[0][1] is not None
         if not (joined and ends):
             bands.append([])
@@ -151,16 +154,16 @@ def _trace(points: Sequence[Point], x: _Scale, y: _Scale) -> str:
     return f'<path class="band" d="{band_path}"/><path class="line" d="{"".join(line)}"/>'
 
 
-def _axes(x: _Scale, y: _Scale, label: str, decimal_mark: str) -> str:
-    parts = [_text(LEFT, 13, label, "start"), _text(x.last_px, 13, "UTC", "end")]
+def _axes(x: Scale, y: Scale, label: str, decimal_mark: str) -> str:
+    parts = [text_at(LEFT, 13, label, "start"), text_at(x.last_px, 13, "UTC", "end")]
     for value, name in x.time_ticks():
-        parts.append(_line("grid", x(value), TOP, x(value), BOTTOM))
-        if x(value) + _PX_PER_CHARACTER * len(name) / 2 <= x.last_px + RIGHT_MARGIN:
-            parts.append(_text(x(value), BOTTOM + 16, name, "middle"))
+        parts.append(line_between("grid", x(value), TOP, x(value), BOTTOM))
+        if x(value) + PX_PER_CHARACTER * len(name) / 2 <= x.last_px + RIGHT_MARGIN:
+            parts.append(text_at(x(value), BOTTOM + 16, name, "middle"))
     for value, name in y.ticks(decimal_mark):
         parts += [
-            _line("grid", LEFT, y(value), x.last_px, y(value)),
-            _text(LEFT - 6, y(value) + 4, name, "end"),
+            line_between("grid", LEFT, y(value), x.last_px, y(value)),
+            text_at(LEFT - 6, y(value) + 4, name, "end"),
         ]
     return "".join(parts)
 
@@ -169,13 +172,13 @@ def _stamp(pattern: str, time_s: float) -> str:
     return time.strftime(pattern, time.gmtime(time_s))
 
 
-def _text(x: float, y: float, text: str, anchor: str) -> str:
+def text_at(x: float, y: float, text: str, anchor: str) -> str:
     return f'<text x="{x:g}" y="{y:g}" text-anchor="{anchor}">{escape(text)}</text>'
 
 
-def _line(style: str, x1: float, y1: float, x2: float, y2: float) -> str:
+def line_between(style: str, x1: float, y1: float, x2: float, y2: float) -> str:
     return f'<path class="{style}" d="M{x1} {y1}L{x2} {y2}"/>'
 
 
-def _svg(parts: list[str], label: str, attributes: str) -> Svg:
+def svg_of(parts: list[str], label: str, attributes: str) -> Svg:
     return Svg(f'<svg {attributes} role="img" aria-label="{escape(label)}">{"".join(parts)}</svg>')

@@ -77,6 +77,8 @@ _ASSETS = {
     "/page.js": ("agent.web", "text/javascript"),
     "/review.css": ("agent.web", "text/css"),
     "/page.css": ("agent.web", "text/css"),
+    "/chart.js": ("agent.web", "text/javascript"),
+    "/chart.css": ("agent.web", "text/css"),
     "/charts.css": ("agent.pages", "text/css"),
 }
 
@@ -134,7 +136,7 @@ class _Site:
             if path not in _PAGES:
                 raise Refusal(404, NOT_FOUND)
             template, values = _PAGES[path](visit)
-            query = {key: each[0] for key, each in fields.items() if key != "lang"}
+            query = {key: each for key, each in fields.items() if key != "lang"}
             shared = {
                 "visit": visit,
                 "path": path,

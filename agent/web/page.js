@@ -1,4 +1,4 @@
-// Keeps the parts marked data-live up to date, sends forms in place, and lets a click choose a value.
+// Keeps the parts marked data-live up to date, and sends forms in place.
 // Everything else is plain links and forms, which work without this script.
 "use strict";
 
@@ -62,19 +62,8 @@ async function send(event) {
   }
 }
 
-function choose(event) {
-  const chart = event.currentTarget.querySelector("svg");
-  const [left, right, fromSeconds, toSeconds] = chart.dataset.axis.split(" ").map(Number);
-  const { x } = new DOMPoint(event.clientX, event.clientY).matrixTransform(chart.getScreenCTM().inverse());
-  const share = Math.min(1, Math.max(0, (x - left) / (right - left)));
-  const address = new URL(event.currentTarget.dataset.choose, location.href);
-  address.searchParams.set("at", new Date(1000 * Math.round(fromSeconds + share * (toSeconds - fromSeconds))).toISOString());
-  location.assign(address);
-}
-
 addEventListener("pointerdown", () => { isPressed = true; });
 for (const name of ["pointerup", "pointercancel", "blur", "contextmenu"]) addEventListener(name, () => { isPressed = false; });
 addEventListener("submit", send);
-for (const chart of document.querySelectorAll("[data-choose]")) chart.addEventListener("click", choose);
 const paces = [...document.querySelectorAll("[data-live]")].map((part) => Number(part.dataset.live));
 if (paces.length) keepLive(Math.min(...paces));

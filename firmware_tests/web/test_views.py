@@ -74,7 +74,7 @@ def test_means_and_downloads_are_those_of_export(two_days, aqstation, period):
     selection = ("export", path, "--period", period, "--from", "2025-01-02", "--to", "2025-01-03")
     last = json.loads(aqstation(*selection, "--format", "jsonl").stdout.splitlines()[-1])
     shown = words(fetch(f"{url}/channel?channel=O3&period={period}").text)
-    assert f"120.0 ± {last['U']:g} µg/m³" in shown and "120 (8h)" in shown
+    assert f"120 ± {last['U']:g} µg/m³" in shown and ("120 (8h)" in shown) == (period == "8h")
     for language, options in (("en", ()), ("fr", ("--french",))):
         download = fetch(
             f"{url}/channel.csv?channel=O3&period={period}", Accept_Language=f"de,{language};q=0.8"
