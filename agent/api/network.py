@@ -6,7 +6,7 @@ from agent.api.scope import Scope, configured_stations
 from agent.config.station import StationConfig
 from agent.export.rows import Row, moment
 from agent.post.receiver import last_contact
-from agent.store.alarms import active_alarms
+from agent.store.acknowledgements import open_alarms
 from agent.times import LATEST_S
 
 
@@ -48,9 +48,14 @@ def _channel(scope: Scope, station: str, name: str) -> Row:
 def alarms(scope: Scope) -> Listing:
     def listed() -> Rows:
         for station in scope.stations:
-            for alarm in sorted(active_alarms(scope.store, station), key=lambda each: str(each.key)):
+            for opened in sorted(open_alarms(scope.store, station), key=lambda each: str(each.alarm.key)):
+                alarm, seen = opened.alarm, opened.acknowledgement
                 key, text = str(alarm.key), str(alarm.text or "")
                 row: Row = {"station": station, "key": key, "since": moment(alarm.since_s), "text": text}
+                row["acknowledged_by"] = seen.operator if seen else None
+                row["acknowledged_at"] = moment(seen.time_s) if seen else None
+                row["acknowledged_note"] = seen.note if seen else None
                 yield Position(station, detail=key), row
 
-    return Listing(("station", "key", "since", "text"), listed())
+    columns = ("station", "key", "since", "text", "acknowledged_by", "acknowledged_at", "acknowledged_note")
+    return Listing(columns, listed())

@@ -90,8 +90,8 @@ def _mishaps(start_s: int, end_s: int) -> list[_Mishap]:
         _Mishap(wrong_s + 3 * HOUR_S, "O3", "offset", 0),
         # The last span check fails, and leaves an alarm.
         _Mishap(check_s - HOUR_S, "NO", "gain", 0.92),
-        # The analyser then loses its flow for five hours.
-        _Mishap(end_s - 7 * HOUR_S, "NO", "alarm", True),
-        _Mishap(end_s - 2 * HOUR_S, "NO", "alarm", False),
+        # The analyser is then left in its service mode for five hours.
+        _Mishap(end_s - 7 * HOUR_S, "NO", "service", True),
+        _Mishap(end_s - 2 * HOUR_S, "NO", "service", False),
     ]
     return sorted(mishaps, key=lambda each: each.time_s)

@@ -27,6 +27,7 @@ COMMANDS = {
         "read": "poll every instrument once and store nothing",
         "run": "acquire, store and deliver until stopped",
         "status": "show last values, links and backlog",
+        "acknowledge": "mark an alarm as seen",
         "web": "serve the technician's page, at a station or a post",
         "user": "add, change, remove or list the page's named users",
         "reload": "make the running daemon take up a changed station file",

@@ -51,7 +51,7 @@ def _print_network(stations: list[dict[str, Any]]) -> None:
         if station["clock_problem"]:
             print(f"CLOCK {station['station']}: {station['clock_problem']}")
         for alarm in station["alarms"]:
-            print(f"ALARM {station['station']} since {alarm['since']}: {alarm['text']}")
+            print(f"ALARM {station['station']} {_alarm_text(alarm)}")
 
 
 def _print_station(status: dict[str, Any]) -> None:
@@ -86,9 +86,16 @@ def _print_station(status: dict[str, Any]) -> None:
     for name, entry in status["maintenance"].items():
         print(f"Maintenance: {name} until {entry['until']} {entry['operator']} {entry['note']}".rstrip())
     for alarm in status["alarms"]:
-        print(f"ALARM since {alarm['since']}: {alarm['text']}")
+        print(f"ALARM {_alarm_text(alarm)}")
     if status["store_error"]:
         print(f"The store cannot be written: {status['store_error']}")
+
+
+def _alarm_text(alarm: dict[str, Any]) -> str:
+    text = f"since {alarm['since']}: {alarm['text']} [{alarm['key']}]"
+    if seen := alarm["acknowledged"]:
+        text += f"\n  acknowledged by {seen['by']} at {seen['at']}. {seen['note']}".rstrip()
+    return text
 
 
 def _cells(value: dict[str, Any] | None, time_key: str) -> tuple[str | None, ...]:

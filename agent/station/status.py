@@ -11,7 +11,7 @@ from agent.core.record import Record
 from agent.snapshot import SNAPSHOT_NAME, read_snapshot, watch
 from agent.station.folder_lock import is_locked
 from agent.station.maintenance import under_maintenance
-from agent.store.alarms import active_alarms
+from agent.store.acknowledgements import open_alarms
 from agent.store.database import STORE_NAME, Store
 from agent.times import format_time
 
@@ -60,9 +60,8 @@ def station_status(station: StationConfig, now_s: int | None = None) -> dict[str
     return status
 
 
-def describe_alarms(store: Store, station_id: str) -> list[dict[str, str]]:
-    alarms = active_alarms(store, station_id)
-    return [{"key": alarm.key, "since": format_time(alarm.since_s), "text": alarm.text} for alarm in alarms]
+def describe_alarms(store: Store, station_id: str) -> list[dict[str, Any]]:
+    return [each.describe() for each in open_alarms(store, station_id)]
 
 
 def describe_record(record: Record | None) -> dict[str, Any] | None:

@@ -39,6 +39,8 @@ MIGRATIONS = (
         "ALTER TABLE records ADD COLUMN measured_steps INTEGER",
         "ALTER TABLE records ADD COLUMN shelter INTEGER",
         "ALTER TABLE records ADD COLUMN store_rank INTEGER NOT NULL DEFAULT 0",
+        # The few records that lower a capture, so that a network's is counted without reading the others.
+        "CREATE INDEX records_unusable ON records (channel_id, end_s) WHERE code NOT IN ('A', 'O', 'P', 'W')",
         "INSERT INTO meta SELECT 'store_id', lower(hex(randomblob(4))) FROM meta WHERE key = 'station'",
         # Opening an old store revises nothing: its runs have had their effect.
         "INSERT INTO meta SELECT 'evidence_seen', max(id) FROM documents HAVING count(*)",

@@ -26,6 +26,7 @@ from agent.station.storage import open_store
 from agent.store.database import STORE_NAME, Store
 from agent.web import actions, calibration, channel, decisions, monitor_check, review, sign_in, titration
 from agent.web.access import Gate, Refusal, SignInNeeded
+from agent.web.acknowledge import acknowledge_alarm
 from agent.web.logbook import logbook_page
 from agent.web.overview import overview
 from agent.web.sessions import Caller
@@ -69,6 +70,7 @@ _ACTIONS: dict[str, Callable[[Visit], str]] = {
     "/titration-discard": titration.discard,
     **review.ACTIONS,
     "/decide": decisions.confirm,
+    "/acknowledge": acknowledge_alarm,
 }
 _SIGN_IN_ASSETS = ("/page.css", "/decide.css")
 _ASSETS = {
@@ -76,6 +78,7 @@ _ASSETS = {
     "/technician.css": ("agent.web", "text/css"),
     "/page.js": ("agent.web", "text/javascript"),
     "/review.css": ("agent.web", "text/css"),
+    "/network.css": ("agent.web", "text/css"),
     "/page.css": ("agent.web", "text/css"),
     "/chart.js": ("agent.web", "text/javascript"),
     "/chart.css": ("agent.web", "text/css"),

@@ -8,11 +8,11 @@ from agent.core.exact import format_decimal
 from agent.core.record import Record
 from agent.pages import charts
 from agent.pages.figures import same_place
-from agent.post.config import PostConfig
 from agent.post.status import network_status
 from agent.station.status import station_status
 from agent.times import DAY_S, parse_time
 from agent.web import series
+from agent.web.network import network_view
 from agent.web.visit import Visit
 
 # The daemon refreshes its snapshot at its next sample once someone is looking.
@@ -24,10 +24,9 @@ _OVERDUE_PERIODS = 2
 def overview(visit: Visit) -> tuple[str, dict[str, Any]]:
     if isinstance(visit.config, StationConfig):
         return "overview.html", _station(visit, visit.config)
-    stations = _network(visit, visit.config)
     if not visit.station:
-        return "network.html", {"stations": stations}
-    [seen] = stations
+        return "network.html", network_view(visit, visit.config) | {"shown_record": shown_record}
+    [seen] = network_status(visit.config, visit.store, visit.now_s, visit.station)
     cards = [_card(visit, name) | {"sample": None} for name in visit.channels()]
     return "overview.html", {
         "status": None,
@@ -35,14 +34,6 @@ def overview(visit: Visit) -> tuple[str, dict[str, Any]]:
         "cards": cards,
         "alarms": seen["alarms"],
     }
-
-
-def _network(visit: Visit, post: PostConfig) -> list[dict[str, Any]]:
-    """Those that need attention first."""
-    stations = network_status(post, visit.store, visit.now_s, visit.station)
-    return sorted(
-        stations, key=lambda each: (not each["silent"], not (each["alarms"] or each["clock_problem"]))
-    )
 
 
 def _station(visit: Visit, station: StationConfig) -> dict[str, Any]:

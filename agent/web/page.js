@@ -16,7 +16,7 @@ async function refresh() {
       const html = page.getElementById(part.id).innerHTML;
       // Replacing a button between its press and its release would lose the click, or give it to another.
       if (isPressed || html === shown.get(part.id)) continue;
-      part.innerHTML = html;
+      replaceContent(part, html);
       shown.set(part.id, html);
     }
     // The token changes when the server restarts.
@@ -24,6 +24,17 @@ async function refresh() {
     markLost(false);
   } catch {
     markLost(true);
+  }
+}
+
+// A form that someone has opened, such as an alarm's, keeps what was typed and the keyboard's focus.
+function replaceContent(part, html) {
+  const opened = part.querySelectorAll("details[id][open]:has(form)");
+  const focused = document.activeElement;
+  part.innerHTML = html;
+  for (const details of opened) {
+    document.getElementById(details.id)?.replaceWith(details);
+    if (details.contains(focused)) focused.focus({ preventScroll: true });
   }
 }
 

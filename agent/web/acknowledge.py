@@ -1,0 +1,26 @@
+"""Acknowledging an alarm from the page."""
+
+from agent.store.acknowledgements import MAX_NOTE_CHARACTERS, Acknowledgement, acknowledge, open_alarms
+from agent.web.access import Refusal
+from agent.web.visit import NOT_FOUND, Visit
+
+
+def acknowledge_alarm(visit: Visit) -> str:
+    """At a station it is one of the technician's actions. At a post it takes a user who can decide."""
+    operator = visit.operator() if visit.own else visit.require_decider().name
+    station, note = visit.station, " ".join(visit.field("note").split())
+    if not station:
+        raise Refusal(404, NOT_FOUND)
+    if len(note) > MAX_NOTE_CHARACTERS or not note.isprintable():
+        raise Refusal(400, "A note is up to 1000 printable characters.")
+    with visit.store.transaction():
+        # The raising that was on the screen, so that a late click cannot acknowledge the next one.
+        opened = {each.raising: each for each in open_alarms(visit.store, station)}.get(
+            visit.field("raising")
+        )
+        if opened is None:
+            raise Refusal(409, "That alarm has cleared or changed since the page was shown.")
+        if opened.acknowledgement:
+            raise Refusal(409, "Someone has already acknowledged that alarm.")
+        acknowledge(visit.store, station, opened, Acknowledgement(operator, visit.now_s, note), visit.origin)
+    return visit.back()
