@@ -29,7 +29,7 @@ def logbook_page(visit: Visit) -> tuple[str, dict[str, Any]]:
     has_more = len(entries) > ENTRIES_PER_PAGE
     return "logbook.html", {
         "entries": entries[:ENTRIES_PER_PAGE],
-        "withdrawable": {each.digest for each in documents if each.kind in EVIDENCE_KINDS} - withdrawn.keys(),
+        "withdrawable": {each["id"] for each in entries if each["kind"] in EVIDENCE_KINDS} - withdrawn.keys(),
         "has_more": has_more,
         "page": page,
         "kind": kind,

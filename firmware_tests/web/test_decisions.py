@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from urllib.parse import urlencode
 
 import pytest
+from playwright.sync_api import expect
 
 from agent.export.means import ChannelMeans
 from agent.periods import Calendar
@@ -137,10 +138,14 @@ def test_a_preview_that_another_decision_overtook_is_shown_again(validator):
     assert validator.confirm(again).headers["Location"] == VIEW and len(validator.decisions()) == 2
 
 
-def test_the_whole_instrument_means_all_its_channels(validator):
-    chosen = [validator.preview("restore", channel="NOx", scope=scope) for scope in ("channel", "instrument")]
+def test_the_whole_instrument_means_all_its_channels(tmp_path, monkeypatch):
+    text = THREE_PATHS + '[channels.NOx]\ninstrument = "nox"\n'
+    with validator_at("station", tmp_path, monkeypatch, text) as validator:
+        chosen = [
+            validator.preview("restore", channel="NO", scope=scope) for scope in ("channel", "instrument")
+        ]
     applies = [re.search("Applies to (.*?) Range", words(page))[1].split(", ") for page in chosen]
-    assert "NO" not in applies[0] and {"NO", "NOx"} <= set(applies[1]) and "O3" not in applies[1]
+    assert applies == [["NO"], ["NO", "NOx"]]
 
 
 @at_both_ends
@@ -161,7 +166,7 @@ def test_a_wrong_form_comes_back_as_typed_with_the_cause_in_french(validator):
     for changes, cause in [
         ({"reason": "  "}, "Indiquez un motif"),
         ({"to": "2025-01-01T10:00"}, "La fin doit suivre le début"),
-        ({"from": "2999-01-01T10:00", "to": "2999-01-02T10:00"}, "commence dans le futur"),
+        ({"from": "2099-01-01T10:00", "to": "2099-01-02T10:00"}, "commence dans le futur"),
         ({"what": "correct-by-checks"}, "Aucun contrôle"),
         (by_figures, "un gain, un décalage ou les deux"),
         (by_figures | {"gain": "1,1"}, "Un gain et son incertitude"),
@@ -175,3 +180,24 @@ def test_a_wrong_form_comes_back_as_typed_with_the_cause_in_french(validator):
     assert "thousands or decimals" in validator.preview(**thousand)
     assert "1,5 ± 1" in validator.preview(lang="fr", **thousand)
     assert validator.confirm(validator.preview(), reason="").status == 400 and validator.decisions() == []
+
+
+def test_in_a_browser_from_signing_in_to_signing_out(validator, browser):
+    with browser.new_context(locale="en-GB") as context:
+        page = context.new_page()
+        page.goto(validator.url + VIEW)
+        page.get_by_role("link", name="Sign in", exact=True).click()
+        page.get_by_label("Your name").fill("Zoé")
+        page.get_by_label("Password").fill(PASSWORD)
+        page.keyboard.press("Enter")
+        page.locator("#selection-from").fill(THREE_HOURS["from"])
+        page.locator("#selection-to").fill(THREE_HOURS["to"])
+        expect(page.get_by_label("Gain", exact=True)).to_be_hidden()
+        page.get_by_label("Reason").fill(MARKUP)
+        page.keyboard.press("Enter")
+        expect(page.locator("#preview")).to_contain_text(MARKUP)
+        page.get_by_role("button", name="Confirm").dblclick()
+        expect(page).to_have_url(re.compile(r"/channel\?.*period=day"))
+        assert (len(validator.decisions()), validator.first_mean()) == (1, 20)
+        page.get_by_role("button", name="Sign out").click()
+        expect(page.get_by_label("Password")).to_be_visible()
