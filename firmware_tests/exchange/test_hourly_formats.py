@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from agent.exchange import review
+from agent.exchange.source import Channel
 from firmware_tests.exchange.sites import POST, cells, station_file, store, table
 from firmware_tests.export.series import NEW_YEAR_S
 
@@ -31,7 +31,7 @@ def export(aqstation):
 def test_a_published_geodair_row(aqstation, tmp_path, monkeypatch):
     path = station_file(tmp_path, {"NO": 'procedure = "Auto NO Conf meth CHIMILU"'}, METZ)
     store(tmp_path, "NO", [6, 7, 6, 7])
-    monkeypatch.setattr(review, "is_reviewed", lambda *hour: True)
+    monkeypatch.setattr(Channel, "is_reviewed", lambda *hour: True)
     header, row = aqstation("export", path, "--format", "geodair").stdout.splitlines()
     sample = Path(__file__).parents[1] / "replay/cases/geodair-e2.csv"
     assert header == "\ufeff" + sample.read_text("utf-8-sig").splitlines()[0].replace('"', "")
@@ -123,7 +123,9 @@ def test_reportnet_gets_the_mean_that_the_report_judges(export, tmp_path):
 def test_only_reviewed_hours_are_verified(export, tmp_path, monkeypatch):
     store(tmp_path, "NO2", [1] * 8)
     reviewed = ("S", "NO2", NEW_YEAR_S, NEW_YEAR_S + 3600)
-    monkeypatch.setattr(review, "is_reviewed", lambda _, *hour: hour == reviewed)
+    monkeypatch.setattr(
+        Channel, "is_reviewed", lambda of, hour: (of.station, of.name, hour.start_s, hour.end_s) == reviewed
+    )
     rows = export(station_file(tmp_path, {"NO2": ""}, FRANCE), "reportnet")
     assert cells(rows, "Verification") == [("1",), ("3",)]
 

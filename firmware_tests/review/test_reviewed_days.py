@@ -29,7 +29,7 @@ DAY_S = 86400
 START_S = NEW_YEAR_S + 4 * 3600  # Midnight at UTC-04:00.
 END_S = START_S + DAY_S
 OZONE = basis(channel="O3")
-DIOXIDE = basis(channel="NO2", pollutant="NO2", conversions={"ug/m3": [1, 0, 1]})
+DIOXIDE = basis(channel="NO2", pollutant="NO2", conversions={"ug/m3": [1, 0, 1]}, terms=[])
 VALUES = [500 + i for i in range(96)]
 
 
@@ -175,8 +175,7 @@ def test_the_page_shows_hints_and_marks_only_what_a_decider_saw(desk, tmp_path):
     with page_of(desk.config.path, now_s=lambda: END_S) as url:
         page = html.unescape(fetch(url + "/review").text)
         assert "Mark as reviewed" not in page
-        assert "Flat line" not in page
-        assert re.search(r'href="/channel\?station=S&channel=NO2&from=[^"]+">Spike<', page) is None
+        assert "Spike" not in page
         add(desk, START_S + 2700, 100, of=DIOXIDE)
         link = re.search(r'href="([^"]+)">Spike<', fetch(url + "/review").text)[1]
         assert ">Spike<" in fetch(url + html.unescape(link)).text
