@@ -14,6 +14,9 @@ from typing import Any, TypeAlias
 from agent.times import format_time
 
 MAX_DEPTH = 8
+# A post refuses a document that is nested beyond 12, and the parameters begin at 2.
+MAX_JSON_DEPTH = 10
+MAX_WORDED_CHARACTERS = 8000
 MAX_TIME_S = 253_402_041_600  # Late in the year 9999, so that every zone can show it.
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 _TEMPLATES: dict[str, "Template"] = {}
@@ -28,6 +31,13 @@ class Number:
 
 @dataclass(frozen=True)
 class Time:
+    time_s: int
+
+
+@dataclass(frozen=True)
+class Day:
+    """The day in UTC that holds this time."""
+
     time_s: int
 
 
@@ -53,7 +63,7 @@ class Series:
 
 
 # A plain str is a name or a person's own words, and is never translated.
-Parameter: TypeAlias = "str | int | float | Number | Time | Duration | Term | Series"
+Parameter: TypeAlias = "str | int | float | Number | Time | Day | Duration | Term | Series"
 
 
 @dataclass(frozen=True)
@@ -63,6 +73,7 @@ class Voice:
     translate: Callable[[str], str] = str
     number: Callable[[str], str] = str
     time: Callable[[int], str] = format_time
+    day: Callable[[int], str] = lambda time_s: format_time(time_s)[:10]
 
 
 ENGLISH_VOICE = Voice()
@@ -85,7 +96,8 @@ class Phrase(str):
         template = _TEMPLATES.get(self.key) or all_templates().get(self.key)
         if template is None or template.names != self.parameters.keys():
             return str(self)
-        return _fill(voice.translate(template.english), self.parameters, voice)
+        worded = _fill(voice.translate(template.english), self.parameters, voice)
+        return worded if len(worded) <= MAX_WORDED_CHARACTERS else str(self)
 
 
 class Template:
@@ -95,12 +107,26 @@ class Template:
         if key in _TEMPLATES and _TEMPLATES[key].english != english:
             raise ValueError(f"the phrase key {key} is declared twice")
         self.key = key
-        self.english = english
+        self.english: str = english
         _TEMPLATES[key] = self
 
     @property
     def names(self) -> set[str]:
         return set(_PLACEHOLDER.findall(self.english))
+
+    def match(self, english: str) -> dict[str, str] | None:
+        """What stands for each placeholder, if the text has this form. Each takes as little as it can."""
+        start, *pieces = _PLACEHOLDER.split(self.english)
+        if not english.startswith(start):
+            return None
+        rest, parts = english.removeprefix(start), {}
+        while pieces:
+            name, after, *pieces = pieces
+            if after not in rest:
+                return None
+            end = rest.index(after) if pieces else rest.rindex(after)
+            parts[name], rest = rest[:end], rest[end + len(after) :]
+        return None if rest else parts
 
     def __call__(self, /, **parameters: Parameter) -> Phrase:
         return Phrase(_fill(self.english, parameters, ENGLISH_VOICE), self.key, parameters)
@@ -126,6 +152,8 @@ def word(value: Parameter, voice: Voice = ENGLISH_VOICE) -> str:
             return voice.number(digits)
         case Time(time_s):
             return voice.time(time_s)
+        case Day(time_s):
+            return voice.day(time_s)
         case Duration(amount, unit):
             return f"{voice.number(f'{amount:g}')} {voice.translate(unit)}"
         case Term(english):
@@ -143,10 +171,22 @@ def _fill(template: str, parameters: Mapping[str, Parameter], voice: Voice) -> s
 
 
 def phrase_fields(text: str) -> dict[str, Any]:
-    """What a document holds beside the English text: nothing for a plain str."""
+    """What a document holds beside the English: nothing for a plain str, or if a post would refuse it."""
     if not isinstance(text, Phrase):
         return {}
-    return {"phrase": text.key, "parameters": {name: _encode(each) for name, each in text.parameters.items()}}
+    fields = _encode_phrase(text)
+    return fields if _depth(fields["parameters"]) <= MAX_JSON_DEPTH else {}
+
+
+def _depth(value: Any) -> int:
+    if isinstance(value, dict):
+        value = list(value.values())
+    return 1 + max(map(_depth, value), default=0) if isinstance(value, list) else 0
+
+
+def _encode_phrase(phrase: Phrase) -> dict[str, Any]:
+    parameters = {name: _encode(each) for name, each in phrase.parameters.items()}
+    return {"phrase": phrase.key, "parameters": parameters}
 
 
 def read_phrase(body: Mapping[str, Any], text_field: str = "text") -> str:
@@ -161,11 +201,13 @@ def read_phrase(body: Mapping[str, Any], text_field: str = "text") -> str:
 def _encode(value: Parameter) -> Any:
     match value:
         case Phrase():
-            return {"text": str(value), **phrase_fields(value)}
+            return {"text": str(value), **_encode_phrase(value)}
         case Number(digits):
             return {"number": digits}
         case Time(time_s):
             return {"time_s": int(time_s)}
+        case Day(time_s):
+            return {"day_s": int(time_s)}
         case Duration(amount, unit):
             return {"duration": amount, "unit": unit}
         case Term(english):
@@ -196,6 +238,8 @@ def _decode(value: Any, depth: int) -> Parameter:
             return Number(digits)
         case {"time_s": int(time_s)} if 0 <= time_s <= MAX_TIME_S:
             return Time(time_s)
+        case {"day_s": int(time_s)} if 0 <= time_s <= MAX_TIME_S:
+            return Day(time_s)
         case {"duration": int() | float() as amount, "unit": str(unit)} if abs(amount) < MAX_TIME_S:
             return Duration(amount, unit)
         case {"term": str(english)}:

@@ -153,13 +153,18 @@ class Logger:
         """A count is kept until its event is in the journal."""
         if self._n_lost:
             text = "The flash could not be written: " + str(self._n_lost) + " periods were lost"
-            self._log("event", time_s, {"text": text, "operator": ""})
+            self._log_count(time_s, text, "store.periods_lost", self._n_lost)
             self._n_lost = 0
         dropped = self.journal.dropped
         if dropped:
             text = "The journal is full: its " + str(dropped) + " oldest entries were dropped"
-            self._log("event", time_s, {"text": text, "operator": ""})
+            self._log_count(time_s, text, "store.journal_full", dropped)
             self.journal.dropped -= dropped
+
+    def _log_count(self, time_s: int, text: str, phrase: str, count: int) -> None:
+        """`phrase` is a key of agent/wordings, which a board does not load."""
+        body = {"text": text, "operator": "", "phrase": phrase, "parameters": {"count": count}}
+        self._log("event", time_s, body)
 
     def _log(self, kind: str, time_s: int, body: "Any") -> None:
         """Through a file and in small parts, since the heap may have no room for it in one piece."""

@@ -80,7 +80,8 @@ class Sequences:
         for file, time_s in list(self._missed_s.items()):
             if abs(self._time_s - time_s) >= LATEST_START_S:
                 text = "The flash could not be written: a calibration run is missing"
-                self._log("event", time_s, {"text": text, "operator": ""})
+                body = {"text": text, "operator": "", "phrase": "store.run_lost", "parameters": {}}
+                self._log("event", time_s, body)
                 del self._missed_s[file]
         if not self._is_saved:
             self._save()

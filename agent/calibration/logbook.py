@@ -1,12 +1,16 @@
 """A stored document as one line of the logbook."""
 
 from collections.abc import Container
+from typing import Any
 
 from agent.calibration.paper import UNREADABLE, verdict
+from agent.causes import alarm_subject, as_cause
 from agent.pages.language import ENGLISH, Language
+from agent.phrases import Parameter, Phrase, Term, read_phrase
 from agent.store.decisions import DECISION, SWAP, decision_of, swap_of
 from agent.store.documents import SHAPE_ERRORS, Document
 from agent.times import format_time
+from agent.wordings import logbook as words
 
 
 def logbook_entry(
@@ -14,7 +18,7 @@ def logbook_entry(
 ) -> dict[str, str]:
     """`withdrawn` holds the ids of the entries that were taken back."""
     try:
-        text = _text(document, language)
+        text = language.word(_text(document)).strip()
     except SHAPE_ERRORS:
         text = language.say(UNREADABLE)
     if document.digest in withdrawn:
@@ -30,17 +34,27 @@ def logbook_entry(
     }
 
 
-def _text(document: Document, language: Language) -> str:
-    body, say = document.body, language.say
-    text: str = body.get("text", "")
+def _text(document: Document) -> Parameter:
+    body = document.body
     if document.kind == "calibration":
-        text = f"{body['sequence']} ({say(body['test'])}): {say(verdict(body))} {body['failure']}"
-    elif document.kind == "transfer":
-        text = say("titration accepted") if body["accepted"] else say("titration not accepted")
-    elif document.kind == DECISION:
-        text = decision_of(document).describe()
-    elif document.kind == SWAP:
-        text = swap_of(document).describe()
-    elif document.kind == "alarm":
-        text = f"{body['key']} {say('raised') if body['raised'] else say('cleared')} {text}"
-    return text.strip()
+        return _run_text(body)
+    if document.kind == "transfer":
+        return Term("titration accepted" if body["accepted"] else "titration not accepted")
+    if document.kind == DECISION:
+        return decision_of(document).describe()
+    if document.kind == SWAP:
+        return swap_of(document).describe()
+    text = read_phrase(body)
+    if document.kind != "alarm":
+        return text
+    alarm = alarm_subject(str(body["key"]))
+    if body["raised"]:
+        return words.RAISED(alarm=alarm, text=text)
+    return words.CLEARED_BECAUSE(alarm=alarm, text=text) if text else words.CLEARED(alarm=alarm)
+
+
+def _run_text(body: dict[str, Any]) -> Phrase:
+    name, test, outcome = str(body["sequence"]), Term(str(body["test"])), Term(verdict(body))
+    if body["failure"]:
+        return words.RUN_FAILED(name=name, test=test, verdict=outcome, cause=as_cause(str(body["failure"])))
+    return words.RUN(name=name, test=test, verdict=outcome)

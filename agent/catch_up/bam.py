@@ -5,7 +5,9 @@ from typing import Any
 
 from agent.catch_up.reading import Log, OnLine, Reader, Refusal
 from agent.config.catch_up import CatchUpConfig
+from agent.phrases import Number
 from agent.times import HOUR_S
+from agent.wordings import catch_up as words
 from drivers.codecs.bam_log import BamLog
 from drivers.codecs.requests import PollError
 from drivers.instrument import Instrument
@@ -28,7 +30,7 @@ def read_log(
     if error_s == -HOUR_S:
         return Log(HOUR_S)  # It may have been restarted, and have no whole hour yet.
     if error_s:
-        raise Refusal(f"its last record is stamped {error_s:+d} s from the last whole hour")
+        raise Refusal(words.OFF_THE_HOUR(seconds=Number(f"{error_s:+d}")))
     latest_start_s = int(now_s()) // HOUR_S * HOUR_S + _START_WITHIN_S.stop + _GRACE_S
 
     def read_all() -> Generator[Any, Any, list[bytes]]:

@@ -13,8 +13,10 @@ from agent.core.exact import NANO
 from agent.core.record import Record
 from agent.core.screening import Screen
 from agent.evidence.measured import as_measured
+from agent.phrases import Number
 from agent.store.bases import seal
 from agent.store.database import Store
+from agent.wordings import catch_up as words
 
 _GAS = (codes.ZERO, codes.SPAN)
 _COMPARED_S = 1800
@@ -38,7 +40,7 @@ class Filler:
         for name in config.fields:
             polled = in_force.measured_bases[name]
             if polled.period_s % log.period_s:
-                raise Refusal(f"a record every {log.period_s} s cannot fill periods of {polled.period_s} s")
+                raise Refusal(words.WRONG_PERIOD(log_s=log.period_s, period_s=polled.period_s))
             settings = {key: value for key, value in polled.settings.items() if key != "paced"}
             self._bases[name] = seal(settings | {"sample_s": log.period_s, "recovered": config.source})
 
@@ -65,8 +67,12 @@ class Filler:
             noise = basis.sample(0, _NOISE_PPB.get(basis.pollutant, _USUAL_NOISE_PPB), "ppb").value_nano
             if abs(live - stored) > max(noise or NANO, (_MOST_RATIO - 1) * min(abs(live), abs(stored))):
                 raise Refusal(
-                    f"it gives {stored / NANO:.4g} {basis.unit} for {name} where {live / NANO:.4g} was "
-                    "polled; check `unit`"
+                    words.DISAGREES(
+                        stored=Number(f"{stored / NANO:.4g}"),
+                        unit=basis.unit,
+                        name=name,
+                        polled=Number(f"{live / NANO:.4g}"),
+                    )
                 )
 
     def fill(self, store: Store, end_s: int, spans: list[Span]) -> list[Record]:

@@ -10,6 +10,7 @@ from urllib.parse import quote
 from agent.catch_up.reading import Log, OffLine, Reader, Refusal, check_clock
 from agent.config.catch_up import CatchUpConfig
 from agent.times import HOUR_S
+from agent.wordings import catch_up as words
 from drivers.codecs.numaview_log import decode_table, newest_path, span_path
 from drivers.codecs.requests import BadReply
 from drivers.instrument import Instrument
@@ -41,9 +42,9 @@ def read_log(
     spacing_s = min(newer.end_s - older.end_s for (_, newer), (_, older) in pairwise(rows))
     period_s = round(spacing_s / _MINUTE_S) * _MINUTE_S
     if period_s <= 0:
-        raise Refusal("its newest records are less than a minute apart, or out of order")
+        raise Refusal(words.DISORDERED())
     if period_s > _MINUTE_S and not config.holds_means:
-        raise Refusal(f"it has a record every {period_s} s, and `holds_means` is not set")
+        raise Refusal(words.NOT_MEANS(period_s=period_s))
     # No request for its clock is known. A right clock stamps the newest record within the last period.
     local_s, newest = rows[0]
     nearest_s = min(max(newest.end_s, asked_s - period_s), answered_s)

@@ -4,7 +4,8 @@ from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from agent.times import format_time
+from agent.phrases import Time
+from agent.wordings import catch_up as words
 from drivers.codecs.stored import StoredRecord
 
 MOST_RECORDS = 12_000
@@ -47,7 +48,7 @@ class Log:
         for record in records:
             end_s = record.end_s - utc_offset_s
             if self.oldest_s is not None and end_s > self.oldest_s - self.period_s:
-                self.remark = f"its clock or log period was changed before {format_time(self.oldest_s)}"
+                self.remark = words.LOG_CHANGED(time=Time(self.oldest_s))
                 return False
             if end_s <= after_s or len(self.records) >= MOST_RECORDS:
                 return False
@@ -63,5 +64,5 @@ Reader = Generator[OnLine | OffLine | None, Any, Log]
 def check_clock(error_s: int, most_s: int) -> None:
     """`error_s` is the analyser's clock less the station's."""
     if abs(error_s) > most_s:
-        way = "ahead of" if error_s > 0 else "behind"
-        raise Refusal(f"its clock is {abs(error_s)} s {way} the station's, and {most_s} s is the limit")
+        template = words.CLOCK_AHEAD if error_s > 0 else words.CLOCK_BEHIND
+        raise Refusal(template(seconds=abs(error_s), limit_s=most_s))

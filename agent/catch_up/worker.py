@@ -18,10 +18,13 @@ from agent.catch_up.filling import Filler, is_absent
 from agent.catch_up.host import InForce, Pollers
 from agent.catch_up.known import USUAL_RECOVERY_S, known_spans
 from agent.catch_up.reading import Log, OffLine, OnLine, Refusal
+from agent.causes import as_cause
 from agent.config.station import StationConfig
+from agent.phrases import Number, Parameter, Time, series
 from agent.store.alarms import log_event
 from agent.store.database import Store
-from agent.times import HOUR_S, format_time
+from agent.times import HOUR_S
+from agent.wordings import catch_up as words
 from drivers.codecs.requests import PollError
 from drivers.links.errand import Errand
 
@@ -96,7 +99,7 @@ class _Recovery:
                 cause = str(error) if isinstance(error, PollError | OSError) else repr(error)
                 if cause != self._last_failure:
                     with self._store.transaction():
-                        self._say(f"the log cannot be read, and will be tried again: {cause}")
+                        self._say(words.UNREADABLE(name=self._name, cause=as_cause(cause)))
                 self._last_failure = cause
                 yield from self._rest(_REST_AFTER_FAILURE_S)
             yield from self._rest(_LOOK_EVERY_S - _SETTLE_S)
@@ -126,7 +129,7 @@ class _Recovery:
             filler.compare_with_polls(self._store)
         except Refusal as refusal:
             # Setting the clock afterwards would not mend these records' stamps, so they are given up.
-            self._finish(ends_s, f"the log is refused: {refusal}")
+            self._finish(ends_s, words.REFUSED(cause=as_cause(refusal)))
             return
         self._last_failure = ""
         # The analyser may have yet to store the last period.
@@ -207,20 +210,20 @@ class _Recovery:
             }
         )
 
-    def _finish(self, ends_s: list[int], outcome: str) -> None:
+    def _finish(self, ends_s: list[int], outcome: Parameter) -> None:
         with self._store.transaction():
             self._store.set_meta(self._key, json.dumps([NOTE_VERSION, asdict(self._config), ends_s[-1]]))
-            self._say(f"{format_time(ends_s[0] - self._period_s())} to {format_time(ends_s[-1])}: {outcome}")
+            start, end = Time(ends_s[0] - self._period_s()), Time(ends_s[-1])
+            self._say(words.FINISHED(name=self._name, start=start, end=end, outcome=outcome))
         self._has_issued = True
 
     def _say(self, text: str) -> None:
-        log_event(self._store, self._station.id, int(self._now_s()), f"Catch-up of {self._name}, {text}")
+        log_event(self._store, self._station.id, int(self._now_s()), text)
 
 
-def _summary(counts: Counter[str], log: Log) -> str:
-    parts = [f"{counts.total()} records recovered"]
-    if counts:
-        parts[0] += " (" + ", ".join(f"{count} {code}" for code, count in sorted(counts.items())) + ")"
+def _summary(counts: Counter[str], log: Log) -> Parameter:
+    by_code = ", ".join(f"{count} {code}" for code, count in sorted(counts.items()))
+    parts = [words.RECOVERED(count=counts.total(), codes=by_code) if counts else words.NONE_RECOVERED()]
     if log.clock_error_s is not None:
-        parts.append(f"the analyser's clock is off by {log.clock_error_s:+d} s")
-    return "; ".join(filter(None, [*parts, log.remark]))
+        parts.append(words.CLOCK_OFF(seconds=Number(f"{log.clock_error_s:+d}")))
+    return series(filter(None, [*parts, log.remark]), "; ")

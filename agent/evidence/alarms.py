@@ -10,10 +10,11 @@ from agent.evidence.checks import Check, Finding, History, worst_code
 from agent.evidence.dossier import dossier
 from agent.evidence.entries import YEAR_S, Evidence, moment
 from agent.metrology.particulates import CHECKS
+from agent.phrases import Time, series
 from agent.store.alarms import set_alarms
 from agent.store.database import Store
 from agent.store.decisions import Decision
-from agent.times import format_time
+from agent.wordings import evidence as words
 
 KINDS = ("check:", "test:", "suspect:", "correction:")
 _ZERO_SPAN_TESTS = ("check", "adjustment")
@@ -46,7 +47,7 @@ def update_alarms(
 
 def lapsed_corrections(evidence: Evidence) -> dict[str, str]:
     """The alarm of each correction that names a withdrawn check, until a later decision covers its range."""
-    alarms = {}
+    alarms: dict[str, str] = {}
     for place, correction in enumerate(evidence.decisions):
         gone = sorted(correction.checks & evidence.withdrawn.keys())
         if not gone:
@@ -61,17 +62,16 @@ def lapsed_corrections(evidence: Evidence) -> dict[str, str]:
             for channel in each.channels
         }
         if not covered >= set(correction.channels):
-            alarms[f"correction:{correction.digest}"] = (
-                f"Correction {correction.digest} of {', '.join(correction.channels)} has lapsed beside "
-                f"run {', '.join(gone)}, which was withdrawn. Correct its range again, or withdraw it."
+            alarms[f"correction:{correction.digest}"] = words.LAPSED(
+                correction=correction.digest, channels=", ".join(correction.channels), runs=", ".join(gone)
             )
     return alarms
 
 
 def failed_check_text(channel: str, failures: list[Finding]) -> str:
-    found = "; ".join(each.describe() for each in failures)
+    found = series((each.describe() for each in failures), "; ")
     runs = ", ".join(dict.fromkeys(each.run.digest for each in failures))
-    return f"{channel} failed its check: {found} (run {runs})"
+    return words.CHECK_FAILED(channel=channel, findings=found, runs=runs)
 
 
 def _failed_tests(
@@ -79,14 +79,14 @@ def _failed_tests(
 ) -> dict[str, str]:
     """Each other test whose last run, on an analyser that is still in place, did not pass."""
     last_runs = {run.sequence: run for run in evidence.runs if run.test not in _ZERO_SPAN_TESTS}
-    alarms = {}
+    alarms: dict[str, str] = {}
     for name, run in last_runs.items():
         swapped = {
             channel for swap in evidence.swaps if moment(swap) > moment(run) for channel in swap.channels
         }
         can_be_run_again = sequences is None or name in sequences or run.test in CHECKS
         if not run.passed and can_be_run_again and (run.models.keys() & channels) - swapped:
-            alarms[f"test:{name}"] = f"{name} did not pass (run {run.digest})"
+            alarms[f"test:{name}"] = words.TEST_FAILED(name=name, run=run.digest)
     return alarms
 
 
@@ -121,11 +121,8 @@ def _was_serviced(store: Store, station: str, channel: str, failed: Result, pass
 
 
 def _suspicion(failed: Check, passed: Check, place: list[str]) -> str:
-    found = "; ".join(each.describe() for each in failed.found if each.code)
+    found = series((each.describe() for each in failed.found if each.code), "; ")
     command = shlex.join(["aqstation", "withdraw", *place, failed.run.digest, "--reason", "bad check"])
-    return (
-        f"The check of {format_time(failed.run.time_s)} ({found}) was probably a bad one, such as an empty "
-        f"cylinder or a mistyped value: that of {format_time(passed.run.time_s)} passed, with no adjustment "
-        "or maintenance between. If the fault was real, invalidate that time. "
-        f"If not, take the check back: {command}"
+    return words.SUSPECT(
+        failed=Time(failed.run.time_s), findings=found, passed=Time(passed.run.time_s), command=command
     )

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from agent.calibration.history import doubt
+from agent.causes import as_cause
 from agent.config.basis import build_basis
 from agent.config.channel import ChannelConfig
 from agent.config.station import StationConfig
@@ -16,10 +17,12 @@ from agent.evidence.dossier import dossier
 from agent.evidence.entries import Evidence
 from agent.evidence.ledger import Ledger, read_evidence
 from agent.evidence.standing import in_force
+from agent.phrases import series
 from agent.store.alarms import clear_alarm, raise_alarm
 from agent.store.database import Store
 from agent.store.decisions import SWAP, Identity, Swap, next_number
 from agent.store.documents import Document
+from agent.wordings import evidence as words
 from drivers.serial_numbers import comparable_serial
 
 _ANALYSERS_KEY = "analysers"
@@ -42,7 +45,9 @@ def record_run(
         return stored
     name = body["sequence"]
     if cause := doubt(body, body["evaluation"]):
-        text = f"{name} cannot be relied on: {cause} (run {stored.digest})"
+        notes = body["evaluation"]["notes"]
+        causes = series(map(as_cause, notes if cause == " ".join(notes) else [cause]), " ")
+        text = words.RUN_DOUBTED(name=name, cause=causes, run=stored.digest)
         raise_alarm(store, station.id, f"run:{name}", stored.time_s, text)
         return stored
     clear_alarm(store, station.id, f"run:{name}", stored.time_s)

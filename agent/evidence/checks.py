@@ -10,8 +10,10 @@ from agent.core import codes
 from agent.core.basis import Basis
 from agent.evidence.entries import YEAR_S
 from agent.metrology.particulates import CHECKS
+from agent.phrases import Number, Term
 from agent.store.decisions import Identity
 from agent.times import LATEST_S
+from agent.wordings import evidence as words
 from drivers.serial_numbers import comparable_serial
 
 PARTS = (ZERO, SPAN, CONVERTER, *CHECKS)
@@ -96,8 +98,13 @@ class Finding:
     def describe(self) -> str:
         is_co = self.pollutant == "CO"
         unit = "%" if self.part != ZERO else "µmol/mol" if is_co else "nmol/mol"
-        name = f"{self.source.channel} {_PART_NAMES.get(self.part, self.part)}"
-        return f"{name} off by {self.value:+.3g} {unit}, limit {self.source.limit:g}"
+        return words.FINDING(
+            channel=self.source.channel,
+            part=Term(_PART_NAMES.get(self.part, self.part)),
+            value=Number(f"{self.value:+.3g}"),
+            unit=unit,
+            limit=Number(f"{self.source.limit:g}"),
+        )
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from agent.store.database import Store
 from agent.store.decisions import EVIDENCE_KINDS, Decision
 from agent.store.rework import EVIDENCE_LOST_KEY, SEEN_KEY, Rework, add_rework, pending_rework, save_rework
 from agent.times import EARLIEST_S, HOUR_S, LATEST_S
+from agent.wordings import evidence as words
 
 # What one transaction reads. It keeps the store from the daemon's commits for some tens of milliseconds.
 ROWS_PER_STEP = 250
@@ -80,7 +81,8 @@ class Reviser:
         recoded = work.recoded + sum(old.code != new.code for old, new in changes)
         save_rework(store, replace(work, until_s=after_s, recoded=recoded))
         if after_s == work.after_s and recoded:
-            text = f"{recoded} records of {work.channel} revised to another code at the {self.place}"
+            template = words.REVISED_AT_POST if self.place == "post" else words.REVISED_AT_STATION
+            text = template(count=recoded, channel=work.channel)
             log_event(store, work.station, int(self._now_s()), text, made_at=self.place)
         return len(changes)
 

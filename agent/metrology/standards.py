@@ -3,6 +3,8 @@
 from datetime import UTC, date, datetime
 from typing import Any
 
+from agent.phrases import Day
+from agent.wordings import station as words
 from userfiles.settings import Table
 
 Standard = dict[str, Any]
@@ -42,10 +44,9 @@ def expiry_warning(standard: Standard, time_s: float) -> str:
     days_left = (date.fromisoformat(expires) - datetime.fromtimestamp(time_s, UTC).date()).days
     if days_left > EXPIRY_NOTICE_DAYS:
         return ""
-    advice = f"Replace it or have it certified again, then update [standards.{name}]."
-    if days_left >= 0:
-        return f"standard {name} will expire at the end of {expires} (UTC). {advice}"
-    return f"standard {name} has expired: its last day was {expires}, and no run with it can pass. {advice}"
+    template = words.STANDARD_EXPIRING if days_left >= 0 else words.STANDARD_EXPIRED
+    last_day = datetime.fromisoformat(expires).replace(tzinfo=UTC)
+    return template(name=name, day=Day(int(last_day.timestamp())))
 
 
 def _read_expanded_percent(table: Table, values: list[float]) -> float:

@@ -11,11 +11,13 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Self
 
+from agent.causes import as_cause
 from agent.errors import OperationError
 from agent.mirror.job import LEVEL, NOTICE, TROUBLE, Job
 from agent.serving import STOP_WAIT_S
 from agent.store.alarms import active_alarms, set_alarms
 from agent.store.database import Store
+from agent.wordings import delivery as words
 
 log = logging.getLogger(__name__)
 
@@ -123,7 +125,7 @@ class Supervisor:
             # An alarm from before a restart stands until the mirror has been level.
             if is_lagging == was_lagging or not (is_lagging or self._level_at_s):
                 continue
-            text = f"The PostgreSQL mirror is behind the post: {self._trouble or 'it is still catching up'}"
+            text = words.MIRROR_BEHIND(cause=as_cause(self._trouble or words.MIRROR_CATCHING_UP()))
             try:
                 with Store(self._job.data_dir, create=False) as store:
                     set_lag_alarm(store, self._job.calendars, text if is_lagging else "", int(self._now_s()))

@@ -28,7 +28,7 @@ class Language:
         """Words a phrase or one of its parts. A plain str is a name or a person's words, and stays."""
         if self.code == ENGLISH.code:
             return word(value)
-        return word(value, Voice(self.translate, self.number, self.when))
+        return word(value, Voice(self.translate, self.number, self.when, self.date))
 
     def translate(self, english: str) -> str:
         return catalogue(self.code).get(english, english)

@@ -7,6 +7,7 @@ from agent.core import codes
 from agent.core.record import Record
 from agent.store.alarms import set_alarms
 from agent.store.database import Store
+from agent.wordings import delivery as words
 
 COPIED_STORE_ALARM = "post copied store"
 # A restored station can close one period a second time, from the samples in its backup.
@@ -25,8 +26,8 @@ def watch_for_copies(store: Store, station: str, records: list[Record], now_s: i
     if ends_s == before:
         return
     store.set_meta(key, json.dumps([ends_s, until_s]))
-    text = f"Periods of {station} arrive twice with different values: two PCs may run copies of one store"
-    wanted = {COPIED_STORE_ALARM: text} if len(ends_s) == PERIODS_FOR_ALARM else {}
+    text = words.COPIED_STORE(station=station)
+    wanted: dict[str, str] = {COPIED_STORE_ALARM: text} if len(ends_s) == PERIODS_FOR_ALARM else {}
     set_alarms(store, station, (COPIED_STORE_ALARM,), wanted, now_s, at_post=True)
 
 

@@ -14,6 +14,7 @@ from agent.store.alarms import log_event
 from agent.store.database import STORE_NAME, Store
 from agent.store.documents import find_garbled
 from agent.store.salvage import Salvage, opened_damaged
+from agent.wordings import delivery as words
 
 log = logging.getLogger(__name__)
 
@@ -88,12 +89,13 @@ def _salvage(aside: Path, store: Store, stations: list[str], now_s: int) -> None
             salvage.copy_state()
             salvage.copy_values()
         counts = salvage.counts
-        outcome = f"records salvaged: {counts['records']}; unreadable places: {counts['unreadable']}"
+        text = words.POST_SALVAGED(
+            folder=aside.name, records=counts["records"], unreadable=counts["unreadable"]
+        )
     except sqlite3.Error as error:
         if not is_damage(error):
             raise
-        outcome = f"it could not be salvaged: {error}"
-    text = f"The post's store was damaged and set aside in {aside.name}; {outcome}"
+        text = words.POST_NOT_SALVAGED(folder=aside.name, cause=str(error))
     log.error("%s", text)
     with store.transaction():
         # A salvage may queue records for delivery, and a post delivers to nobody.

@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass, field
 
 from agent.store.alarms import log_event, set_alarms
 from agent.store.database import Store
+from agent.wordings import delivery as words
 
 SECOND_STORE_ALARM = "post second store"
 MAX_STORES = 32
@@ -49,7 +50,7 @@ def admit(store: Store, station: str, store_id: str | None, now_s: int, silent_a
         senders.clash_s = senders.accepted_s[holder] = now_s
     elif not is_recent(senders.accepted_s[holder]):
         senders.holder, senders.clash_s = store_id, None
-        _report(store, station, now_s, f"Store {store_id} takes over from store {holder}, which is silent")
+        _report(store, station, now_s, words.TAKES_OVER(store=store_id, holder=holder))
     else:
         senders.clash_s = now_s
         if senders.ranks[store_id] < senders.ranks[holder] and is_recent(senders.accepted_s[store_id]):
@@ -57,8 +58,8 @@ def admit(store: Store, station: str, store_id: str | None, now_s: int, silent_a
     if senders.holder == store_id:
         senders.accepted_s[store_id] = now_s
     if had_clash != (senders.clash_s is not None):
-        text = f"Two stores send as {station}: {holder} and {store_id}. Stop one PC, or give it its own id"
-        wanted = {} if had_clash else {SECOND_STORE_ALARM: text}
+        text = words.TWO_STORES(station=station, holder=holder, other=store_id)
+        wanted: dict[str, str] = {} if had_clash else {SECOND_STORE_ALARM: text}
         set_alarms(store, station, (SECOND_STORE_ALARM,), wanted, now_s, at_post=True)
     store.set_meta(key, json.dumps(asdict(senders)))
     return senders.ranks[store_id] if senders.holder == store_id else None
@@ -66,7 +67,7 @@ def admit(store: Store, station: str, store_id: str | None, now_s: int, silent_a
 
 def _enrol(store: Store, station: str, senders: Senders, store_id: str, now_s: int) -> None:
     if senders.holder:
-        _report(store, station, now_s, f"A new store, {store_id}, sends in place of store {senders.holder}")
+        _report(store, station, now_s, words.STORE_REPLACED(store=store_id, holder=senders.holder))
     senders.ranks[store_id] = max(senders.ranks.values(), default=-1) + 1
     senders.accepted_s[store_id] = now_s
     senders.holder = store_id

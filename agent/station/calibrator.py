@@ -13,6 +13,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from agent.causes import as_cause
 from agent.config.station import StationConfig
 from agent.core import codes, sequence
 from agent.core.basis import Sample
@@ -21,6 +22,7 @@ from agent.core.sequence import NoticedRun, Run, coded_channels
 from agent.errors import OperationError
 from agent.evidence.at_station import record_run
 from agent.evidence.ledger import Ledger
+from agent.phrases import Term, Time
 from agent.station.active_run import ActiveRun, gives_way, interfere, run_context
 from agent.station.calibrator_watch import CalibratorWatch
 from agent.station.freshness import (
@@ -38,7 +40,8 @@ from agent.station.valve_check import FIRST_WAIT_S, VALVES_KNOWN_KEY, ValveCheck
 from agent.store.alarms import clear_alarm, log_event, raise_alarm
 from agent.store.database import Store
 from agent.store.gas_times import GasTime, gas_times, note_gas_times
-from agent.times import DAY_S, HOUR_S, format_time
+from agent.times import DAY_S, HOUR_S
+from agent.wordings import station as words
 
 log = logging.getLogger(__name__)
 
@@ -280,20 +283,14 @@ class Calibrator:
         self._active.append(ActiveRun(run, run_context(f"found-{plan['name']}-{self._time_s}", "start")))
 
     def _report_left_on_gas(self) -> None:
-        wanted = {}
+        wanted: dict[str, str] = {}
         for active in self._active:
             if active.on_gas and self._time_s - active.on_gas[0] > LONGEST_ON_GAS_S:
                 since_s, channel = active.on_gas
-                wanted[f"left on gas:{channel}"] = (
-                    f"The analyser of {channel} has been on calibration gas since {format_time(since_s)}, "
-                    "and its data stay coded. Put it back on sample at its front panel."
-                )
+                wanted[f"left on gas:{channel}"] = words.ANALYSER_ON_GAS(channel=channel, since=Time(since_s))
         for name, since_s in self._watch.on_gas_since_s().items():
             if self._time_s - since_s > LONGEST_ON_GAS_S:
-                wanted[f"left on gas:{name}"] = (
-                    f"Calibrator {name} has not been seen in standby since {format_time(since_s)}, "
-                    "and the data of the analysers that it feeds stay coded. Put it in standby."
-                )
+                wanted[f"left on gas:{name}"] = words.CALIBRATOR_ON_GAS(name=name, since=Time(since_s))
         if wanted != self._left_on_gas:
             match_alarms(self.store, self.station.id, "left on gas:", wanted, self._time_s)
             self._left_on_gas = wanted
@@ -391,17 +388,15 @@ class Calibrator:
 
     def _prepare_start(self, plan: Plan, context: dict[str, str]) -> Callable[[], None]:
         if self.clock_problem:
-            raise OperationError(f"a check needs the right time, but {self.clock_problem}")
+            raise OperationError(words.NEEDS_TIME(cause=self.clock_problem))
         if self.store.is_in_memory:
-            raise OperationError(
-                "the disk cannot be written, so a power cut could leave gas flowing unnoticed"
-            )
+            raise OperationError(words.NEEDS_DISK())
         if any(map(self._watch.reaches, plan["channels"])):
-            raise OperationError("a calibrator was started outside a sequence, and its gas may be there")
+            raise OperationError(words.OUTSIDE_GAS())
         kept = [active for active in self._active if not gives_way(active, plan)]
         for active in kept:
             if interfere(active.run.plan, plan):
-                raise OperationError(f"{active.run.plan['name']!r} is using the same analyser or valves")
+                raise OperationError(words.IN_USE(name=repr(active.run.plan["name"])))
         kept.append(ActiveRun(Run(plan, self._now_s, self._time_s), context))
         notes = json.dumps([active.note() for active in kept])
         self.store.set_meta(NOTES_KEY, notes)
@@ -432,7 +427,7 @@ class Calibrator:
     def _check_scheduled(self, name: str, run_id: str) -> None:
         """With nobody there, an edit is taken up only if it concerns this sequence."""
         if self.maintenance.keys() & coded_channels(self.station.sequences[name]):
-            raise OperationError("its channels are under maintenance")
+            raise OperationError(words.UNDER_MAINTENANCE())
         changed = changed_file(self.station)
         if changed and settings_used(changed, name) != settings_used(self.station, name):
             with self.store.transaction():
@@ -448,7 +443,7 @@ class Calibrator:
                 context = run_context(f"{name}-{day}", "schedule")
                 start = self._prepare_start(self.station.sequences[name], context)
             except OperationError as error:
-                text = f"{name} was skipped: {error}"
+                text = words.SKIPPED(name=name, cause=as_cause(error))
                 log_event(self.store, self.station.id, self._time_s, text)
                 if isinstance(error, StaleSettings):
                     raise_alarm(self.store, self.station.id, f"settings:{name}", self._time_s, text)
@@ -469,8 +464,7 @@ class Calibrator:
     def _update_alarms(self) -> None:
         for active in self._active:
             run, place = active.run, (self.store, self.station.id, f"gas path:{active.run.plan['name']}")
-            if run.prompt() and run.failure:
-                text = f"{run.plan['name']}: data stay coded. {run.prompt()}"
-                raise_alarm(*place, self._time_s, f"{text} Confirm on the page, or with calibrate --answer.")
+            if (prompt := run.prompt()) and run.failure:
+                raise_alarm(*place, self._time_s, words.GAS_PATH(name=run.plan["name"], prompt=Term(prompt)))
             elif run.state in (sequence.RECOVERING, sequence.DONE):
                 clear_alarm(*place, self._time_s)

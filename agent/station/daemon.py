@@ -32,6 +32,7 @@ from agent.station.recordings import Recordings
 from agent.station.side_threads import SideThreads
 from agent.station.timekeeping import Timekeeper
 from agent.times import HOUR_S
+from agent.wordings import station as words
 from drivers.links.trace import Trace
 
 if TYPE_CHECKING:
@@ -279,7 +280,7 @@ class Daemon:
             "clock": self._timekeeper.problem,
             "state unknown": hold_condition(self._calibrator.maintenance),
             "clock skew": skew_condition(skew_s),
-            "disk": disk_error and f"the disk cannot be written ({disk_error}); values are held in memory",
+            "disk": disk_error and words.DISK(cause=disk_error),
         }
         self._health.judge(self._clock.monotonic_s(), self._pollers.states(), self._last_polled, conditions)
         try:

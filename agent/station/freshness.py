@@ -11,6 +11,7 @@ from agent.config.station import StationConfig, content_digest, read_station
 from agent.errors import OperationError
 from agent.store.alarms import log_event
 from agent.store.database import Store
+from agent.wordings import station as words
 from userfiles.errors import InputError
 from userfiles.settings import load_toml
 
@@ -33,7 +34,7 @@ def changed_file(running: StationConfig) -> StationConfig | None:
         digest = content_digest(top)
         return None if digest == running.file_digest else read_station(top, digest)
     except InputError as error:
-        raise StaleSettings(f"the station file is no longer valid, so correct it first: {error}") from None
+        raise StaleSettings(words.FILE_INVALID(cause=str(error))) from None
 
 
 def settings_used(station: StationConfig, sequence: str) -> object:
@@ -54,7 +55,7 @@ def ask_for_reload(
 ) -> None:
     """Asks once for each run. A second call means that the reload did not come, and raises StaleSettings."""
     if (changed.id, changed.data_dir) != (running.id, running.data_dir):
-        raise StaleSettings("the station file has a new id or data_dir: restart the daemon")
+        raise StaleSettings(words.NEEDS_RESTART())
     # Kept in the store, because a reload that fails also ends in a new daemon, on the old settings.
     asked = json.loads(store.get_meta(_ASKED_KEY, "[]"))
     if [run_id, changed.file_digest] in asked:
@@ -66,7 +67,7 @@ def ask_for_reload(
         raise _not_taken_up(str(error)) from None
     asked.append([run_id, changed.file_digest])
     store.set_meta(_ASKED_KEY, json.dumps(asked[-_ASKED_KEPT:]))
-    log_event(store, running.id, time_s, "The station file has changed, so a sequence waits for a reload")
+    log_event(store, running.id, time_s, words.AWAITS_RELOAD())
 
 
 def check_same_file(running: StationConfig, path: str | None, digest: str | None) -> None:
@@ -89,8 +90,4 @@ def _reload_problem(data_dir: Path) -> str:
 
 
 def _not_taken_up(problem: str) -> StaleSettings:
-    cause = problem or "only `run` reloads, and not while `status` shows trouble with the disk or the clock"
-    return StaleSettings(
-        f"the station file has changed, and the daemon could not take it up ({cause}). "
-        "Put that right, or restart the daemon"
-    )
+    return StaleSettings(words.NOT_TAKEN_UP(cause=problem or words.CANNOT_RELOAD()))

@@ -3,12 +3,15 @@
 import json
 from typing import Any
 
+from agent.causes import as_cause, cause_text
 from agent.core import codes
 from agent.core.basis import Sample
 from agent.core.exact import NANO
+from agent.phrases import Number, Term
 from agent.station.levels import LevelWatch
 from agent.store.alarms import active_alarms, clear_alarm, log_event, raise_alarm
 from agent.store.database import Store
+from agent.wordings import station as words
 
 # A link or a channel must be bad for this long, so that one lost reply wakes nobody.
 PATIENCE_S = 300
@@ -47,21 +50,23 @@ class Health:
         at_once: dict[str, str],
     ) -> None:
         """`at_once` are further conditions, by alarm key; an empty text means that all is well."""
-        bad = {
-            f"instrument:{name}": f"{name} does not answer: {link['error']}"
+        bad: dict[str, str] = {
+            f"instrument:{name}": words.NO_ANSWER(name=name, cause=as_cause(link["error"]))
             for name, link in links.items()
             if link["state"] == "down"
         }
         for name, sample in samples.items():
             if sample.code in (codes.FAULT, codes.ABERRANT, codes.WARNING):
-                bad[f"channel:{name}"] = f"{name}: {codes.MEANINGS[sample.code]} ({sample.cause})"
+                meaning = Term(codes.MEANINGS[sample.code])
+                bad[f"channel:{name}"] = words.BAD_CHANNEL(
+                    name=name, meaning=meaning, cause=as_cause(sample.cause)
+                )
         for name, (low, high) in self._shelter_ranges.items():
             last = samples.get(name)
             celsius = last.value_nano / NANO if last and last.value_nano is not None else None
             if celsius is not None and not low <= celsius <= high:
-                bad[f"shelter:{name}"] = (
-                    f"the shelter is at {celsius:.1f} °C, outside the {low:g} to {high:g} °C that the "
-                    "budget assumes"
+                bad[f"shelter:{name}"] = words.SHELTER(
+                    celsius=Number(f"{celsius:.1f}"), low=Number(f"{low:g}"), high=Number(f"{high:g}")
                 )
         self._bad_since_s = {key: self._bad_since_s.get(key, monotonic_s) for key in bad}
         lasting = {
@@ -75,7 +80,7 @@ class Health:
             if "serial_mismatch" in link
         }
         self._undecided = {key for key, text in serials.items() if text is None} | self._levels.undecided
-        self._mismatches = {key: text for key, text in serials.items() if text}
+        self._mismatches = {key: cause_text(text) for key, text in serials.items() if text}
         self.conditions = lasting | self._mismatches | {key: text for key, text in at_once.items() if text}
 
     def write(self, store: Store, time_s: int) -> bool:
@@ -114,4 +119,5 @@ def skew_condition(skew_s: float | None) -> str:
     """`skew_s` is the station's clock less the post's."""
     if skew_s is None or abs(skew_s) <= MAX_SKEW_S:
         return ""
-    return f"the station's clock is {abs(skew_s):.0f} s {'ahead of' if skew_s > 0 else 'behind'} the post's"
+    template = words.CLOCK_AHEAD if skew_s > 0 else words.CLOCK_BEHIND
+    return template(seconds=round(abs(skew_s)))

@@ -14,6 +14,7 @@ from agent.store.documents import find_garbled
 from agent.store.retention import LOST_ALARM, pragma, tidy
 from agent.store.salvage import Salvage, opened_damaged
 from agent.times import DAY_S
+from agent.wordings import store as words
 
 MEMORY_QUOTA_BYTES = 32 * 10**6
 DAMAGED_STORES_KEPT = 3
@@ -67,9 +68,11 @@ class Housekeeping:
             salvage = Salvage(damaged, store)
             salvage.copy_values()
         counts = salvage.counts
-        text = (
-            f"Salvaged {counts['records']} records and {counts['samples']} samples from {folder.name}; "
-            f"{counts['unreadable']} places were unreadable"
+        text = words.SALVAGED(
+            records=counts["records"],
+            samples=counts["samples"],
+            folder=folder.name,
+            unreadable=counts["unreadable"],
         )
         with store.transaction():
             log_event(store, self._station.id, now_s, text)

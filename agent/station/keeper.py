@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from agent.causes import as_cause
 from agent.config.station import StationConfig
 from agent.evidence.ledger import Ledger
 from agent.files import sync_folder, write_atomically
@@ -30,6 +31,7 @@ from agent.store.records import Records
 from agent.store.retention import free_pages
 from agent.store.rework import EVIDENCE_LOST_KEY
 from agent.store.salvage import Salvage, opened_damaged
+from agent.wordings import store as words
 
 log = logging.getLogger(__name__)
 
@@ -195,7 +197,7 @@ class Keeper:
         )
         aside.mkdir()
         (aside / _STATE_PENDING).touch()
-        text = f"The store was damaged ({error}) and set aside in {aside.name}"
+        text = words.DAMAGED(cause=as_cause(error), folder=aside.name)
         log.error("%s", text)
         store = self._open_disk(now_s)
         with store.transaction():

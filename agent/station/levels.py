@@ -9,6 +9,8 @@ from agent.core import codes
 from agent.core.basis import Sample
 from agent.core.exact import NANO
 from agent.metrology.plausibility import PROOF_OF_SCALE_PPB, adds_up, is_too_high, is_too_low
+from agent.phrases import Number
+from agent.wordings import station as words
 
 RAISE_AFTER_S = 900
 # Real air can stay near zero for a while, but a real analyser's noise does not for this long.
@@ -113,24 +115,20 @@ class LevelWatch:
         pollutant = channel.pollutant_name or ""
         is_proven = any(levels.get(each, 0) >= PROOF_OF_SCALE_PPB for each in self._beside.get(name, ()))
         if is_too_high(pollutant, level):
-            side, patience_s = "high", RAISE_AFTER_S
+            template, patience_s = words.LEVEL_HIGH, RAISE_AFTER_S
         elif is_too_low(pollutant, level) and not is_proven:
-            side, patience_s = "low", RAISE_LOW_AFTER_S
+            template, patience_s = words.LEVEL_LOW, RAISE_LOW_AFTER_S
         else:
             return _WELL
         value = level * float(channel.unit_per_test_unit)
-        return Verdict(
-            f"{name} is {value:.6g} {channel.unit}, implausibly {side} for ambient air. A wrong unit could "
-            f"make it 1000 times too {side}: compare with the analyser's display",
-            patience_s,
-        )
+        return Verdict(template(name=name, value=value, unit=channel.unit), patience_s)
 
 
 def _judge_sum(names: list[str], no_ppb: float, no2_ppb: float, nox_ppb: float) -> Verdict:
     if adds_up(no_ppb, no2_ppb, nox_ppb):
         return _WELL
-    return Verdict(
-        f"{names[0]} + {names[1]} is {no_ppb + no2_ppb:.1f} ppb, but {names[2]} is {nox_ppb:.1f} ppb: "
-        "check each channel's unit and its place in the reply",
-        RAISE_AFTER_S,
+    no, no2, nox = names
+    text = words.WRONG_SUM(
+        no=no, no2=no2, nox=nox, sum_ppb=Number(f"{no_ppb + no2_ppb:.1f}"), nox_ppb=Number(f"{nox_ppb:.1f}")
     )
+    return Verdict(text, RAISE_AFTER_S)

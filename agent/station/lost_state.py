@@ -8,8 +8,9 @@ from agent.store.database import Store
 from agent.store.decisions import EVIDENCE_KINDS
 from agent.store.documents import damaged_document
 from agent.store.rework import EVIDENCE_LOST_KEY
+from agent.wordings import station as words
 
-_NOTE = "The store could not be read, so the state of gas paths, maintenance and checks is unknown"
+_NOTE = words.STATE_UNKNOWN()
 
 
 def check_evidence(store: Store) -> None:
@@ -32,4 +33,4 @@ def hold_condition(maintenance: dict[str, Maintenance]) -> str:
     """The alarm's text while `hold_values` is in force, and else nothing."""
     if not any(entry.note == _NOTE for entry in maintenance.values()):
         return ""
-    return f"{_NOTE}. Values are coded M. Check the analysers, then end it with `aqstation maintenance off`."
+    return words.VALUES_HELD(cause=_NOTE)

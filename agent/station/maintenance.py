@@ -3,10 +3,11 @@
 import json
 from dataclasses import asdict, dataclass, replace
 
+from agent.phrases import Time
 from agent.store import maintenance
 from agent.store.alarms import log_event
 from agent.store.database import Store
-from agent.times import format_time
+from agent.wordings import station as words
 
 MAX_MAINTENANCE_S = maintenance.LONGEST_S
 MAINTENANCE_KEY = maintenance.KEY
@@ -60,8 +61,13 @@ def set_maintenance(
         if seconds:
             kept |= dict.fromkeys(channels, Maintenance(now_s + seconds, operator, note))
         _write(store, kept)
-        change = f"on until {format_time(now_s + seconds)}" if seconds else "off"
-        text = f"Maintenance {change}: {', '.join(channels)}" + (f". {note}" if note else "")
+        names = ", ".join(channels)
+        if seconds:
+            text = words.MAINTENANCE_ON(until=Time(now_s + seconds), channels=names)
+        else:
+            text = words.MAINTENANCE_OFF(channels=names)
+        if note:
+            text = words.WITH_NOTE(event=text, note=note)
         until_s = dict.fromkeys(channels, now_s + seconds)
         log_event(store, station, now_s, text, operator, maintenance_until_s=until_s, **details)
 

@@ -14,6 +14,7 @@ from agent.errors import OperationError
 from agent.station.clock import Clock
 from agent.station.daemon import Daemon
 from agent.station.freshness import RELOAD_ANSWER, RELOAD_REQUEST
+from agent.wordings import station as words
 from drivers.links.trace import Trace
 from userfiles.errors import InputError
 
@@ -77,7 +78,7 @@ class Service:
         if previous:
             self._answer(problem)
         else:
-            self.daemon.note("The daemon started")
+            self.daemon.note(words.STARTED())
 
     def _on_progress(self) -> None:
         if time.monotonic() - self._fed_at_s >= FEED_EVERY_S:
@@ -101,7 +102,7 @@ class Service:
         return station
 
     def _answer(self, problem: str) -> None:
-        text = f"The station file was refused, and the old one kept: {problem}" if problem else "Reloaded"
+        text = words.FILE_REFUSED(cause=problem) if problem else words.RELOADED()
         self.daemon.note(text)
         with suppress(OSError):
             self._request.with_name(RELOAD_ANSWER).write_text(json.dumps({"version": 1, "problem": problem}))

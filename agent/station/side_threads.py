@@ -5,12 +5,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+from agent.causes import alarm_subject, as_cause
 from agent.config.station import StationConfig
 from agent.evidence.ledger import Ledger
 from agent.evidence.reviser import Reviser
 from agent.station.background import Background
 from agent.station.housekeeping import Housekeeping
 from agent.store.database import Store
+from agent.wordings import station as words
 
 if TYPE_CHECKING:
     from agent.uplink.sender import Sender
@@ -79,4 +81,8 @@ class SideThreads:
                 thread.wake()
 
     def problems(self) -> dict[str, str]:
-        return {chore.name: f"{chore.name}: {chore.error}" for chore in self._chores if chore.error}
+        return {
+            chore.name: words.CHORE_FAILED(chore=alarm_subject(chore.name), cause=as_cause(chore.error))
+            for chore in self._chores
+            if chore.error
+        }

@@ -5,6 +5,7 @@ from agent.metrology.particulates import CHECKS
 from agent.metrology.standards import expiry_warning
 from agent.store.alarms import active_alarms, clear_alarm, set_alarms
 from agent.store.database import Store
+from agent.wordings import station as words
 
 
 def match_alarms(store: Store, station: str, prefix: str, wanted: dict[str, str], time_s: int) -> None:
@@ -23,7 +24,7 @@ def clear_orphaned_alarms(store: Store, station: StationConfig, time_s: int) -> 
         kind, _, name = alarm.key.partition(":")
         if kind == "run" and name not in station.sequences and name not in CHECKS:
             with store.transaction():
-                clear_alarm(store, station.id, alarm.key, time_s, f"{name} is no longer in the station file")
+                clear_alarm(store, station.id, alarm.key, time_s, words.SEQUENCE_GONE(name=name))
 
 
 def update_standard_alarms(store: Store, station: StationConfig, time_s: int) -> None:

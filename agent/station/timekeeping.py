@@ -8,12 +8,14 @@ from dataclasses import dataclass
 
 from agent.core import codes
 from agent.core.basis import Sample
+from agent.phrases import Number, Time
 from agent.station.clock import Clock
 from agent.station.health import MAX_SKEW_S
 from agent.station.pace import lag_s
 from agent.station.recording import MAX_PENDING_SAMPLES, WRONG_BY_S
 from agent.station.recordings import Recordings
-from agent.times import DAY_S, format_time
+from agent.times import DAY_S
+from agent.wordings import station as words
 
 SMALLEST_STEP_S = 1.5
 # A clock that is set by more than this soon after the start was wrong until then.
@@ -82,17 +84,14 @@ class Timekeeper:
         offset_s = self._clock.now_s() - self._clock.monotonic_s()
         step_s, self._offset_s = offset_s - self._offset_s, offset_s
         if abs(step_s) >= SMALLEST_STEP_S:
-            self._note(tick_s, f"The clock stepped by {step_s:+.0f} s")
+            self._note(tick_s, words.CLOCK_STEPPED(seconds=Number(f"{step_s:+.0f}")))
             self._is_confirmed = False
             self.stepped_at_s = time.monotonic()
             self._after_step(round(step_s), tick_s)
             if abs(step_s) > WRONG_BY_S:
                 self._begin_spell()
         if not self._recording.can_record(tick_s, self._is_confirmed):
-            self.problem = (
-                f"the clock reads {format_time(tick_s)}, which is unset or behind the records; "
-                "samples are held until it is set"
-            )
+            self.problem = words.CLOCK_UNUSABLE(time=Time(tick_s))
         elif self.problem:
             self._release(tick_s)
         if not self.problem:
@@ -119,11 +118,8 @@ class Timekeeper:
             # Where recording has gone back since, the later periods are dealt with, and are being replaced.
             before_s = present.from_s if present.from_s is not None and present.from_s <= spell.to_s else None
             self._recording.invalidate(spell.from_s, spell.to_s, before_s)
-            span = f"{format_time(spell.from_s)} to {format_time(spell.to_s)}"
-            self._note(
-                int(self._clock.now_s()),
-                f"Values from {span} are coded {codes.INVALIDATED}: their time was wrong",
-            )
+            text = words.MISDATED(start=Time(spell.from_s), end=Time(spell.to_s), code=codes.INVALIDATED)
+            self._note(int(self._clock.now_s()), text)
             spell.from_s = None
 
     def _after_step(self, step_s: int, tick_s: int) -> None:
@@ -137,11 +133,8 @@ class Timekeeper:
         is_early = self._clock.monotonic_s() - self._started_monotonic_s < DOUBTFUL_FOR_S
         if step_s > WRONG_AT_START_S and is_early and self._doubtful_from_s is not None:
             self._recording.invalidate_since(self._doubtful_from_s)
-            since = format_time(self._doubtful_from_s)
-            self._note(
-                tick_s,
-                f"Values from {since} until the step are coded {codes.INVALIDATED}: their time was wrong",
-            )
+            since = Time(self._doubtful_from_s)
+            self._note(tick_s, words.MISDATED_UNTIL_STEP(start=since, code=codes.INVALIDATED))
             self._doubtful_from_s = self._spells[-1].from_s = None
         if step_s > LONGEST_FILLED_STEP_S:
             self._recording.skip_to(tick_s)
@@ -155,9 +148,7 @@ class Timekeeper:
                 n_kept += self._recording.add(sample)
                 # It has its time from the present clock, and is wrong if that is.
                 self._spells[-1].from_s = self._spells[-1].from_s or sample.time_s
-        self._note(
-            tick_s, f"The clock is usable again; {n_kept} of {self._n_held} held samples were recorded"
-        )
+        self._note(tick_s, words.CLOCK_USABLE(kept=n_kept, held=self._n_held))
         if not self._is_confirmed:
             self._doubtful_from_s = min(tick_s, self._held[0].time_s) if n_kept else tick_s
         self._held.clear()

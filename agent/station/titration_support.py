@@ -10,6 +10,7 @@ from agent.station.maintenance import set_maintenance, under_maintenance
 from agent.station.status import station_status
 from agent.station.storage import open_store
 from agent.times import HOUR_S, parse_time
+from agent.wordings import station as words
 
 _SOUND_CODES = ("A", "M", "Z", "C")
 _STALE_AFTER_SAMPLES = 3
@@ -47,7 +48,7 @@ def hold_maintenance(station: StationConfig, name: str, operator: str, now_s: in
             and (each.name not in held or held[each.name].until_s < now_s + HOUR_S)
         ]
         if lapsing:
-            set_maintenance(store, station.id, lapsing, now_s, 2 * HOUR_S, operator, "titration")
+            set_maintenance(store, station.id, lapsing, now_s, 2 * HOUR_S, operator, words.TITRATION())
 
 
 def store_result(station: StationConfig, result: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from agent.phrases import phrase_fields, read_phrase
 from agent.store.database import Store
 
 MAX_TEXT_CHARACTERS = 2000
@@ -41,14 +42,18 @@ def _raised(store: Store, station: str) -> dict[str, Alarm]:
     last_id, digests = json.loads(store.get_meta(RAISED_PREFIX + station, "[0, []]"))
     # At a post, the queued documents are its own.
     rows = store.connection.execute(
-        """SELECT json_extract(text, '$.body.key'), time_s, json_extract(text, '$.body.text'),
+        """SELECT json_extract(text, '$.body.key'), time_s, CAST(json_extract(text, '$.body') AS BLOB),
                   json_extract(text, '$.body.raised'), digest, max(id)
            FROM documents WHERE station = ? AND kind = 'alarm' AND json_valid(text)
                AND (id > ? OR queued OR digest IN (SELECT value FROM json_each(?)))
            GROUP BY 1 ORDER BY 2""",
         (station, last_id, json.dumps(digests)),
     )
-    return {str(digest): Alarm(key, since_s, text) for key, since_s, text, is_on, digest, _ in rows if is_on}
+    return {
+        str(digest): Alarm(key, since_s, read_phrase(json.loads(body.decode(errors="replace"))))
+        for key, since_s, body, is_on, digest, _ in rows
+        if is_on
+    }
 
 
 def raise_alarm(store: Store, station: str, key: str, time_s: int, text: str) -> None:
@@ -72,18 +77,25 @@ def set_alarms(
     # A post holds the alarms of many stations.
     scope = f"{station}:" if at_post else ""
     for key in sorted(raised.keys() | wanted.keys()):
-        text = wanted.get(key, "")[:MAX_TEXT_CHARACTERS]
-        if text != raised.get(key):
+        text = wanted.get(key, "")
+        # Only the English is compared, so an alarm from before there were phrases is not raised anew.
+        if text[:MAX_TEXT_CHARACTERS] != raised.get(key):
             changes = store.get_meta(f"alarm:{scope}{key}", 0)
             change = changes + (2 if changes % 2 == bool(text) else 1)
             store.set_meta(f"alarm:{scope}{key}", change)
-            body = {"key": key, "raised": bool(text), "text": text, "change": change}
+            body = {"key": key, "raised": bool(text), **_text_fields(text), "change": change}
             store.documents.add(station, "alarm", time_s, body)
 
 
 def log_event(store: Store, station: str, time_s: int, text: str, operator: str = "", **details: Any) -> None:
-    body = {"text": text[:MAX_TEXT_CHARACTERS], "operator": operator, **details}
+    body = {**_text_fields(text), "operator": operator, **details}
     store.documents.add(station, "event", time_s, body)
+
+
+def _text_fields(text: str) -> dict[str, Any]:
+    if len(text) > MAX_TEXT_CHARACTERS:
+        return {"text": text[:MAX_TEXT_CHARACTERS]}
+    return {"text": str(text), **phrase_fields(text)}
 
 
 def _set(store: Store, station: str, key: str, time_s: int, text: str, raised: bool) -> None:
@@ -91,5 +103,5 @@ def _set(store: Store, station: str, key: str, time_s: int, text: str, raised: b
     changes = store.get_meta(f"alarm:{key}", 0)
     if changes % 2 != raised:
         store.set_meta(f"alarm:{key}", changes + 1)
-        body = {"key": key, "raised": raised, "text": text[:MAX_TEXT_CHARACTERS], "change": changes + 1}
+        body = {"key": key, "raised": raised, **_text_fields(text), "change": changes + 1}
         store.documents.add(station, "alarm", time_s, body)

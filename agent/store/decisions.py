@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar
 
+from agent.phrases import Number, Phrase, Time
 from agent.store.database import Store
 from agent.store.documents import SHAPE_ERRORS, Document
-from agent.times import EARLIEST_S, LATEST_S, format_time
+from agent.times import EARLIEST_S, LATEST_S
+from agent.wordings import evidence as words
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +23,12 @@ RESTORE = "restore"
 CORRECT = "correct"
 WITHDRAW = "withdraw"
 ACTIONS = (INVALIDATE, RESTORE, CORRECT, WITHDRAW)
+_ACTION_WORDS = {
+    INVALIDATE: words.INVALIDATION,
+    RESTORE: words.RESTORATION,
+    CORRECT: words.CORRECTION_BY_CHECKS,
+    WITHDRAW: words.WITHDRAWAL,
+}
 GAIN_RANGE = (0.1, 10)
 LARGEST_OFFSET = 1e6
 # Format 1 kept a check that `verify` took back only as this line of the logbook.
@@ -52,9 +60,17 @@ class GainAndOffset:
         return None
 
     def __str__(self) -> str:
-        gain = "" if self.gain_U_percent is None else f"gain {self.gain:g} ± {self.gain_U_percent:g} %"
-        offset = "" if self.offset_U is None else f"offset {self.offset:+g} ± {self.offset_U:g}"
-        return " and ".join(filter(None, (gain, offset)))
+        return str(self.describe())
+
+    def describe(self) -> str:
+        parts = []
+        if self.gain_U_percent is not None:
+            parts.append(words.GAIN(gain=float(self.gain), U_percent=float(self.gain_U_percent)))
+        if self.offset_U is not None:
+            parts.append(words.OFFSET(offset=Number(f"{self.offset:+g}"), U=float(self.offset_U)))
+        if len(parts) == 2:
+            return words.GAIN_AND_OFFSET(gain=parts[0], offset=parts[1])
+        return parts[0] if parts else ""
 
 
 @dataclass(frozen=True)
@@ -109,12 +125,17 @@ class Decision:
         return body | {"channels": list(self.channels), "from_s": self.from_s, "to_s": self.to_s}
 
     def describe(self) -> str:
-        what = self.target or (
-            f"{', '.join(self.channels)} from {format_time(self.from_s)} to {format_time(self.to_s)}"
+        what = self.target or words.RANGE(
+            channels=", ".join(self.channels), start=Time(self.from_s), end=Time(self.to_s)
         )
-        if self.action == CORRECT:
-            what += f" by {'the checks' if self.is_by_checks else self.figures}"
-        return f"{self.action} {what}{' at the post' if self.is_from_post else ''}: {self.reason}"
+        if self.action == CORRECT and self.figures and not self.is_by_checks:
+            decision = words.CORRECTION(what=what, figures=self.figures.describe())
+        elif self.action in _ACTION_WORDS:
+            decision = _ACTION_WORDS[self.action](what=what)
+        else:  # From a later version.
+            decision = Phrase(f"{self.action} {what}")
+        template = words.DECIDED_AT_POST if self.is_from_post else words.DECIDED
+        return template(decision=decision, reason=self.reason)
 
 
 @dataclass(frozen=True)
@@ -125,7 +146,11 @@ class Identity:
     serial: str | None
 
     def __str__(self) -> str:
-        return (self.model or "no model") + (f", serial {self.serial}" if self.serial else "")
+        return str(self.describe())
+
+    def describe(self) -> str:
+        model = self.model or words.NO_MODEL()
+        return words.WITH_SERIAL(model=model, serial=self.serial) if self.serial else model
 
 
 @dataclass(frozen=True)
@@ -148,7 +173,9 @@ class Swap:
         }
 
     def describe(self) -> str:
-        return f"the analyser of {', '.join(self.channels)} changed from {self.before} to {self.after}"
+        return words.SWAPPED(
+            channels=", ".join(self.channels), before=self.before.describe(), after=self.after.describe()
+        )
 
 
 def next_number(store: Store, station: str) -> int:

@@ -3,9 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from agent.phrases import Time
 from agent.store.alarms import log_event, raise_alarm
 from agent.store.database import Store
-from agent.times import DAY_S, HOUR_S, format_time
+from agent.times import DAY_S, HOUR_S
+from agent.wordings import store as words
 
 ROWS_PER_DROP = 1000
 # So that a clock wrongly set years ahead cannot empty the store at once.
@@ -48,8 +50,8 @@ def tidy(store: Store, station: str, retention: Retention, quota_bytes: int, now
     recent_s = now_s - HOUR_S
     while used_bytes(store) > quota_bytes and (
         drops.samples(recent_s)
-        or drops.records("delivered records", _DELIVERED, recent_s)
-        or drops.records("undelivered records", "true", recent_s)
+        or drops.records(words.DELIVERED_RECORDS(), _DELIVERED, recent_s)
+        or drops.records(words.UNDELIVERED_RECORDS(), "true", recent_s)
     ):
         pass
     drops.log()
@@ -68,13 +70,13 @@ def free_pages(store: Store, station: str, wanted_bytes: int, now_s: int) -> boo
 
 def _age_records(store: Store, drops: "_Drops", before_s: int) -> None:
     """Drops one batch, and then up to a day's worth more, however many records a day holds."""
-    if not drops.records("delivered records", _DELIVERED, before_s):
+    if not drops.records(words.DELIVERED_RECORDS(), _DELIVERED, before_s):
         return
     query = f"SELECT min(end_s) FROM records WHERE {_DELIVERED}"
     (oldest_s,) = store.connection.execute(query).fetchone()
     if oldest_s is not None:
         before_s = min(before_s, oldest_s + MOST_SECONDS_AGED_PER_PASS)
-        while drops.records("delivered records", _DELIVERED, before_s):
+        while drops.records(words.DELIVERED_RECORDS(), _DELIVERED, before_s):
             pass
 
 
@@ -93,7 +95,7 @@ class _Drops:
                    (SELECT time_s FROM samples WHERE time_s < ? ORDER BY time_s LIMIT ?)) RETURNING time_s""",
                 (before_s, ROWS_PER_DROP),
             ).fetchall()
-        return self._count("samples", [time_s for (time_s,) in rows])
+        return self._count(words.SAMPLES(), [time_s for (time_s,) in rows])
 
     def records(self, what: str, condition: str, before_s: int) -> bool:
         """In the order of issue, so a revision never goes before the record that it corrects."""
@@ -109,11 +111,11 @@ class _Drops:
 
     def log(self) -> None:
         for what, count in self._counts.items():
-            first, last = map(format_time, self._spans[what])
-            text = f"Dropped {count} {what}, from {first} to {last}, for retention or space"
+            first, last = map(Time, self._spans[what])
+            text = words.DROPPED(count=count, what=what, start=first, end=last)
             with self._store.transaction():
                 log_event(self._store, self._station, self._now_s, text)
-                if what == "undelivered records":
+                if what == words.UNDELIVERED_RECORDS():
                     raise_alarm(self._store, self._station, LOST_ALARM, self._now_s, text)
 
     def _count(self, what: str, times_s: list[int]) -> bool:

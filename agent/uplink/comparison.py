@@ -10,6 +10,7 @@ from agent.store.holdings import MODULUS, checksums_by_day, first_whole_day, que
 from agent.times import DAY_S, LATEST_S
 from agent.uplink import wire
 from agent.uplink.link import DeliveryError
+from agent.wordings import delivery as words
 
 COMPARE_EVERY_S = DAY_S
 # By day, what the post holds beyond this store: rows that a restored station has lost.
@@ -88,7 +89,7 @@ class Comparison:
     def _report_new_store(self, store: Store, now_s: int) -> None:
         if store.get_meta(_NEW_STORE_KEY):
             return
-        text = "This is a new store: the backlog, calibrations and maintenance of the last one are not in it"
+        text = words.NEW_STORE()
         log.warning("%s", text)
         with store.transaction():
             store.set_meta(_NEW_STORE_KEY, 1)

@@ -2,10 +2,12 @@
 
 import logging
 
+from agent.causes import as_cause
 from agent.store.bases import digest_of
 from agent.store.database import Store
 from agent.uplink import wire
 from agent.uplink.link import DeliveryError, TooLargeError
+from agent.wordings import delivery as words
 
 BATCH_DOCUMENTS = 50
 BATCH_BYTES = 64 * 1024  # A larger document travels alone.
@@ -89,7 +91,7 @@ class DocumentQueue:
         self._lone_failures = 0
 
     def _note(self, cause: str) -> None:
-        error = f"documents are kept undelivered: {cause}"
+        error = words.DOCUMENTS_KEPT(cause=as_cause(cause))
         if error != self.error:
             log.warning("uplink: %s", error)
         self.error = error

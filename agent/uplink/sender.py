@@ -13,6 +13,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from agent.causes import as_cause
 from agent.core.record import Record
 from agent.store.bases import basis_text
 from agent.store.database import Store
@@ -26,6 +27,7 @@ from agent.uplink.documents import DocumentQueue
 from agent.uplink.held_back import HeldBackAlarms
 from agent.uplink.http_link import HttpLink
 from agent.uplink.link import DeliveryError, Link, TooLargeError
+from agent.wordings import delivery as words
 
 BATCH_RECORDS = 500
 SMALLEST_BATCH_RECORDS = 16
@@ -212,7 +214,7 @@ class Sender:
         """Raises or clears the alarms about what was set aside. Returns whether any changed."""
         records_cause = self._state["error"] if self._state["refused"] else None
         if store.outbox.n_damaged:
-            records_cause = f"damaged records are kept undelivered: {store.outbox.n_damaged}"
+            records_cause = words.RECORDS_DAMAGED(count=store.outbox.n_damaged)
         causes = {"records": records_cause, "documents": self._documents.error}
         return self._held_back.update(store, causes, int(self._now_s()))
 
@@ -241,7 +243,7 @@ class Sender:
             refused = self._state["refused"] + len(sharing)
             self._state = {
                 **self._state,
-                "error": f"records are kept undelivered: {error}",
+                "error": words.RECORDS_KEPT(cause=as_cause(error)),
                 "refused": refused,
             }
             return others
@@ -285,7 +287,7 @@ class Sender:
             log.info("uplink: the post answers")
         error = self._state["error"] if self._state["refused"] else None
         if answer.refused:
-            error = f"the post refuses records, which are kept: {next(iter(answer.refused.values()))}"
+            error = words.RECORDS_REFUSED(cause=as_cause(next(iter(answer.refused.values()))))
             if error != self._state["error"]:
                 log.warning("uplink: %s", error)
         refused = self._state["refused"] + len(answer.refused)

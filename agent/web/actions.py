@@ -10,9 +10,10 @@ from agent.store.alarms import log_event
 from agent.times import HOUR_S
 from agent.web.access import Refusal
 from agent.web.visit import NOT_FOUND, Visit
+from agent.wordings import station as words
 
 MAX_NOTE_CHARACTERS = 1000
-_DONE = {"start": "Started", "answer": "Answered the prompt of", "abort": "Aborted"}
+_DONE = {"start": words.SEQUENCE_STARTED, "answer": words.SEQUENCE_ANSWERED, "abort": words.SEQUENCE_ABORTED}
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ def _sequence(action: _Action, name: str) -> None:
         step = visit.field("step")
         details["prompt"] = [int(step) if step.isdecimal() and len(step) < 5 else 0, visit.field("state")]
     sequence_client.request(visit.store, action.station, name, sequence, lambda: visit.now_s, **details)
-    action.log(f"{_DONE[name]} sequence {sequence}" + (f". {action.note}" if action.note else ""))
+    done = _DONE[name](name=sequence)
+    action.log(words.WITH_NOTE(event=done, note=action.note) if action.note else done)
 
 
 def _maintenance(action: _Action, name: str) -> None:
