@@ -181,7 +181,8 @@ def test_the_daemons_alarms_are_french_in_the_logbook_and_english_as_stored(stor
     health.write(store, NOON_S + 10)
     assert logbook(store) == [
         "Début d'alarme (liaison avec nox) : nox ne répond pas : pas de réponse",
-        "Début d'alarme (écart d'horloge) : l'horloge de la station retarde de 61 s sur celle du poste central",
+        "Début d'alarme (écart d'horloge) : l'horloge de la station retarde de 61 s "
+        "sur celle du poste central",
         "Fin d'alarme (liaison avec nox)",
     ]
     assert logbook(store, ENGLISH) == [
@@ -270,9 +271,9 @@ def test_no_parameter_breaks_the_wording(value):
         ),
         (
             "PM2.5: the zero plateau of 2026-01-19T12:00:00Z has only 3 of 30 samples.",
-            "PM2.5 : le palier « zéro » du 19/01/2026 12:00 n'a que 3 mesures sur 30.",
+            "PM2.5 : le palier « zéro » du 19/01/2026 12:00 n'a que 3 échantillons sur 30.",
         ),
-        ("Standard B1 expired on 2026-01-19.", "L'étalon B1 a expiré le 19/01/2026."),
+        ("Standard B1 expired on 2026-01-19.", "L'étalon B1 est périmé depuis le 19/01/2026."),
         (OperationError(words.UNDER_MAINTENANCE()), "ses voies sont en maintenance"),
     ],
 )
