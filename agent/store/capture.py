@@ -23,7 +23,7 @@ _CHANNELS = f"""
         -- The test of the code is that of the index records_unusable, word for word.
         (SELECT count(*) FROM records WHERE {_IN_DAY} AND code NOT IN ('A', 'O', 'P', 'W')),
         (SELECT count(*) FROM records WHERE {_IN_DAY})
-    FROM channels ORDER BY id"""
+    FROM channels ORDER BY station, name"""
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,8 +21,7 @@ from agent.web.visit import NOT_FOUND, Visit
 STATIONS_PER_PAGE = 20
 # The usual data quality objective of fixed measurements (Directive 2008/50/EC, Annex I).
 LOW_CAPTURE_PERCENT = 90
-# A record is stale once the next two are overdue by this much.
-_DELIVERY_MARGIN_S = 300
+_STALE_AFTER_PERIODS = 2
 
 
 @dataclass(frozen=True)
@@ -129,7 +128,7 @@ def _matches(station: Standing, search: str) -> bool:
 
 
 def _is_stale(capture: Capture, now_s: int) -> bool:
-    return now_s - capture.last_end_s > 2 * capture.period_s + _DELIVERY_MARGIN_S
+    return now_s - capture.last_end_s > _STALE_AFTER_PERIODS * capture.period_s
 
 
 def _is_low(capture: Capture) -> bool:

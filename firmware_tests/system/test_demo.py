@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+from agent.web.users import is_password_of, read_users
 from firmware_tests.conftest import ROOT
 from firmware_tests.stations import wait_for
 from firmware_tests.web.visitor import fetch
@@ -55,6 +56,13 @@ def test_the_built_wheel_runs_the_demo_and_its_page_outside_the_checkout(tmp_pat
             wait_for(lambda: "En direct" in fetch(url + "/?lang=fr").text)
             for path in ("/page.js", "/page.css", "/charts.css", "/channel?channel=NO2", "/calibration"):
                 assert fetch(url + path).status == 200
+            network = fetch(re.search(r"validator: (\S+)", printed)[1]).text
+            first, _, healthy = network.split('<section class="station')[1:]
+            assert all(text in first for text in ("DEMO03", "Low capture", "failed its check", "8 h ago"))
+            assert "DEMO02" in healthy and "badge bad" not in healthy and healthy.count('href="/run?') == 5
+            password = re.search(r"password (\S+)", printed)[1]
+            user = read_users(tmp_path / "aqstation-demo" / "users.json")["validator"]
+            assert user.can_decide and is_password_of(user, password)
         finally:
             demo.terminate()
             demo.communicate(timeout=60)
