@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 from agent.metrology.units import POLLUTANTS
 from agent.times import DAY_S, HOUR_S
@@ -55,8 +56,7 @@ SCALES = {
 }
 
 
-@dataclass(frozen=True)
-class Point:
+class Point(NamedTuple):
     """A usable period. `expanded` is U, or 0 without a budget; `step` is what the value is rounded to."""
 
     start_s: int
@@ -74,7 +74,8 @@ class Stretch:
 
 def flat_lines(points: Sequence[Point], scale: Scale) -> Iterator[Stretch]:
     for _, same in groupby(points, lambda point: point.value):
-        for run in _unbroken(same):
+        repeats = list(same)
+        for run in _unbroken(repeats) if len(repeats) >= FLAT_PERIODS else ():
             first = run[0]
             is_low = abs(first.value) <= max(first.expanded, scale.noise, LOW_ROUNDING_STEPS * first.step)
             if len(run) >= FLAT_PERIODS and _length_s(run) >= (LOW_FLAT_S if is_low else FLAT_S):
@@ -91,13 +92,15 @@ def spikes(points: Sequence[Point], scale: Scale) -> Iterator[Stretch]:
 
 
 def negatives(points: Sequence[Point], scale: Scale) -> Iterator[Stretch]:
-    return _sustained(each for each in points if -each.value > max(scale.noise, _doubt([(1, each)])))
+    below_noise = (each for each in points if -each.value > scale.noise)
+    return _sustained(each for each in below_noise if -each.value > _doubt([(1, each)]))
 
 
 def fine_above_coarse(pm25: Sequence[Point], pm10: Sequence[Point]) -> Iterator[Stretch]:
     def is_above(fine: Point, coarse: Point) -> bool:
-        margin = max(PM_MARGIN_UG_M3, PAIR_MARGIN_SHARE * coarse.value, _doubt([(1, fine), (1, coarse)]))
-        return fine.value - coarse.value > margin
+        excess = fine.value - coarse.value
+        margin = max(PM_MARGIN_UG_M3, PAIR_MARGIN_SHARE * coarse.value)
+        return excess > margin and excess > _doubt([(1, fine), (1, coarse)])
 
     return _sustained(pair[0] for pair in _together(pm25, pm10) if is_above(*pair))
 
@@ -106,9 +109,9 @@ def nox_imbalances(no: Sequence[Point], no2: Sequence[Point], nox: Sequence[Poin
     """NOx is expressed as NO2, so NO counts at the mass of NO2."""
 
     def is_away(monoxide: Point, dioxide: Point, total: Point) -> bool:
-        doubt = _doubt([(NO_AS_NO2, monoxide), (1, dioxide), (1, total)])
-        margin = max(NOX_MARGIN_UG_M3, PAIR_MARGIN_SHARE * total.value, doubt)
-        return abs(NO_AS_NO2 * monoxide.value + dioxide.value - total.value) > margin
+        gap = abs(NO_AS_NO2 * monoxide.value + dioxide.value - total.value)
+        margin = max(NOX_MARGIN_UG_M3, PAIR_MARGIN_SHARE * total.value)
+        return gap > margin and gap > _doubt([(NO_AS_NO2, monoxide), (1, dioxide), (1, total)])
 
     return _sustained(trio[0] for trio in _together(no, no2, nox) if is_away(*trio))
 

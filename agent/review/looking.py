@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby
+from operator import attrgetter
 
 from agent.core import codes
 from agent.core.basis import Basis
@@ -70,13 +72,17 @@ def _comparable(bases: dict[str, Basis]) -> Iterator[tuple[str, tuple[str, ...]]
 
 
 def _points(store: Store, station: str, like: Basis, from_s: int, to_s: int) -> Iterator[Point]:
-    for record in store.records.latest(station, like.channel, from_s, to_s):
-        basis, value = record.basis, record.value()
+    records = store.records.latest(station, like.channel, from_s, to_s)
+    for basis, alike in groupby(records, attrgetter("basis")):
         factor = _legal_factor(basis) if basis.pollutant == like.pollutant else None
-        if factor and value is not None and record.code in codes.USABLE:
-            expanded = to_float(*record.expanded) if record.expanded else 0.0
-            start_s, step = record.end_s - basis.period_s, to_float(1, basis.fmul)
-            yield Point(start_s, record.end_s, factor * value, factor * expanded, factor * step)
+        if factor is None:
+            continue
+        step = factor * to_float(1, basis.fmul)
+        for record in alike:
+            if record.steps is not None and record.code in codes.USABLE:
+                value = factor * to_float(record.steps, basis.fmul)
+                expanded = factor * to_float(*record.expanded) if record.expanded else 0.0
+                yield Point(record.end_s - basis.period_s, record.end_s, value, expanded, step)
 
 
 def _legal_factor(basis: Basis) -> float | None:

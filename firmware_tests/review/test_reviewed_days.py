@@ -117,7 +117,7 @@ def test_records_dropped_for_retention_leave_the_whole_hours_reviewed(desk):
 def test_reviews_and_reopened_days_survive_a_salvage(desk, tmp_path):
     desk.store.connection.execute("UPDATE records SET id = id + 1000")
     desk.store.connection.execute(
-        "UPDATE records SET (u_digits, u_exponent) = (?, ?)",
+        "UPDATE records SET (u_digits, u_exponent) = (?, ?) WHERE channel_id = 1",
         Record(OZONE, 0, 1, "A", 1, 1).with_expanded().expanded,
     )
     desk.mark()
