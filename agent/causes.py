@@ -1,11 +1,14 @@
 """Turns English from code that cannot make phrases, such as a driver or a stored run, into phrases."""
 
 import importlib
+import re
 from functools import cache, lru_cache
 
 from agent.phrases import MAX_DEPTH, Day, Number, Parameter, Phrase, Template, Term, Time, word
 from agent.times import parse_time
 from userfiles.errors import InputError
+
+_DIGITS = re.compile(r"[-+]?[0-9][0-9.e+-]*")
 
 
 def as_cause(cause: str | BaseException) -> Parameter:
@@ -37,7 +40,8 @@ def _recognise(english: str, area: str, depth: int) -> Phrase | None:
     if depth >= MAX_DEPTH:
         return None
     for template in _templates(area):
-        if (parts := template.match(english)) is not None:
+        parts = template.match(english)
+        if parts is not None and all(_DIGITS.fullmatch(parts[name]) for name in parts if "number" in name):
             phrase = template(**{name: _typed(name, part, depth) for name, part in parts.items()})
             if phrase == english:
                 return phrase
@@ -51,7 +55,7 @@ def _typed(name: str, part: str, depth: int) -> Parameter:
             return _recognise_cause(part, depth + 1)
         case "number" | "other_number":
             return Number(part)
-        case "term":
+        case "gas":
             return Term(part)
         case "time" | "day":
             try:

@@ -22,7 +22,7 @@ from agent.core.sequence import NoticedRun, Run, coded_channels
 from agent.errors import OperationError
 from agent.evidence.at_station import record_run
 from agent.evidence.ledger import Ledger
-from agent.phrases import Term, Time
+from agent.phrases import Time
 from agent.station.active_run import ActiveRun, gives_way, interfere, run_context
 from agent.station.calibrator_watch import CalibratorWatch
 from agent.station.freshness import (
@@ -465,6 +465,8 @@ class Calibrator:
         for active in self._active:
             run, place = active.run, (self.store, self.station.id, f"gas path:{active.run.plan['name']}")
             if (prompt := run.prompt()) and run.failure:
-                raise_alarm(*place, self._time_s, words.GAS_PATH(name=run.plan["name"], prompt=Term(prompt)))
+                raise_alarm(
+                    *place, self._time_s, words.GAS_PATH(name=run.plan["name"], prompt=as_cause(prompt))
+                )
             elif run.state in (sequence.RECOVERING, sequence.DONE):
                 clear_alarm(*place, self._time_s)

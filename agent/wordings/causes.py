@@ -42,7 +42,7 @@ UNANSWERED = Template("causes.unanswered", "the prompt was not answered in time"
 STEP_VOID = Template("causes.step_void", "step {number} is void: {cause}")
 DELIVERY_UNKNOWN = Template("causes.delivery_unknown", "the calibrator did not say what it delivered")
 WRONG_DELIVERY = Template(
-    "causes.wrong_delivery", "the calibrator delivered {number} ppb of {gas}, not {other_number}"
+    "causes.wrong_delivery", "the calibrator delivered {number} ppb of {name}, not {other_number}"
 )
 OUTSIDE_CALIBRATOR = Template("causes.outside_calibrator", "a calibrator was started outside the sequence")
 SWITCHED_TO_GAS = Template("causes.switched_to_gas", "an analyser was switched to calibration gas")
@@ -54,7 +54,7 @@ ABORTED = Template("causes.aborted", "aborted by {name}")
 NOT_JUDGED = Template("causes.not_judged", "it could not be judged")
 NOTHING_JUDGED = Template("causes.nothing_judged", "Nothing could be judged.")
 STANDARD_EXPIRED = Template("causes.standard_expired", "Standard {name} expired on {day}.")
-FLAWED_PLATEAU = Template("causes.flawed_plateau", "{name}: the {term} plateau of {time} {cause}.")
+FLAWED_PLATEAU = Template("causes.flawed_plateau", "{name}: the {gas} plateau of {time} {cause}.")
 PLATEAU_VOID = Template("causes.plateau_void", "is void: {cause}")
 PLATEAU_EMPTY = Template("causes.plateau_empty", "has no samples")
 PLATEAU_THIN = Template("causes.plateau_thin", "has only {number} of {other_number} samples")
@@ -76,6 +76,25 @@ FEW_LEVELS = Template("causes.few_levels", "{name}: linearity needs {number} lev
 NOT_TIMED = Template(
     "causes.not_timed", "{name}: the gas changed before the step began, so it cannot be timed."
 )
+FEW_PAIRS = Template(
+    "causes.few_pairs", "{name} and {other_name} have too few simultaneous readings above zero."
+)
+DETECTION_LIMIT = Template(
+    "causes.detection_limit", "{name}: detection limit {number} {unit} (3.3 s at zero / slope)."
+)
+REGRESSION = Template("causes.regression", "{name}: measured = {number} × generated {other_number} {unit}.")
+LEVELS_NEAR_ZERO = Template(
+    "causes.levels_near_zero", "{name}: every level is near zero, so the budget gets no linearity figure."
+)
+REPRODUCIBILITY = Template("causes.reproducibility", "reproducibility beside {name}")
+REPEATABILITY = Template("causes.repeatability", "repeatability at {number}")
+DEVIATION = Template("causes.deviation", "deviation at {number}")
+RESIDUAL = Template("causes.residual", "regression residual at {number}")
+SUPPLY = Template("causes.supply", "Supply {number} {unit}.")
+UNIFORM = Template("causes.uniform", "±{number}, uniform")
+EXPANDED = Template("causes.expanded", "U {number}, k = 2")
+SCATTER_OF_TWO = Template("causes.scatter_of_two", "s {number}, n 2")
+SCATTER = Template("causes.scatter", "s {number}")
 STUCK_PROMPT = Template(
     "causes.stuck_prompt", "The gas path does not return by itself. Put the analyser back on sample air."
 )

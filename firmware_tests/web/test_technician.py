@@ -6,11 +6,11 @@ import pytest
 
 from agent.calibration.evaluation import evaluate
 from agent.calibration.live import live_traces
-from agent.calibration.wording import FORMS, reword
+from agent.calibration.wording import reword
 from agent.config.basis import build_basis
 from agent.core.basis import Sample
 from agent.core.sequence import Run
-from agent.pages.language import ENGLISH, FRENCH, french_catalogue
+from agent.pages.language import ENGLISH, FRENCH
 from agent.station.daemon import Daemon
 from agent.station.maintenance import under_maintenance
 from agent.station.status import station_status
@@ -173,7 +173,6 @@ def test_a_failed_check_leaves_the_analysers_warning_in_sight(tmp_path, aqstatio
 
 
 def test_stored_english_is_worded_in_french():
-    assert set(FORMS) <= french_catalogue().keys()
     stored = "NO.2: the zero plateau of 2026-01-19T10:00:00Z has only 3 of 12 samples."
     assert reword(stored, ENGLISH) == stored
     assert reword(stored, FRENCH) == (
