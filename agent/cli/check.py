@@ -17,6 +17,7 @@ from agent.config.unit_advice import unit_advice
 from agent.credentials import certificate_warnings, token_warnings
 from agent.metrology.standards import expiry_warning
 from agent.metrology.terms import EN_CRITERION
+from agent.notify.sender import Sender
 from agent.post.preflight import check_post
 
 
@@ -31,6 +32,10 @@ def run(arguments: argparse.Namespace) -> int:
         _check_station(config)
     else:
         warnings = check_post(config, time.time())
+    if config.notify:
+        for destination in config.notify.destinations:
+            Sender(destination.url_file)
+        print("note: [notify] takes effect only while `aqstation notify` runs on this file.")
     for warning in warnings:
         print(f"warning: {warning}")
     print(f"{arguments.config} is valid.")

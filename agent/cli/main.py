@@ -38,6 +38,7 @@ COMMANDS = {
         "report": "assess capture, exceedances and quality objectives",
         "board": "prepare the same agent for a MicroPython logger",
         "post": "receive the stations' records at the central post",
+        "notify": "send alarms by mail, chat or SMS, from a station or a post",
     },
     "Validate data": {
         "invalidate": "give code I to a range, with a reason",

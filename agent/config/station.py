@@ -19,6 +19,7 @@ from agent.config.channel import (
 )
 from agent.config.emission import check_stack
 from agent.config.exchange import ExchangeSettings, read_exchange
+from agent.config.notify import NotifyConfig, read_notify
 from agent.config.outputs import Outputs, read_outputs
 from agent.config.plans import Plan, read_plans
 from agent.config.shelter import with_shelter
@@ -62,6 +63,7 @@ class StationConfig:
     calendar: Calendar = UTC_CALENDAR
     details: SiteDetails = field(default_factory=SiteDetails)
     exchange: ExchangeSettings = ExchangeSettings()
+    notify: NotifyConfig | None = None
 
     def details_of(self, station: str) -> SiteDetails:
         """As a post file answers it. The store may also hold records under an earlier id."""
@@ -141,6 +143,7 @@ def read_station(top: Table, file_digest: str | None = None) -> StationConfig:
         calendar=read_calendar(station),
         details=read_site_details(station.table("details"), channel_tables),
         exchange=read_exchange(top.table("exchange")),
+        notify=read_notify(top, [station.text("id")]),
     )
     top.finish()
     if not channels:

@@ -6,6 +6,7 @@ from pathlib import Path
 from agent.addresses import is_loopback, read_listen
 from agent.adjustment.config import Adjustment, read_adjustments
 from agent.config.exchange import ExchangeSettings, read_exchange
+from agent.config.notify import NotifyConfig, read_notify
 from agent.config.site_details import SiteDetails, read_site_details
 from agent.mirror.config import MirrorConfig, read_mirror
 from agent.names import check_station_id
@@ -36,6 +37,7 @@ class PostConfig:
         return self.details.get(station, SiteDetails())
 
     mirror: MirrorConfig | None = None
+    notify: NotifyConfig | None = None
 
     def calendar_of(self, station: str) -> Calendar:
         """Where a station's days start."""
@@ -68,6 +70,7 @@ def read_post(top: Table) -> PostConfig:
     }
     exchange = read_exchange(top.table("exchange"))
     mirror = read_mirror(top.table("mirror")) if top.has("mirror") else None
+    notify = read_notify(top, stations)
     top.finish()
     if (cert_file is None) != (key_file is None):
         raise post.error("key_file" if cert_file else "cert_file", "TLS needs both cert_file and key_file")
@@ -92,4 +95,5 @@ def read_post(top: Table) -> PostConfig:
         mirror=mirror,
         details=details,
         exchange=exchange,
+        notify=notify,
     )

@@ -51,6 +51,8 @@ def test_a_toml_block_loads(block, tmp_path, aqstation):
             (tmp_path / each.file_name).write_text(each.text, "utf-8")
     for name in re.findall(r'token_file = "([\w.]+)"', block.text):
         (tmp_path / name).write_text(f"a-token-for-the-tests-only-{name}")
+    for name in re.findall(r'url_file = "([\w.-]+)"', block.text):
+        (tmp_path / name).write_text(blocks(block.page, "text")[0].text)
     for name in re.findall(r'connection_file = "([\w.]+)"', block.text):
         (tmp_path / name).write_text(blocks(block.page, "text")[0].text)
     for name in re.findall(r'equivalence = { result = "([\w.-]+)"', block.text):

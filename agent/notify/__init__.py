@@ -1,0 +1,1 @@
+"""Tells people of alarms. It runs as a process of its own, beside a station's daemon or a post."""
