@@ -149,7 +149,6 @@ class _Site:
                 "caller": caller,
                 "operator": unquote(bottle.request.get_cookie("operator", "")) or caller.login,
                 "codes": codes,
-                "chart_hints": review.chart_hints,
                 "typeset": typeset,
                 "volatile_warning": VOLATILE_WARNING,
             }

@@ -16,11 +16,16 @@ from agent.pages import plot
 from agent.pages.charts import Svg
 from agent.pages.figures import same_place
 from agent.pages.language import FRENCH
+from agent.periods import Calendar
+from agent.review.contents import Contents
+from agent.review.days import ChannelDay
+from agent.review.entries import entries_of_day, standing_review
 from agent.station.explanation import explain, find_record
-from agent.times import DAY_S, format_time
+from agent.times import DAY_S, EARLIEST_S, format_time
 from agent.web import chart_marks, chart_view, series, traces
 from agent.web.chart_view import Place, View, read_view
 from agent.web.overview import shown_record
+from agent.web.review import chart_hints
 from agent.web.visit import Visit
 
 _DOWNLOAD_FIELDS = {"station", "channel", "span", "period", "to", "date", "lang"}
@@ -32,11 +37,12 @@ MAX_DAYS_LISTED = 32
 
 @dataclass(frozen=True)
 class _Day:
-    """`mean` is None while the day is not over, and outside the channel's records."""
+    """`mean` is None while the day is not over, and outside the channel's records. So is `review`."""
 
     start_s: int
-    noon_s: int
+    date: str
     mean: dict[str, Any] | None
+    review: ChannelDay | None
 
 
 def channel_page(visit: Visit) -> tuple[str, dict[str, Any]]:
@@ -62,18 +68,23 @@ def channel_page(visit: Visit) -> tuple[str, dict[str, Any]]:
     shown = traces.read_traces(visit, view, means)
     own, index = shown[0], _chosen_index(shown[0].periods, visit.time_s("at"))
     limits = chart_marks.binding_limits(visit, view, view.basis)
+    hints = chart_hints(visit, view.place.channel, view.from_s, view.to_s)
     marks = chart_marks.read_marks(visit, view)
+    marks += [
+        plot.Mark(each.start_s, each.end_s, "hint", visit.language.say(each.text)) for each, _ in hints.first
+    ]
     panels = _panels(view, shown)
     panels[0].levels, panels[0].marks = chart_marks.levels(visit, view, view.basis, limits), marks
     if index is not None and (period := own.periods[index]).value is not None:
         panels[0].chosen = (max(view.from_s, (period.start_s + period.end_s) / 2), period.value)
     return "channel.html", values | {
         "charts": _charts(visit, panels),
-        "first_date": format_time(view.from_s + values["calendar"].offset_s)[:10],
+        "first_date": _local_date(view.from_s, values["calendar"]),
         "traces": shown,
         "readouts": [traces.readout(each, view, visit.language) for each in shown],
         "limits": limits,
         "marks": marks,
+        "hints": hints,
         "shapes": plot.SHAPES,
         "moves": chart_view.moves(view),
         "days": _days(visit, view, means),
@@ -113,11 +124,27 @@ def _charts(visit: Visit, panels: list[plot.Panel]) -> dict[str, list[Svg]]:
 
 def _days(visit: Visit, view: View, means: ChannelMeans) -> list[_Day]:
     """Every day that the view touches; none if they are too many to read."""
-    starts_s = range(visit.config.calendar_of(visit.station).day_start_s(view.from_s), view.to_s, DAY_S)
+    calendar = visit.config.calendar_of(visit.station)
+    starts_s = range(calendar.day_start_s(view.from_s), view.to_s, DAY_S)
     if len(starts_s) > MAX_DAYS_LISTED:
         return []
     found = {mean.start_s: _shown_mean(mean) for mean in means.each("day")}
-    return [_Day(start_s, start_s + DAY_S // 2, found.get(start_s)) for start_s in starts_s]
+    return [
+        _Day(start_s, _local_date(start_s, calendar), found.get(start_s), _review(visit, view.place, start_s))
+        for start_s in starts_s
+    ]
+
+
+def _local_date(time_s: int, calendar: Calendar) -> str:
+    return format_time(max(EARLIEST_S, time_s + calendar.offset_s))[:10]
+
+
+def _review(visit: Visit, place: Place, start_s: int) -> ChannelDay | None:
+    contents = Contents.read(visit.store, *place, start_s)
+    if contents.is_empty or start_s + DAY_S > visit.now_s:
+        return None
+    entries = entries_of_day(visit.store, place.station, start_s)
+    return ChannelDay(place.channel, contents, standing_review(entries, place.channel))
 
 
 def _others(visit: Visit) -> dict[str, list[str]]:

@@ -1,4 +1,4 @@
-"""Times a month's chart over HTTP, on a store that holds a year of ten channels."""
+"""Times a month's chart of three series over HTTP, on a store that holds a year of ten channels."""
 
 import random
 import sys
@@ -10,7 +10,7 @@ from firmware_tests.benchmarks.bench_report import QUARTERS, quarter_hours
 from firmware_tests.report.stored import YEAR_START_S, stored_station
 from firmware_tests.web.visitor import fetch, page_of
 
-TARGET_S = 1
+TARGET_S = 0.5
 
 
 def slowest_s(url):
@@ -35,7 +35,9 @@ def main():
                 "month&period=day",
                 "year",
             )
-            times_s = {view: slowest_s(f"{url}/channel?channel=O3_5&span={view}") for view in views}
+            chart = f"{url}/channel?channel=O3_5&with=FR04143:O3_6&with=FR04143:O3_7"
+            assert "curve-2" in fetch(chart).text
+            times_s = {view: slowest_s(f"{chart}&span={view}") for view in views}
     for view, seconds in times_s.items():
         print(f"{view}: {seconds:.2f} s" + (f" (target {TARGET_S} s)" if "month" in view else ""))
     return int(any(seconds > TARGET_S for view, seconds in times_s.items() if "month" in view))

@@ -6,6 +6,7 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 from playwright.sync_api import expect
 
+from agent.web.users import set_user
 from firmware_tests.report.stored import YEAR_START_S, stored_station
 from firmware_tests.web.test_in_a_browser import MARKUP, page  # noqa: F401
 from firmware_tests.web.visitor import fetch, page_of
@@ -188,3 +189,25 @@ def test_values_are_read_compared_and_zoomed_on_with_mouse_and_keyboard(url, pag
     page.get_by_role("link", name="Français").click()
     expect(page.locator("#chosen h2")).to_have_text("01/01/2025 05:15 → 05:30")
     expect(page.locator(".series li")).to_have_count(2)
+
+
+def test_a_selected_range_fills_the_decision_and_outlives_a_reload(tmp_path, page):  # noqa: F811
+    set_user(tmp_path / "users.toml", "AB", "a long password", "decide")
+    with page_of(three_days(tmp_path), users_file=tmp_path / "users.toml") as url:
+        page.goto(f"{url}/channel?channel=O3&{DAY}")
+        page.get_by_role("link", name="Sign in to").click()
+        page.get_by_label("Your name").fill("AB")
+        page.get_by_label("Password").fill("a long password")
+        page.get_by_role("button", name="Sign in").click()
+        expect(page.locator("#days .badge")).to_have_text("to review")
+        page.get_by_label("select", exact=True).check()
+        drag(page, 6.1, 8.9)
+        page.reload()
+        start, end = page.locator("#selection-from"), page.locator("#selection-to")
+        assert [start.input_value(), end.input_value()] == ["2025-01-01T06:00", "2025-01-01T09:00"]
+        end.fill("2025-01-01T12:00")
+        expect(page.locator(".wide .selected")).to_have_attribute("width", "235")
+        page.mouse.move(0, 0)
+        for key in ("Home", "ArrowRight", "Shift+ArrowRight", "Shift+ArrowRight"):
+            page.locator("#plot").press(key)
+        assert [start.input_value(), end.input_value()] == ["2025-01-01T00:15", "2025-01-01T01:00"]
