@@ -114,7 +114,7 @@ def _shades(curve: Curve, x: Scale, bottom: int, language: Language) -> list[str
         style = "warned" if code in codes.USABLE else "voided" if code == codes.INVALIDATED else "shade"
         size = f'width="{max(last - first, 1):g}" height="{bottom - TOP}"'
         parts.append(f'<rect class="{style}" x="{first}" y="{TOP}" {size}/>')
-        for words in (f"{code} {language.say(codes.MEANINGS[code])}", code):
+        for words in (f"{language.say(codes.MEANINGS[code])} ({code})", code):
             if charts.PX_PER_CHARACTER * len(words) <= last - first:
                 parts.append(text_at((first + last) / 2, TOP + 13, words, "middle"))
                 break

@@ -121,7 +121,7 @@
       }
       const tone = row.code === "A" ? "good" : plot.dataset.usable.includes(row.code) ? "warn" : "DIB".includes(row.code) ? "bad" : "off";
       if (row.text) line.append(element("b", "", row.text), ` ${unit} `);
-      line.append(element("span", `badge ${tone}`, `${row.code} ${meanings[row.code]}`));
+      line.append(element("span", `badge ${tone}`, `${meanings[row.code]} (${row.code})`));
       if (row.measured) line.append(element("span", "muted", ` ${plot.dataset.measured} ${row.measured}`));
       // Another station may have other periods, or start its days at another hour.
       const own = stretchText(row.start - lead, row.end);

@@ -9,11 +9,21 @@ from agent.core import codes
 from agent.core.basis import Basis
 from agent.pages.plot import Level, Mark
 from agent.report.limits import Directive, Limit, load_limits, stack_directive
-from agent.store.decisions import DECISION, read_decisions, read_swaps, withdrawals
+from agent.store.decisions import (
+    CORRECT,
+    DECISION,
+    INVALIDATE,
+    RESTORE,
+    read_decisions,
+    read_swaps,
+    withdrawals,
+)
 from agent.store.documents import Document
 from agent.times import HOUR_S
 from agent.web.chart_view import View
 from agent.web.visit import Visit
+
+_DECIDED = {INVALIDATE: "Invalidation", RESTORE: "Restoration", CORRECT: "Correction"}
 
 
 class BindingLimit(NamedTuple):
@@ -83,7 +93,7 @@ def _logged(visit: Visit, view: View) -> Iterator[Mark]:
     for each in decisions:
         is_in_view = each.from_s < view.to_s and each.to_s > view.from_s
         if channel in each.channels and is_in_view and each.digest not in withdrawn:
-            said = text(documents.get(station, each.digest))
+            said = f"{visit.language.say(_DECIDED[each.action])} · {each.reason} · {each.operator}"
             yield Mark(each.from_s, each.to_s, "decision", said, visit.link("/logbook", kind=DECISION))
 
 

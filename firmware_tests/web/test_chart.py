@@ -29,7 +29,7 @@ def shown_range(text):
 
 
 def daily_means(text):
-    return re.findall(r"<b>([\d.]+)</b>", re.search('<section id="days">.*?</section>', text, re.S)[0])
+    return re.findall(r"<b>([\d.]+)</b>", re.search('<div id="days">.*?</div>', text, re.S)[0])
 
 
 def three_days(folder):
@@ -172,7 +172,7 @@ def test_values_are_read_compared_and_zoomed_on_with_mouse_and_keyboard(url, pag
     page.wait_for_url("**to=2025-01-02*")
     page.mouse.move(*at_hour(page, 6.1))
     readout = page.locator("#readout")
-    expect(readout).to_contain_text(re.compile(r"2025-01-01 06:00 → 06:15O3 160 ± \d\d µg/m³ A valid"))
+    expect(readout).to_contain_text(re.compile(r"2025-01-01 06:00 → 06:15O3 160 ± \d\d µg/m³ valid \(A\)"))
     expect(readout).to_contain_text(f"{MARKUP} 50")
 
     drag(page, 12.9, 5.1)
@@ -182,7 +182,7 @@ def test_values_are_read_compared_and_zoomed_on_with_mouse_and_keyboard(url, pag
     assert query["with"] == [f"FR04143:{MARKUP}"]
     page.mouse.move(0, 0)
     page.locator("#plot").press("End")
-    expect(readout).to_contain_text("12:45 → 13:00O3 M maintenance")
+    expect(readout).to_contain_text("12:45 → 13:00O3 maintenance (M)")
     for key in ("Home", "ArrowRight", "ArrowRight", "ArrowLeft", "Enter"):
         page.keyboard.press(key)
     expect(page.locator("#chosen h2")).to_have_text("2025-01-01 05:15 → 05:30")
@@ -211,3 +211,11 @@ def test_a_selected_range_fills_the_decision_and_outlives_a_reload(tmp_path, pag
         for key in ("Home", "ArrowRight", "Shift+ArrowRight", "Shift+ArrowRight"):
             page.locator("#plot").press(key)
         assert [start.input_value(), end.input_value()] == ["2025-01-01T00:15", "2025-01-01T01:00"]
+
+
+def test_a_hint_is_marked_where_it_applies(tmp_path):
+    values = [500 + at for at in range(96)]
+    values[40] = 5000
+    with page_of(stored_station(tmp_path, {"O3": ({}, values)})) as url:
+        marks = data(fetch(f"{url}/channel?channel=O3").text, "marks")
+    assert [each[:4] for each in marks] == [[YEAR_START_S + 36000, YEAR_START_S + 36900, "hint", "Spike"]]
