@@ -19,7 +19,7 @@ from agent.times import DAY_S, HOUR_S
 
 # Until the first review, the list goes back so far.
 RECENT_DAYS = 7
-DAYS_LISTED = 20
+DAYS_LISTED = 10
 MOST_DAYS_READ = 200
 DAYS_TIDIED = 62
 _DAYS_PREFIX = "review_days:"
@@ -54,19 +54,39 @@ def days_reviewed(store: Store, calendars: Calendars, now_s: int, skip: int = 0)
 
 def note_progress(store: Store, calendars: Calendars, now_s: int, station: str, start_s: int) -> None:
     """Call it in the transaction that reviewed this day or took a review back."""
-    noted = store.meta_under(_DAYS_PREFIX)
     starts = _candidates(store, calendars, now_s)
     # Its other days too: a change of U alone, or a review at the station, leaves a day noted for nothing.
     ended = sorted(each for each in starts[station] if each + DAY_S <= now_s)
     for each in {start_s, *ended[-DAYS_TIDIED:]}:
         if not Day.read(store, station, calendars[station], each).waiting:
             starts[station].discard(each)
+    _save(store, starts, _last_rows(store))
+
+
+def catch_up(store: Store, calendars: Calendars, now_s: int) -> None:
+    """Call it before a review: the rows of a long pause are then read without holding up the writers."""
+    with store.snapshot():
+        seen = store.get_meta(REVIEW_SEEN_KEY)
+        if seen is None:
+            return
+        starts, last_rows = _candidates(store, calendars, now_s), _last_rows(store)
+    with store.transaction():
+        if store.get_meta(REVIEW_SEEN_KEY) == seen:
+            _save(store, starts, last_rows)
+
+
+def _last_rows(store: Store) -> str:
+    (document_id,) = store.connection.execute("SELECT coalesce(max(id), 0) FROM documents").fetchone()
+    return json.dumps([store.records.newest_id(), document_id])
+
+
+def _save(store: Store, starts: Starts, last_rows: str) -> None:
+    noted = store.meta_under(_DAYS_PREFIX)
     for name, days in starts.items():
         text = json.dumps(sorted(days))
         if text != noted.get(name, "[]"):
             store.set_meta(_DAYS_PREFIX + name, text)
-    (document_id,) = store.connection.execute("SELECT max(id) FROM documents").fetchone()
-    store.set_meta(REVIEW_SEEN_KEY, json.dumps([store.records.newest_id(), document_id]))
+    store.set_meta(REVIEW_SEEN_KEY, last_rows)
 
 
 def _candidates(store: Store, calendars: Calendars, now_s: int) -> Starts:

@@ -49,6 +49,7 @@ class Reviewer:
 
         `shown` gives the `Contents.digest` of what the person saw: only that can be marked.
         """
+        backlog.catch_up(self.store, calendars_of(self.config), self.now_s)
         with self.store.transaction():
             chosen = self._chosen(channels)
             if shown is not None and any(shown.get(each.name) != each.contents.digest for each in chosen):
@@ -59,6 +60,7 @@ class Reviewer:
 
     def take_back(self, channels: Collection[str] = ()) -> list[str]:
         """Returns the channels that had a review."""
+        backlog.catch_up(self.store, calendars_of(self.config), self.now_s)
         with self.store.transaction():
             names = [each.name for each in self._chosen(channels) if each.review]
             if not names:

@@ -145,11 +145,11 @@ def test_a_post_takes_a_stations_review_if_it_can_read_it(desk, old, new, count)
 
 def test_the_list_is_bounded_and_continues(desk):
     desk.mark()
-    fill(desk.store, OZONE, ([500] + [None] * 95) * 21, END_S)
-    calendars, now_s = calendars_of(desk.config), END_S + 21 * DAY_S
+    fill(desk.store, OZONE, ([500] + [None] * 95) * 11, END_S)
+    calendars, now_s = calendars_of(desk.config), END_S + 11 * DAY_S
     first = days_to_review(desk.store, calendars, now_s)
     rest = days_to_review(desk.store, calendars, now_s, first.next_skip)
-    assert (len(first.days), first.days[0].date) == (20, "2025-01-22")
+    assert (len(first.days), first.days[0].date) == (10, "2025-01-12")
     assert ([day.date for day in rest.days], rest.next_skip) == (["2025-01-02"], None)
 
 
