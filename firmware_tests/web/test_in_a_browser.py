@@ -105,6 +105,8 @@ def test_a_sequence_is_started_answered_and_reported_from_the_page(tmp_path, pag
         page.get_by_role("button", name="Start").click()
         expect(page.locator(".run")).to_contain_text("Open the cylinder.")
         assert bench.analyser("NO").gas_path == "span"
+        expect(page.locator(".run .legend")).to_contain_text("Expected 800")
+        expect(page.locator(".run svg .passing")).to_be_visible()
         old_answer = page.get_by_role("button", name="Done, go on").get_attribute("formaction")
         page.get_by_role("button", name="Done, go on").click()
         expect(page.locator("#past")).to_contain_text("passed")

@@ -15,7 +15,15 @@ from agent.station.daemon import Daemon
 from agent.station.maintenance import under_maintenance
 from agent.station.status import station_status
 from agent.store.database import Store
-from firmware_tests.stations import START_S, describe, make_station, simulated, write_station
+from firmware_tests.stations import (
+    START_S,
+    describe,
+    make_station,
+    running_post,
+    simulated,
+    wait_for_delivery,
+    write_station,
+)
 from firmware_tests.web.visitor import fetch, page_of, token_of
 
 STATION = """
@@ -144,6 +152,22 @@ def test_maintenance_warns_only_without_a_daemon_and_a_stale_value_is_not_called
     assert "out of date</span>" in page and "badge good" not in page
     value, expanded = re.search(r"<b>([-\d.]+)</b> ± ([\d.]+)", page).groups()
     assert len(value.partition(".")[2]) == len(expanded.partition(".")[2])
+
+
+def test_a_post_marks_a_mean_that_is_over_two_periods_old(tmp_path):
+    now = [0]
+    with running_post(tmp_path) as uplink:
+        with (
+            simulated(tmp_path, describe(STATION, uplink=uplink)) as (station, _, clock),
+            Daemon(station, clock) as daemon,
+        ):
+            daemon.run(START_S + 960)
+            wait_for_delivery(station)
+        with page_of(tmp_path / "post.toml", now_s=lambda: now[0]) as url:
+            for age_s, is_stale in ((1800, False), (1801, True)):
+                now[0] = START_S + 900 + age_s
+                page = fetch(url + "/?station=FR04143").text
+                assert ("out of date</span>" in page, "badge good" in page) == (is_stale, not is_stale)
 
 
 def test_a_failed_check_leaves_the_analysers_warning_in_sight(tmp_path, aqstation, monkeypatch):
