@@ -98,7 +98,7 @@ def test_a_sequence_is_started_answered_and_reported_from_the_page(tmp_path, pag
     with live_station(tmp_path, describe(STATION)) as (station, bench, url):
         bench.analyser("NO").gain = 1.02
         page.goto(url)
-        expect(page.locator(".card")).to_contain_text("A valid")
+        expect(page.locator(".card")).to_contain_text("valid (A)")
         page.get_by_role("link", name="Calibration").click()
         page.get_by_label("Your name").fill("AB")
         page.get_by_label("Your name").press("Enter")
@@ -226,4 +226,4 @@ def assert_text_on_every_page(page, url):
             if (path, *query) not in kinds:
                 kinds.add((path, *query))
                 waiting.append(link)
-    assert showing == {"/", "/channel", "/calibration", "/logbook", "/run", "/control-chart"}
+    assert showing == {"/", "/channel", "/calibration", "/logbook", "/run", "/control-chart", "/titration"}

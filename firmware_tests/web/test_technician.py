@@ -200,7 +200,7 @@ def test_stored_english_is_worded_in_french():
     stored = "NO.2: the zero plateau of 2026-01-19T10:00:00Z has only 3 of 12 samples."
     assert reword(stored, ENGLISH) == stored
     assert reword(stored, FRENCH) == (
-        "NO.2 : le palier « zéro » du 19/01/2026 10:00:00 n'a que 3 échantillons sur 12."
+        "NO.2 : le palier « zéro » du 19/01/2026 10:00:00 n’a que 3 échantillons sur 12."
     )
     assert reword("The run did not complete: aborted by {A.B}.", FRENCH).endswith(": interrompu par {A.B}.")
     assert reword("deviation at 12.5", FRENCH) == "écart à 12,5"
