@@ -32,7 +32,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def code_in_words(code: str, cause: str = "") -> str:
-    return f"{code} {MEANINGS[code]}" + (f" ({cause})" if cause else "")
+    return f"{MEANINGS[code]} ({code})" + (f": {cause}" if cause else "")
 
 
 def plus_minus(value: float | None, expanded: float | None) -> str:

@@ -9,18 +9,27 @@ from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 
-from agent.cli.output import add_config, add_html, add_json, print_json, print_table, write_page
+from agent.cli.output import (
+    add_config,
+    add_html,
+    add_json,
+    print_json,
+    print_table,
+    write_page,
+)
 from agent.cli.progress import progress_bar
 from agent.cli.sources import load_config
 from agent.config.station import StationConfig
 from agent.errors import OperationError
 from agent.pages.language import LANGUAGES
-from agent.pages.render import render
 from agent.periods import Calendar
+from agent.phrases import Term, Time
 from agent.report import presentation
 from agent.report.aot40 import TARGET_YEARS, Aot40Rules
 from agent.report.assessment import Assessment
 from agent.report.cross_section import cross_section_notes
+from agent.report.document import Document, as_page, closing_section, without_evidence
+from agent.report.front_page import FrontPage
 from agent.report.indicator_source import indicators_of
 from agent.report.indicator_tables import indicator_tables
 from agent.report.indicators import IndicatorRules, Indicators
@@ -29,6 +38,7 @@ from agent.report.presentation import ChannelReport, Section
 from agent.station.storage import open_store
 from agent.store.database import STORE_NAME, Store
 from agent.times import DAY_S, HOUR_S, format_time, parse_time
+from agent.wordings import report as wording
 from userfiles.errors import InputError, unknown
 
 REPORT_VERSION = 1
@@ -65,7 +75,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_json(parser)
     add_html(parser, "one self-contained page")
     add("--limits", type=Path, default=BUILT_IN, metavar="FILE", help="replaces the built-in limit values")
-    add("--language", choices=LANGUAGES, default="en", help="of the page's tables; default: en")
+    add("--language", choices=LANGUAGES, default="en", help="of the page; default: en")
+    add("--operator", default="", metavar="NAME", help="who signs the page; default: left blank")
     for option, default, _, meaning in _SETTINGS:
         add(
             option,
@@ -85,6 +96,8 @@ def run(arguments: argparse.Namespace) -> int:
     reports: list[ChannelReport] = []
     indicators: list[Indicators] = []
     sections: list[Section] = []
+    front = FrontPage()
+    language = LANGUAGES[arguments.language]
     store = open_store(config) if isinstance(config, StationConfig) else Store(config.data_dir)
     with store, store.snapshot():
         pairs = _select(arguments, store.channels.listed())
@@ -108,31 +121,31 @@ def run(arguments: argparse.Namespace) -> int:
                 channel.notes += cross_section_notes(store, channel, config.details_of(station).channel(name))
                 results = [channel.under(directive) for directive in channel.applicable(directives)]
                 reports.append(presentation.channel_report(channel, results))
-                plots = presentation.plots(channel, results) if arguments.html else []
+                front.add(store, channel, results, config.details_of(station))
+                plots = presentation.plots(channel, results, language) if arguments.html else []
                 indicators.append(indicators_of(channel, results, rules))
                 tables = presentation.tables(channel, results) + indicator_tables(indicators[-1])
                 sections.append(Section(f"{station} {name}", channel.notes, plots, tables))
                 del channel  # Or two channels would be in memory at once.
     from_s = min(start_s for start_s, _ in periods.values())
     to_s = max(end_s for _, end_s in periods.values())
-    title = f"Air quality report, {format_time(from_s)} to {format_time(to_s)}"
-    preamble = [presentation.RULES, *(f"{each.name}: {each.evidence}" for each in directives)]
+    sources = [wording.SOURCE(directive=Term(each.name), evidence=Term(each.evidence)) for each in directives]
+    notes = [presentation.RULES, *sources]
+    document = Document(
+        title=wording.TITLE(start=Time(from_s), end=Time(to_s)),
+        operator=arguments.operator,
+        front=front,
+        sections=[without_evidence(section) for section in sections],
+        closing=closing_section(notes, sections),
+    )
     if arguments.html:
-        page = render(
-            "agent.report",
-            "report.html",
-            LANGUAGES[arguments.language],
-            title=title,
-            preamble=preamble,
-            sections=sections,
-        )
-        write_page(arguments.html, page)
+        write_page(arguments.html, as_page(document, language))
     if arguments.json:
         period = {"from": format_time(from_s), "to": format_time(to_s)}
         channels = [asdict(report) | asdict(more) for report, more in zip(reports, indicators)]
-        print_json({"version": REPORT_VERSION, **period, "notes": preamble, "channels": channels})
+        print_json({"version": REPORT_VERSION, **period, "notes": notes, "channels": channels})
     else:
-        _print_text([title, *preamble], sections)
+        _print_text(document)
     return 0
 
 
@@ -187,10 +200,16 @@ def _hour(text: str | None, option: str, default_s: int) -> int:
     return time_s
 
 
-def _print_text(preamble: list[str], sections: list[Section]) -> None:
-    print(*preamble, sep="\n\n")
-    for section in sections:
+def _print_text(document: Document) -> None:
+    front = document.front
+    print(document.title, front.tally(), sep="\n\n")
+    _print_tables([front.verdicts, front.analysers])
+    for section in (*document.sections, document.closing):
         print(f"\n== {section.title} ==", *section.notes, sep="\n")
-        for table in section.tables:
-            print(f"\n{table.title}")
-            print_table(table.header, table.rows)
+        _print_tables(section.tables)
+
+
+def _print_tables(tables: list[presentation.Table]) -> None:
+    for table in tables:
+        print(f"\n{table.title}")
+        print_table(table.header, table.rows)

@@ -6,6 +6,8 @@ from agent.core.basis import Basis
 from agent.metrology.campaign_result import DAILY_CAVEAT, SHORT_CAMPAIGN_CAVEAT
 from agent.metrology.particulates import VOLATILE_WARNING
 from agent.metrology.terms import DEFAULT, EN_CRITERION, OWN_TEST
+from agent.phrases import Term, series
+from agent.wordings import report as wording
 
 _ASSUMED = (DEFAULT, EN_CRITERION)
 _REPEATABILITY = "measure repeatability; set `figures.repeatability_zero` and `figures.repeatability_span`"
@@ -157,7 +159,7 @@ def assumption_remedy(basis: Basis, term: dict[str, Any]) -> tuple[str, str] | N
 
 
 def not_evaluated_line(names: list[str]) -> str:
-    return f"Not evaluated, so missing from U: {', '.join(names)}."
+    return wording.NOT_EVALUATED(terms=series(map(Term, names)))
 
 
 def caveats(basis: Basis) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from agent.pages.catalogue import catalogue
 from agent.phrases import Parameter, Phrase, Voice, word
 from agent.times import parse_time
+from agent.wordings.budget import recognise_note
 
 # Seconds since 1970, or a time in ISO 8601.
 Moment = float | str | None
@@ -29,6 +30,10 @@ class Language:
         if self.code == ENGLISH.code:
             return word(value)
         return word(value, Voice(self.translate, self.number, self.when, self.date))
+
+    def note(self, text: str) -> str:
+        """Words a budget's note, which is stored in English alone. One that is unknown stays as it is."""
+        return self.word(recognise_note(text))
 
     def translate(self, english: str) -> str:
         return catalogue(self.code).get(english, english)

@@ -10,12 +10,13 @@ from agent.pages.language import ENGLISH, Language
 def render(package: str, template: str, language: Language = ENGLISH, **values: object) -> str:
     """Renders a template kept in `package`'s folder. It may extend "base.html".
 
-    It may use `_`, `word`, `number`, `date`, `time_of_day` and `when`, which all speak `language`.
+    It may use `_`, `word`, `word_note`, `number`, `date`, `time_of_day` and `when`. All speak `language`.
     """
     spoken = {
         "language": language.code,
         "_": language.say,
         "word": language.word,
+        "word_note": language.note,
         "number": language.number,
         "date": language.date,
         "time_of_day": language.time,

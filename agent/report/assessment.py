@@ -10,6 +10,7 @@ from agent.metrology.budget_notes import caveats
 from agent.metrology.particulates import VOLATILE_WARNING
 from agent.metrology.time_means import Mean
 from agent.periods import Calendar
+from agent.phrases import Term
 from agent.report import compliance
 from agent.report.capture import Capture, captures, hours_by_code, seasonal_captures
 from agent.report.compliance import Level, Quality, Tally
@@ -21,6 +22,7 @@ from agent.report.source import year_start_s as year_start_s
 from agent.report.year_means import LONG_PERIODS, REACH_BACK_S, YearMeans
 from agent.store.database import Store
 from agent.times import DAY_S, HOUR_S
+from agent.wordings import report as wording
 
 # Excused hours must not let a few weeks of data clear a year. Our own guard, not a directive's figure.
 MAX_SHORTFALL_POINTS = 5
@@ -111,13 +113,13 @@ class Assessment:
         last_s = max(usable_starts_s) + HOUR_S if usable_starts_s else to_s
         self._basis = store.records.basis_at(station, channel, last_s)
         if utc_offset_s:
-            self.notes.append(f"Days, months and years start at midnight {Calendar(utc_offset_s).name}.")
+            self.notes.append(wording.MIDNIGHT(offset=Calendar(utc_offset_s).name))
         if any(series.has_other_quantity for series in self.series.values()):
-            self.notes.append("Values in an earlier unit or pollutant count as absent; report them apart.")
+            self.notes.append(wording.OTHER_QUANTITY())
         if not usable_starts_s:
-            self.notes.append("No usable hour in this period.")
+            self.notes.append(wording.NO_USABLE_HOUR())
         elif any(u is None for series in self.series.values() for _, _, u in series.printed("hour")):
-            self.notes.append("This channel has no uncertainty budget for some or all of the period.")
+            self.notes.append(wording.NO_BUDGET())
         used = store.records.bases_used([(station, channel)], from_s, to_s)
         self.notes += dict.fromkeys(note for basis in used for note in caveats(basis))
 
@@ -175,10 +177,10 @@ class Assessment:
                 continue
             factor = limit.factor_from(self.unit)
             if factor is None:
-                self._note(f"Not compared with limits: {self.unit} does not convert to {limit.unit}.")
+                self._note(wording.NOT_COMPARED(unit=self.unit, limit_unit=limit.unit))
                 continue
             if factor != 1:
-                self._note(f"Compared after conversion: 1 {self.unit} = {float(factor):g} {limit.unit}.")
+                self._note(wording.CONVERTED(unit=self.unit, factor=float(factor), limit_unit=limit.unit))
             results.append(self._against(limit, factor, directive))
         capture = self._captures(self._code_by_start, self.from_s, self.to_s, directive)
         return DirectiveResult(directive.name, capture, results, directive.capture_evidence)
@@ -217,10 +219,8 @@ class Assessment:
             run = {each: whole[each] for each in range(year - limit.years + 1, year)} | {year: count}
             verdict, rests_on = self._verdict(run, year, limit)
             if 0 < len(rests_on) < limit.years:
-                length = "one year" if len(rests_on) == 1 else f"{len(rests_on)} years"
-                self._note(
-                    f"The verdict for {year} rests on {length} of valid data instead of {limit.years}."
-                )
+                length = Term("one year") if len(rests_on) == 1 else wording.YEARS(count=len(rests_on))
+                self._note(wording.FEWER_YEARS(year=year, length=length, count=limit.years))
             records = self._records_near(year, limit, factor)
             all_records.include(records)
             all_means.add(count.means_near_limit)
@@ -267,7 +267,7 @@ class Assessment:
         valid = tuple(each for each, count in run.items() if not count.doubt)
         needed = limit.min_years or limit.years
         if len(valid) < needed:
-            return f"no verdict: needs {needed} calendar years", ()
+            return wording.NEEDS_YEARS(count=needed), ()
         if sum(run[each].exceedances for each in valid) > limit.allowed * len(valid):
             return "exceeded", valid
         # Values known to be too low can show an exceedance, but not its absence.

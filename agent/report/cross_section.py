@@ -5,6 +5,7 @@ from agent.report.aot40 import TARGET_YEARS
 from agent.report.assessment import Assessment
 from agent.report.source import year_start_s
 from agent.store.database import Store
+from agent.wordings import report as wording
 
 
 def cross_section_notes(store: Store, assessed: Assessment, details: ChannelDetails) -> list[str]:
@@ -17,9 +18,6 @@ def cross_section_notes(store: Store, assessed: Assessment, details: ChannelDeta
     first_end_s, last_end_s = span
     if not max(used_from_s + 1, first_end_s) <= changed_s < min(assessed.to_s, last_end_s):
         return []
-    # 1.1476 / 1.1329, the two cross-sections in 1e-17 cm².
-    return [
-        f"The ozone cross-section changed to CCQM.O3.2019 on {details.cross_section_changed}, "
-        "within the years that this report uses. From that day the same air reads 1.3 % higher. "
-        "Earlier values are not rescaled."
-    ]
+    year, month, day = str(details.cross_section_changed).split("-")
+    # The note's 1.3 % is 1.1476 / 1.1329, the two cross-sections in 1e-17 cm².
+    return [wording.CROSS_SECTION(year=year, month=month, day=day)]

@@ -1,9 +1,9 @@
 """AOT40, critical levels, percentiles and thresholds as tables, for the text and the page."""
 
-import math
-
+from agent.report import cells
 from agent.report.indicators import Indicators, ThresholdResult
 from agent.report.presentation import Table
+from agent.wordings import report as wording
 
 # The JSON has every episode.
 MAX_EPISODES_SHOWN = 20
@@ -24,7 +24,7 @@ def indicator_tables(found: Indicators) -> list[Table]:
 
 def _aot40_table(found: Indicators) -> Table:
     rows: list[list[object]] = [
-        [each.season, each.year, f"{each.capture_percent:g} %", each.measured, each.estimate]
+        [each.season, each.year, cells.percent(each.capture_percent), each.measured, each.estimate]
         for each in found.aot40
     ]
     return Table("AOT40 (ug/m3·h)", ["Season", "Year", "Capture", "Measured", "Scaled"], rows)
@@ -46,7 +46,15 @@ def _aot40_verdict_table(found: Indicators) -> Table:
 
 def _critical_table(found: Indicators) -> Table:
     rows: list[list[object]] = [
-        [c.season, c.year, f"{c.capture_percent:g} %", _cut(c.mean), c.level, c.verdict, c.evidence]
+        [
+            c.season,
+            c.year,
+            cells.percent(c.capture_percent),
+            cells.cut(c.mean),
+            c.level,
+            c.verdict,
+            c.evidence,
+        ]
         for c in found.critical_levels
     ]
     header = ["Season", "Year", "Capture", "Mean", "Limit", "Verdict", "Evidence"]
@@ -55,7 +63,14 @@ def _critical_table(found: Indicators) -> Table:
 
 def _percentile_table(found: Indicators) -> Table:
     rows: list[list[object]] = [
-        [p.period, f"{p.percent:g}", p.year, f"{p.values}/{p.possible}", p.rank, f"{_cut(p.value)} {p.unit}"]
+        [
+            p.period,
+            wording.AS_IS(value=float(p.percent)),
+            p.year,
+            f"{p.values}/{p.possible}",
+            p.rank,
+            wording.QUANTITY(value=cells.cut(p.value) or "-", unit=p.unit),
+        ]
         for p in found.percentiles
     ]
     return Table("Percentiles", ["Period", "Percentile", "Year", "Values", "Rank", "Value"], rows)
@@ -74,9 +89,10 @@ def _episode_table(found: Indicators) -> Table:
     rows: list[list[object]] = []
     for threshold in found.thresholds:
         for each in threshold.episodes[:MAX_EPISODES_SHOWN]:
-            rows.append([*_names(threshold), each.start, each.reached, each.end, _cut(each.highest)])
+            times = map(cells.moment, (each.start, each.reached, each.end))
+            rows.append([*_names(threshold), *times, cells.cut(each.highest)])
         if (more := len(threshold.episodes) - MAX_EPISODES_SHOWN) > 0:
-            rows.append([*_names(threshold), f"… +{more} (--json)", None, None, None])
+            rows.append([*_names(threshold), wording.MORE_EPISODES(count=more), None, None, None])
     return Table(
         "Episodes (ug/m3)", ["Law", "Threshold", "Trigger level", "From", "Reached", "Until", "Highest"], rows
     )
@@ -84,8 +100,3 @@ def _episode_table(found: Indicators) -> Table:
 
 def _names(threshold: ThresholdResult) -> list[object]:
     return [threshold.law, threshold.kind, threshold.value]
-
-
-def _cut(value: float | None) -> str | None:
-    """Cut, not rounded: 20.496 must not read 20.5 beside "met"."""
-    return None if value is None else f"{math.floor(round(100 * value, 6)) / 100:.10g}"

@@ -1,6 +1,5 @@
 """A channel's results as JSON, as tables of text, and as charts."""
 
-import math
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
@@ -8,9 +7,13 @@ from agent.core.codes import MEANINGS
 from agent.core.exact import format_decimal, to_float
 from agent.metrology.time_means import Mean
 from agent.pages import charts
+from agent.pages.language import ENGLISH, Language, typeset
+from agent.phrases import Number, Term, series
+from agent.report import cells
 from agent.report.assessment import Assessment, DirectiveResult, LimitResult
-from agent.report.limits import NOT_STATED, Limit
+from agent.report.limits import NOT_STATED
 from agent.times import DAY_S, HOUR_S, format_time
+from agent.wordings import report as wording
 
 RULES = (
     "An exceedance is a mean strictly above the limit once rounded half up, from all its digits, to the "
@@ -19,6 +22,7 @@ RULES = (
     "figure is the mean U over the mean value of the records within limit ± objective. The U of the "
     "limit's own means, and the budget's figure for one record at the limit, are information. Times are UTC."
 )
+EVIDENCE = "Evidence"
 
 
 class Table(NamedTuple):
@@ -112,14 +116,14 @@ def _capture_table(results: list[DirectiveResult]) -> Table:
     for result in results:
         for capture in result.capture:
             hours = [capture.hours, capture.usable_hours, capture.excused_hours]
-            percents = [_percent(capture.percent), _percent(capture.objective_percent)]
+            percents = [cells.percent(capture.percent), cells.percent(capture.objective_percent)]
             rows.append([result.name, capture.season, *hours, *percents, "met" if capture.met else "not met"])
     return _table("Data capture", "Directive|Season|Hours|Usable|Excused|Capture|Objective|Verdict", rows)
 
 
 def _loss_table(channel: Assessment) -> Table:
-    rows: list[list[object]] = [[code, MEANINGS[code], hours] for code, hours in channel.lost_hours.items()]
-    return _table("Hours lost", "Code|Cause|Hours", rows)
+    rows: list[list[object]] = [[MEANINGS[code], code, hours] for code, hours in channel.lost_hours.items()]
+    return _table("Hours lost", "Cause|Code|Hours", rows)
 
 
 def _exceedance_table(results: list[DirectiveResult]) -> Table:
@@ -128,13 +132,13 @@ def _exceedance_table(results: list[DirectiveResult]) -> Table:
         for year in item.years:
             allowed = str(item.limit.allowed)
             if item.limit.years > 1:
-                over = ", ".join(map(str, year.rests_on_years)) or f"{item.limit.years} years"
-                allowed += f" (mean of {over})"
-            # Cut, not rounded: 40.4996 must not read 40.5 beside "met".
-            highest = (
-                None if year.highest is None else f"{math.floor(round(100 * year.highest, 6)) / 100:.10g}"
-            )
-            counts = [highest, year.exceedances, allowed, year.within_u]
+                over = (
+                    series(year.rests_on_years)
+                    if year.rests_on_years
+                    else wording.YEARS(count=item.limit.years)
+                )
+                allowed = wording.MEAN_OF(allowed=allowed, years=over)
+            counts = [cells.cut(year.highest), year.exceedances, allowed, year.within_u]
             rows.append([*names, year.year, "yes" if year.binding else "no", *counts, year.verdict])
     return _table("Exceedances", "Directive|Limit|Year|Binding|Highest|Above|Allowed|Within U|Verdict", rows)
 
@@ -143,15 +147,17 @@ def _quality_table(results: list[DirectiveResult]) -> Table:
     rows: list[list[object]] = []
     for names, item in _each_limit(results):
         limit = item.limit
-        objective = f"{limit.objective_percent:g} %"
+        objective = wording.PERCENT(value=float(limit.objective_percent))
         if limit.objective_absolute:
-            objective += f" or {limit.objective_absolute:g}"
+            objective = wording.EITHER(percent=objective, value=float(limit.objective_absolute))
         judged = [(str(year.year), year.quality) for year in item.years if year.quality]
         if len(judged) != 1:
             judged.append(("all", item.quality))
         for year, quality in judged:
-            own = None if quality.percent is None else f"{quality.percent:g} % ({quality.expanded:g})"
-            beside = [_percent(quality.mean_percent), _percent(quality.budget_percent)]
+            own = None
+            if quality.percent is not None and quality.expanded is not None:
+                own = wording.BOTH(percent=wording.PERCENT(value=quality.percent), value=quality.expanded)
+            beside = [cells.percent(quality.mean_percent), cells.percent(quality.budget_percent)]
             rows.append([*names, year, quality.values_in_window, own, *beside, objective, quality.verdict])
     header = "Directive|Limit|Year|Values|U|U of the means|Budget at limit|Objective|Verdict"
     return _table("Quality objective", header, rows)
@@ -159,7 +165,7 @@ def _quality_table(results: list[DirectiveResult]) -> Table:
 
 def _defaults_table(results: list[DirectiveResult]) -> Table:
     rows: list[list[object]] = [
-        [*names, year.year, figure.term, figure.source, _percent(figure.variance_percent), figure.remedy]
+        [*names, year.year, figure.term, figure.source, cells.percent(figure.variance_percent), figure.remedy]
         for names, item in _each_limit(results)
         for year in item.years
         if year.quality
@@ -176,16 +182,21 @@ def _evidence_table(results: list[DirectiveResult]) -> Table:
         for item in result.limits:
             marks = [item.limit.evidence, item.limit.objective_evidence, result.capture_evidence]
             if set(marks) != {NOT_STATED}:
-                rows.append([result.name, _limit_name(item.limit), *marks])
-    return _table("Evidence", "Directive|Limit|Value|Objective|Capture", rows)
+                rows.append([result.name, cells.limit_name(item.limit), *marks])
+    return _table(EVIDENCE, "Directive|Limit|Value|Objective|Capture", rows)
 
 
 def _means_table(channel: Assessment) -> Table:
     rows: list[list[object]] = [
-        [period, format_time(mean.start_s), _mean_text(mean), f"{mean.n} of {mean.n_expected}"]
+        [
+            period,
+            cells.moment(mean.start_s),
+            _mean_text(mean),
+            wording.SHARE(count=mean.n, expected=mean.n_expected),
+        ]
         for period, mean in _summary_means(channel)
     ]
-    return Table("Means", ["Period", "From", f"Mean ± U ({channel.unit})", "Values"], rows)
+    return Table("Means", ["Period", "From", wording.MEAN_HEADER(unit=channel.unit), "Values"], rows)
 
 
 def _table(title: str, header: str, rows: list[list[object]]) -> Table:
@@ -193,16 +204,22 @@ def _table(title: str, header: str, rows: list[list[object]]) -> Table:
 
 
 def _each_limit(results: list[DirectiveResult]) -> list[tuple[list[str], LimitResult]]:
-    return [([result.name, _limit_name(item.limit)], item) for result in results for item in result.limits]
+    return [
+        ([result.name, cells.limit_name(item.limit)], item) for result in results for item in result.limits
+    ]
 
 
-def plots(channel: Assessment, results: list[DirectiveResult]) -> list[charts.Svg]:
+def plots(
+    channel: Assessment, results: list[DirectiveResult], language: Language = ENGLISH
+) -> list[charts.Svg]:
     """The hours, and each other short period that has a limit."""
     limits = [item.limit for result in results for item in result.limits]
     drawn = []
     for period, step_s in (("hour", HOUR_S), ("8h", HOUR_S), ("day", DAY_S)):
         lines = {
-            limit.value / float(limit.factor_from(channel.unit) or 1): _limit_name(limit)
+            limit.value / float(limit.factor_from(channel.unit) or 1): typeset(
+                language.say(cells.limit_name(limit))
+            )
             for limit in limits
             if limit.period == period
         }
@@ -217,8 +234,9 @@ def plots(channel: Assessment, results: list[DirectiveResult]) -> list[charts.Sv
             first_s = channel.from_s - (channel.from_s + channel.utc_offset_s) % step_s
             ends_s = range(first_s, channel.to_s + 1, step_s)
             points = [(end_s, *usable.get(end_s, (None, None))) for end_s in ends_s]
+            label = typeset(language.say(wording.PLOT(period=Term(period), unit=channel.unit)))
             drawn.append(
-                charts.time_series(points, f"{period} means ± U, {channel.unit}", list(lines.items()))
+                charts.time_series(points, label, list(lines.items()), decimal_mark=language.decimal_mark)
             )
     return drawn
 
@@ -239,13 +257,7 @@ def _expanded(mean: Mean) -> float | None:
 def _mean_text(mean: Mean) -> str:
     if not mean.usable or mean.steps is None:
         return "too few values"
-    expanded = f" ± {format_decimal(*mean.expanded)}" if mean.expanded else " (no budget)"
-    return format_decimal(mean.steps, mean.fmul) + expanded
-
-
-def _limit_name(limit: Limit) -> str:
-    return f"{limit.period} {limit.value} {limit.unit}"
-
-
-def _percent(value: float | None) -> str | None:
-    return None if value is None else f"{value:g} %"
+    value = Number(format_decimal(mean.steps, mean.fmul))
+    if not mean.expanded:
+        return wording.MEAN_ALONE(value=value)
+    return wording.MEAN(value=value, expanded=Number(format_decimal(*mean.expanded)))

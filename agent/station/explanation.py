@@ -14,8 +14,10 @@ from agent.evidence.entries import Evidence
 from agent.evidence.ledger import read_evidence
 from agent.evidence.measured import first_measured, says_the_same
 from agent.evidence.standing import analyser_of, case_of
+from agent.phrases import phrase_fields
 from agent.store.database import Store
 from agent.times import HOUR_S, format_time
+from agent.wordings.budget import recognise_note
 
 
 def find_record(store: Store, station: str, channel: str, time_s: int) -> Record | None:
@@ -69,7 +71,9 @@ def explain(store: Store, station: str, record: Record) -> dict[str, Any]:
         "not_evaluated": basis.settings.get("not_evaluated", []),
         "u": uncertainties,
         "terms": [
-            {key: term[key] for key in ("name", "source", "note")} | {"u": uncertainties[term["name"]]}
+            {key: term[key] for key in ("name", "source", "note")}
+            | phrase_fields(recognise_note(term["note"]))
+            | {"u": uncertainties[term["name"]]}
             for term in basis.terms
             if term["name"] in uncertainties
         ],

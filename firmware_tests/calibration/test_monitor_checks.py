@@ -30,7 +30,7 @@ def test_a_failed_check_reaches_back_and_forward_until_one_passes(tmp_path, aqst
         with Daemon(station, clock) as daemon:
             assert [verify(1, "k0", 102.5), verify(2, "k0", 96), verify(3, "flow", 104)] == [0, 1, 0]
             status = aqstation("status", station.path).stdout
-            assert "PM10 k0 did not pass" in status and "P drift seen (failed check)" in status
+            assert "PM10 k0 did not pass" in status and "drift seen (P): failed check" in status
             assert verify(4, "k0", 100.1) == 0
             daemon.run(START_S + 5 * HOUR_S)
             assert [verify(6, "flow", 80), verify(6, "flow", 100)] == [1, 0]

@@ -33,7 +33,7 @@ def test_it_goes_back_to_samples_exclusions_conversion_rounding_and_terms(aqstat
 
 def test_it_ignores_what_the_configuration_says_now(aqstation, station):
     before = aqstation("explain", station.path, "NO", "2026-01-19 00:07", "--samples").stdout
-    assert all(word in before for word in ("iseo", "thermo-42i", "10 × Z zero gas", "linearity", "1.247"))
+    assert all(word in before for word in ("iseo", "thermo-42i", "10 × zero gas (Z)", "linearity", "1.247"))
     changed = describe(station={"rounding": "cegelec"}, channels={"NO": None}, instruments={"nox": None})
     write_station(station.path.parent, changed)
     assert aqstation("explain", station.path, "NO", "2026-01-19 00:07", "--samples").stdout == before

@@ -91,7 +91,7 @@ def test_a_check_on_an_empty_cylinder_is_undone_at_the_station_and_at_the_post(t
         calibrate_at(daemon, 3)
         assert "".join(row[3] for row in exported(aqstation, path))[6:12] == "IIIIII"
         assert "span off by -100 %" in alarms(aqstation, path)["check:O3"]
-        assert "I invalidated (failed check)" in aqstation("status", path).stdout
+        assert "invalidated (I): failed check" in aqstation("status", path).stdout
 
         cylinder.span_concentration = 100
         calibrate_at(daemon, 4)

@@ -43,7 +43,7 @@ def test_a_dry_run_shows_the_records_and_leaves_nothing(aqstation, export, tmp_p
     aqstation("init", "--from", export)
     shown = aqstation("replay", "station.toml", export, "--dry-run").stdout
     assert sorted(path.name for path in tmp_path.iterdir()) == ["export.csv", "station.toml"]
-    assert "NO2, records by code: 7 A valid, 1 Z zero gas" in shown
+    assert "NO2, records by code: 7 valid (A), 1 zero gas (Z)" in shown
     rows = [line.split()[:3] for line in shown.splitlines()]
     # 10 and 17 ppb, at 1.912 µg/m³ each.
     assert ["2025-03-01T00:00:00Z", "2025-03-01T01:00:00Z", "19.1"] in rows

@@ -92,7 +92,7 @@ def test_status_shows_values_links_and_backlog(tmp_path, aqstation):
     assert {link["state"] for link in status["instruments"]} == {"up"}
     assert status["channels"][0]["record"]["value"] == stored(station.data_dir, "NO")[0].value()
     assert status["channels"][0]["sample"]["U"] > 0
-    assert "A valid" in text and "±" in text
+    assert "valid (A)" in text and "±" in text
     assert "not running" in aqstation("status", station.path).stdout
 
 
