@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from agent.config.basis import build_basis
@@ -21,14 +23,22 @@ def test_every_note_of_every_model_and_example_is_worded(tmp_path, monkeypatch):
     channels = {}
     for number, model in enumerate(model_names()):
         gas = analyser_gas(model).replace("NOx", "NO2")
-        channels[f"C{number}"] = {"instrument": "nox", "pollutant": gas, "model": model, "value": "no2"}
+        register = {"table": "holding", "address": 2 * number + 2, "type": "float32", "order": "CDAB"}
+        channels[f"C{number}"] = {
+            "instrument": "plc",
+            "pollutant": gas,
+            "model": model,
+            "input_unit": "ppb",
+            "register": register,
+        }
     notes = notes_of(make_station(tmp_path, channels=channels))
     for path in (ROOT / "config/stations").glob("*.toml"):
         notes |= notes_of(load_station(path))
     assert len(notes) > 300
     assert all(ENGLISH.note(note) == note for note in notes)
     use_wordless_french(monkeypatch)
-    assert english_in(map(FRENCH.note, notes)) == []
+    report_numbers = re.findall(r"report (.+?), (?:\w+ )?\d{4}", " ".join(notes))
+    assert english_in(map(FRENCH.note, notes), set(report_numbers)) == []
 
 
 @pytest.mark.parametrize(
@@ -42,7 +52,8 @@ def test_every_note_of_every_model_and_example_is_worded(tmp_path, monkeypatch):
         ),
         (
             "failed check: NO2 span off by -6.25 %, limit 5 (run 0a1b2c3d of 2026-01-19T10:00:00Z)",
-            "contrôle non conforme : NO2, échelle : écart de -6,25 %, limite 5 (essai 0a1b2c3d du 19/01/2026 10:00)",
+            "contrôle non conforme : NO2, échelle : écart de -6,25 %, limite 5 "
+            "(essai 0a1b2c3d du 19/01/2026 10:00)",
         ),
         ("30 daily means in winter 1.5 {x}", "30 moyennes journalières dans winter 1.5 {x}"),
     ],

@@ -1,27 +1,13 @@
-import ast
 import re
 
 from agent.config.basis import build_basis
 from agent.config.ready import TESTS, ready_steps
 from agent.core import codes, sequence
-from agent.pages.language import FRENCH, french_catalogue
-from firmware_tests.conftest import ROOT
+from agent.pages.catalogue import catalogue_files, read_catalogue
+from agent.pages.language import ENGLISH, FRENCH, french_catalogue
+from agent.phrases import Number, Phrase, Template, Term, Time, all_templates
+from firmware_tests.pages.extraction import never_written, said
 from firmware_tests.stations import make_station
-
-
-def said():
-    """The literal texts of the templates, of `say` and of refusals."""
-    for path in (ROOT / "agent").rglob("*.html"):
-        yield from (
-            found[2]
-            for found in re.finditer(r"""\b_\((["'])((?:(?!\1).)*)\1(?:[,)]| if )""", path.read_text("utf-8"))
-        )
-    for path in (ROOT / "agent").rglob("*.py"):
-        # Catch-up has a Refusal of its own, which no page words.
-        callers = ("language.say", "Refusal") if path.parent.name == "web" else ("language.say",)
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(callers):
-                yield from (each.value for each in node.args if isinstance(getattr(each, "value", None), str))
 
 
 def test_everything_that_the_pages_say_has_its_french(tmp_path):
@@ -35,8 +21,10 @@ def test_everything_that_the_pages_say_has_its_french(tmp_path):
         if "prompt" in step
     ]
     wanted = {*said(), *codes.MEANINGS.values(), *TESTS, *prompts, sequence.RECONNECTING}
+    wanted |= {each.english for each in all_templates().values() if not each.key.startswith("test.")}
     wanted |= {term[key] for term in terms for key in ("name", "source")}
-    assert len(wanted) > 150 and wanted - french_catalogue().keys() == set()
+    assert len(wanted) > 150
+    assert sorted(wanted - french_catalogue().keys()) == []
 
 
 def test_the_french_keeps_every_placeholder():
@@ -46,3 +34,35 @@ def test_the_french_keeps_every_placeholder():
 
 def test_numbers_take_a_comma_and_no_negative_zero():
     assert [FRENCH.number(each) for each in (1.5, "2.50", -0.0, None)] == ["1,5", "2,50", "0", "-"]
+
+
+def test_no_french_is_left_unused():
+    assert sorted(never_written(french_catalogue())) == []
+
+
+def test_two_catalogues_never_disagree():
+    for file in catalogue_files("fr"):
+        assert {english: french_catalogue()[english] for english in read_catalogue(file)} == read_catalogue(
+            file
+        )
+
+
+def test_dates_put_the_day_first():
+    for moment in (1770113045, "2026-02-03T10:04:05Z"):
+        assert (FRENCH.when(moment, True), ENGLISH.when(moment)) == (
+            "03/02/2026 10:04:05",
+            "2026-02-03 10:04",
+        )
+    assert FRENCH.when(None) == FRENCH.date(None) == "-"
+
+
+def test_the_parameters_of_a_phrase_are_french_too():
+    withdrawn = Template("test.withdrawn", "Withdrawn on {time}: {reason}")
+    share = Template("test.share", "{n} usable of {expected}")(n=Number("1.5"), expected=Term("all"))
+    worded = FRENCH.say(withdrawn(time=Time(0), reason=share))
+    assert " ".join(worded.split()) == "Retiré le 01/01/1970 00:00 : 1,5 utilisables sur tout"
+
+
+def test_an_unknown_or_broken_phrase_shows_its_english():
+    assert FRENCH.say(Phrase("valid", "of.a.later.version", {})) == "valid"
+    assert FRENCH.say(Phrase("Fmul 1.5", "budget.fmul", {"other": 1})) == "Fmul 1.5"
