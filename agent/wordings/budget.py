@@ -98,7 +98,8 @@ _TEMPLATES = {
     # The widest templates come last.
     "differences": "{value} at {id}, {text}",
     "difference": "{value} at {id}",
-    "at_level": "{figure} at {level}",
+    "cited_at_level": "{figure} ({origin}) at {level}",
+    "sensitivity_at_level": "{value} {unit} per {per} at {level}",
     "quantity": "{value} {unit}",
     "number": "{value}",
 }

@@ -2,7 +2,6 @@
 
 import ast
 import re
-import tomllib
 from functools import cache
 
 from jinja2 import Environment, nodes
@@ -33,8 +32,12 @@ def said():
         # Catch-up has a Refusal of its own, which no page words.
         callers = ("say", "Term", "Refusal") if path.parent.name == "web" else ("say", "Term")
         for node in tree:
-            if isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] in callers:
+            if isinstance(node, ast.Call) and _name_of(node.func) in callers:
                 yield from (text for each in node.args for text in _literals(each))
+
+
+def _name_of(function):
+    return getattr(function, "attr", None) or getattr(function, "id", None)
 
 
 def _template_literals(node):
@@ -63,14 +66,8 @@ def never_written(texts):
             if re.search("[a-z]{3}", "".join(filter(None, fixed))):
                 patterns.append("".join(re.escape(each) if each else ".+" for each in fixed))
     for path in (path for folder in _SOURCES for path in (ROOT / folder).rglob("*.toml")):
-        written += _values(tomllib.loads(path.read_text("utf-8")))
+        written += re.findall(r'"+([^"]+)"+', path.read_text("utf-8").replace("\\\n", ""))
     whole = {each for each in written if isinstance(each, str)}
     whole |= {part for each in whole for part in re.split(r"\||; ", each)}
     composed = re.compile("|".join(patterns))
     return {text for text in set(texts) - whole if not composed.fullmatch(text)}
-
-
-def _values(data):
-    if isinstance(data, dict):
-        return [*data, *_values(list(data.values()))]
-    return [each for item in data for each in _values(item)] if isinstance(data, list) else [data]
