@@ -39,7 +39,7 @@ _PATTERNS = {
     Slot.MONTH: _MONTHS,
     Slot.WORD: r"[^ (),]+",
     Slot.NAME: _BALANCED,
-    Slot.TERMS: r"\w+(?:, \w+)*",
+    Slot.TERMS: r"[\w-]+(?:, [\w-]+)*",
     Slot.TEXT: _BALANCED,
 }
 

@@ -70,6 +70,7 @@ def time_series(
     decimal_mark: str = ".",
     from_zero: bool = True,
     struck: Sequence[tuple[float, float, str]] = (),
+    date_format: str = "%Y-%m-%d",
 ) -> Svg:
     """`limits` are (value, label) and `markers` (time, value, label). `warned` is a second kind of shade.
 
@@ -96,7 +97,7 @@ def time_series(
                 words = (name, name.partition(" ")[0])
                 fitting = next((each for each in words if PX_PER_CHARACTER * len(each) <= last - first), "")
                 parts.append(text_at((first + last) / 2, TOP + 12, fitting, "middle") if fitting else "")
-    parts += [_axes(x, y, label, decimal_mark), trace(points, x, y)]
+    parts += [_axes(x, y, label, decimal_mark, date_format), trace(points, x, y)]
     for value, name in limits:
         parts += [
             line_between("limit", LEFT, y(value), right, y(value)),
@@ -154,9 +155,9 @@ def trace(points: Sequence[Point], x: Scale, y: Scale) -> str:
     return f'<path class="band" d="{band_path}"/><path class="line" d="{"".join(line)}"/>'
 
 
-def _axes(x: Scale, y: Scale, label: str, decimal_mark: str) -> str:
+def _axes(x: Scale, y: Scale, label: str, decimal_mark: str, date_format: str) -> str:
     parts = [text_at(LEFT, 13, label, "start"), text_at(x.last_px, 13, "UTC", "end")]
-    for value, name in x.time_ticks():
+    for value, name in x.time_ticks(date_format):
         parts.append(line_between("grid", x(value), TOP, x(value), BOTTOM))
         if x(value) + PX_PER_CHARACTER * len(name) / 2 <= x.last_px + RIGHT_MARGIN:
             parts.append(text_at(x(value), BOTTOM + 16, name, "middle"))

@@ -105,8 +105,9 @@ _TEMPLATES = {
 }
 _SLOTS = {
     **dict.fromkeys(("text", "figure", "origin"), Slot.TEXT),
-    **dict.fromkeys(("id", "unit", "per", "gas", "body"), Slot.WORD),
+    **dict.fromkeys(("id", "unit", "per", "body"), Slot.WORD),
     "name": Slot.NAME,
+    "gas": Slot.TERMS,
     "terms": Slot.TERMS,
     "time": Slot.TIME,
     "month": Slot.MONTH,

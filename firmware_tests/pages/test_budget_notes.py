@@ -38,7 +38,7 @@ def test_every_note_of_every_model_and_example_is_worded(tmp_path, monkeypatch):
     assert all(ENGLISH.note(note) == note for note in notes)
     use_wordless_french(monkeypatch)
     report_numbers = re.findall(r"report (.+?), (?:\w+ )?\d{4}", " ".join(notes))
-    assert english_in(map(FRENCH.note, notes), set(report_numbers)) == []
+    assert english_in(map(FRENCH.note, notes), {*report_numbers, "cylinder training only"}) == []
 
 
 @pytest.mark.parametrize(

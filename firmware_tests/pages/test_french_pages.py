@@ -59,7 +59,7 @@ def sites(tmp_path_factory):
             calibrate_at(daemon, hour)
         for action, start, end, *more in (
             ("invalidate", "00:15", "00:30"),
-            ("correct", "00:45", "01:00", "--gain", "1.05", "--gain-U", "2.5"),
+            ("correct", "00:45", "01:00", "--gain", "1.05", "--U-percent", "2.5"),
         ):
             times = ["--from", f"2026-01-19T{start}", "--to", f"2026-01-19T{end}"]
             assert main([action, str(station.path), *signed, *times, *more]) == 0
