@@ -115,6 +115,7 @@ def _trace_chart(body: dict[str, Any], name: str, language: Language) -> charts.
         f"{name} ({body['channels'][name]['unit']})",
         shaded=[(each["measure_from_s"], each["end_s"], language.say(each["gas"])) for each in plateaus],
         decimal_mark=language.decimal_mark,
+        date_format=language.date_format,
         markers=[
             ((each["measure_from_s"] + each["end_s"]) / 2, level, language.number(level))
             for each in plateaus
@@ -174,4 +175,5 @@ def _deviation_chart(
         markers=markers,
         struck=struck,
         decimal_mark=language.decimal_mark,
+        date_format=language.date_format,
     )

@@ -236,7 +236,13 @@ def plots(
             points = [(end_s, *usable.get(end_s, (None, None))) for end_s in ends_s]
             label = typeset(language.say(wording.PLOT(period=Term(period), unit=channel.unit)))
             drawn.append(
-                charts.time_series(points, label, list(lines.items()), decimal_mark=language.decimal_mark, date_format=language.date_format)
+                charts.time_series(
+                    points,
+                    label,
+                    list(lines.items()),
+                    decimal_mark=language.decimal_mark,
+                    date_format=language.date_format,
+                )
             )
     return drawn
 

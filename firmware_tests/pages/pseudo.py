@@ -32,7 +32,7 @@ class _Texts(HTMLParser):
         self.found += [
             value
             for name, value in attributes
-            if name.startswith("data-") and re.match(r"\w+ \w", value or "")
+            if name.startswith("data-") and re.match(r"[^\W\d]+ \w", value or "")
         ]
 
     def handle_endtag(self, tag):

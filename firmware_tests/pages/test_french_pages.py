@@ -13,11 +13,14 @@ from agent.station.daemon import Daemon
 from agent.store.database import Store
 from agent.times import HOUR_S
 from agent.web import app
+from agent.web.users import set_user
 from firmware_tests.evidence.test_commands import OZONE, calibrate_at, delivered
 from firmware_tests.pages.pseudo import english_in, texts_of, use_wordless_french
 from firmware_tests.stations import START_S, describe, running_post, simulated
-from firmware_tests.web.visitor import fetch, page_of
+from firmware_tests.web.visitor import fetch, page_of, session_of
 
+PASSWORD = "a long enough password"
+RANGE = "channel=O3&from=2026-01-19T00:00&to=2026-01-19T01:00&reason=araign%C3%A9e"
 CHANNEL = "/channel?channel=O3"
 EVERYWHERE = (
     "/",
@@ -33,6 +36,11 @@ EVERYWHERE = (
     "/calibration",
     "/logbook",
     "/review",
+    f"/decide?what=invalidate&{RANGE}",
+    f"/decide?what=restore&{RANGE}",
+    f"/decide?what=correct&{RANGE}",
+    "/decide?what=withdraw&id={run}",
+    "/sign-in",
     "/run?id={run}",
     "/control-chart?channel=O3",
     "/certificate?id=none",
@@ -67,11 +75,11 @@ def sites(tmp_path_factory):
         delivered(station)
     with Store(station.data_dir) as store:
         *_, run = store.documents.between("FR04143", "calibration")
-    with (
-        page_of(station.path, now_s=clock.now_s) as own,
-        page_of(folder / "post.toml", now_s=clock.now_s) as post,
-    ):
-        yield {"station": own, "post": post, "run": run.digest}
+    set_user(folder / "users.toml", "Camille", PASSWORD, "decide")
+    options = {"now_s": clock.now_s, "users_file": folder / "users.toml"}
+    with page_of(station.path, **options) as own, page_of(folder / "post.toml", **options) as post:
+        sessions = {url: session_of(url, "Camille", PASSWORD) for url in (own, post)}
+        yield {"station": own, "post": post, "run": run.digest, "folder": str(folder), "sessions": sessions}
 
 
 @pytest.mark.parametrize(
@@ -82,10 +90,10 @@ def test_no_english_is_left_on_a_french_page(sites, monkeypatch, site, address):
     use_wordless_french(monkeypatch)
     query = "&" if "?" in address else "?"
     query += "lang=fr" if site == "station" or "station=" in address else "lang=fr&station=FR04143"
-    answer = fetch(sites[site] + address.format(run=sites["run"]) + query)
+    answer = fetch(sites[site] + address.format(run=sites["run"]) + query, **sites["sessions"][sites[site]])
     is_refusal = any(word in address for word in ("soon", "none", "nowhere"))
     assert answer.status in ((400, 404) if is_refusal else (200,)) and "§" in answer.text
-    left = english_in(texts_of(answer.text), NAMES)
+    left = english_in(texts_of(answer.text), (*NAMES, sites["folder"]))
     assert not left, json.dumps(left, ensure_ascii=False)
 
 
