@@ -13,7 +13,9 @@ from agent.post.config import PostConfig
 from agent.post.receiver import Contact, last_contact
 from agent.station.health import skew_condition
 from agent.store.acknowledgements import OpenAlarm, open_alarms
+from agent.store.alarms import RAISED_PREFIX
 from agent.store.capture import Capture, day_captures
+from agent.store.database import Store
 from agent.times import DAY_S, HOUR_S
 from agent.web.access import Refusal
 from agent.web.visit import NOT_FOUND, Visit
@@ -22,6 +24,8 @@ STATIONS_PER_PAGE = 20
 # The usual data quality objective of fixed measurements (Directive 2008/50/EC, Annex I).
 LOW_CAPTURE_PERCENT = 90
 _STALE_AFTER_PERIODS = 2
+# One entry for each station of the post file: the state of its alarm documents when it last had no alarm.
+_last_without_alarm: dict[str, tuple[object, ...]] = {}
 
 
 @dataclass(frozen=True)
@@ -112,11 +116,25 @@ def _standing(visit: Visit, post: PostConfig, name: str, captures: list[Capture]
         contact=contact,
         is_silent=contact is None or visit.now_s - contact.time_s > post.silent_after_s,
         clock_problem=skew_condition(contact.clock_s - contact.time_s if contact else None) or "",
-        alarms=open_alarms(visit.store, name),
+        alarms=_open_alarms(visit.store, name),
         captures=captures,
         has_stale_value=any(_is_stale(each, visit.now_s) for each in captures),
         has_low_capture=any(map(_is_low, captures)),
     )
+
+
+def _open_alarms(store: Store, station: str) -> list[OpenAlarm]:
+    """Most stations have none. Their past alarms are read again only when something has been added."""
+    query = """SELECT id, digest FROM documents
+               WHERE id = (SELECT max(id) FROM documents WHERE station = ? AND kind = 'alarm')"""
+    newest = store.connection.execute(query, (station,)).fetchone()
+    state = (store.path, newest, store.get_meta(RAISED_PREFIX + station))
+    if _last_without_alarm.get(station) == state:
+        return []
+    alarms = open_alarms(store, station)
+    if not alarms:
+        _last_without_alarm[station] = state
+    return alarms
 
 
 def _matches(station: Standing, search: str) -> bool:

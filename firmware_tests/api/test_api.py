@@ -18,6 +18,7 @@ from agent.api.app import DOCUMENT, PREFIX, ROUTES
 from agent.cli.sources import load_config
 from agent.metrology.time_means import PERIODS
 from agent.serving import Address
+from agent.store.acknowledgements import Acknowledgement, acknowledge, find_alarm
 from agent.store.alarms import clear_alarm, raise_alarm
 from agent.store.database import Store
 from agent.times import format_time
@@ -235,6 +236,9 @@ def test_checks_and_alarms(tmp_path):
         for key in ("x:b", "x:a", "x:c"):
             raise_alarm(site.store, "S1", key, at(3), "=1+1")
         clear_alarm(site.store, "S1", "x:c", at(4))
+        acknowledge(
+            site.store, "S1", find_alarm(site.store, "S1", "x:b"), Acknowledgement("me", at(4), "seen")
+        )
     site.close()
     with api_of(site.station.path) as client:
         rows = client.rows("/checks?channel=NO&limit=3")
@@ -248,7 +252,8 @@ def test_checks_and_alarms(tmp_path):
             client.rows(f"/checks?channel=NO&from={format_time(at(1))}&to={format_time(at(2))}") == rows[2:]
         )
         assert [row["key"] for row in client.rows("/alarms?limit=1") if "x:" in row["key"]] == ["x:a", "x:b"]
-        assert f"S1,x:a,{format_time(at(3))},'=1+1\n" in client.get("/alarms?format=csv").text
+        assert f"S1,x:a,{format_time(at(3))},'=1+1,,,\n" in client.get("/alarms?format=csv").text
+        assert f"'=1+1,me,{format_time(at(4))},seen\n" in client.get("/alarms?format=csv").text
 
 
 def test_the_page_and_the_api_of_a_post_see_an_added_station(tmp_path):

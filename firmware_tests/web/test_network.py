@@ -165,3 +165,10 @@ def test_at_a_post_nobody_acknowledges_without_signing_in(post):
         assert 'name="raising"' not in fetch(url).text
         assert fetch(url + "/acknowledge", form).status == 403
     assert open_alarms(post.store, "S")[0].acknowledgement is None
+
+
+def test_an_alarm_shows_at_a_station_that_was_seen_without_one(post):
+    post.add("S", alarm="down")
+    for wanted in ({}, {"link": "down"}, {}):
+        set_alarms(post.store, "S", ("link",), wanted, START_S, at_post=True)
+        assert post.listed("show=alarms") == ["S"] * len(wanted)
