@@ -120,7 +120,10 @@ def test_a_post_shows_its_network_and_the_same_channel(tmp_path):
         page_of(tmp_path / "post.toml", now_s=lambda: START_S + 8 * 3600) as post,
         page_of(station.path) as own,
     ):
-        assert "FR04143 2026-01-19 06:00 Silent 0 25 %" in words(fetch(post).text)
+        network = words(fetch(post).text)
+        assert "FR04143 Silent Low capture Last contact 2026-01-19 06:00" in network
+        # Six of the eight hours since the channel began.
+        assert "2 h ago 75 %" in network
         there, here = (words(fetch(url + "/channel?channel=O3&station=FR04143").text) for url in (post, own))
         assert re.search(r"→ 06:00.*How it came", there)[0] == re.search(r"→ 06:00.*How it came", here)[0]
         assert fetch(post + "/channel?channel=O3").status == fetch(post + "/?station=other").status == 404
