@@ -61,7 +61,7 @@ class Visit:
 
     @property
     def own(self) -> StationConfig | None:
-        """The station whose folder this is; None at a post, where nothing can be done to a station."""
+        """The station whose folder this is; None at a post, where no analyser can be operated."""
         return self.config if isinstance(self.config, StationConfig) else None
 
     @property
