@@ -28,6 +28,7 @@ from agent.post.documents import checked_document
 from agent.station.health import Health, skew_condition
 from agent.store.alarms import MAX_TEXT_CHARACTERS, active_alarms, log_event, raise_alarm, set_alarms
 from agent.store.database import Store
+from agent.store.decisions import Identity, Swap
 from agent.wordings import station as words
 from firmware_tests.conftest import ROOT
 
@@ -289,3 +290,17 @@ def test_the_daemon_loads_no_catalogue():
     check = "import sys, agent.station.daemon; print({'babel', 'agent.wordings.causes'} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", check], cwd=ROOT, capture_output=True, text=True)
     assert done.stdout == "set()\n"
+
+
+def test_a_board_names_declared_phrases():
+    source = "".join(text for path, text in SOURCES.items() if path.parent.name == "board")
+    keys = re.findall(r'"(store\.\w+)"', source)
+    assert len(keys) == 3 and set(keys) <= all_templates().keys()
+
+
+def test_a_swap_is_worded():
+    swap = Swap("id", NOON_S, ("O3",), Identity(None, None), Identity("49i", "1.5"), 1)
+    assert swap.describe() == "the analyser of O3 changed from no model to 49i, serial 1.5"
+    assert FRENCH.say(swap.describe()) == (
+        "L'analyseur de O3 (modèle non précisé) a été remplacé par 49i, n° de série 1.5"
+    )
