@@ -1,5 +1,6 @@
 """The series of a chart: every value of each channel, usable or not, and its text for the pointer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -28,7 +29,7 @@ class Trace:
     label: str
     basis: Basis
     periods: list[series.Period]
-    sources: list[Record] | list[Mean]
+    sources: Sequence[Record | Mean]
 
     @property
     def unit(self) -> str:
