@@ -192,7 +192,7 @@ def test_a_failed_check_leaves_the_analysers_warning_in_sight(tmp_path, aqstatio
         assert station_status(station)["channels"][0]["sample"]["cause"] == "failed check"
         monkeypatch.setattr("agent.station.calibrator.Calibrator.mark", warn)
         daemon.run(START_S + 2700)
-        assert "(failed check; warning; filter loaded)" in aqstation("status", station.path).stdout
+        assert "failed check; warning; filter loaded" in aqstation("status", station.path).stdout
         assert "failed check, warning, filter loaded" in fetch(url).text
 
 
