@@ -16,7 +16,6 @@ import threading
 import time
 import tomllib
 import webbrowser
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from importlib import resources
 from pathlib import Path
@@ -149,9 +148,7 @@ def _stay(daemon: Daemon, post_path: Path, post_port: int, end_s: int) -> None:
         stack.callback(daemon.stop.set)
         print(f"\nSimulating {' and '.join(NEIGHBOURS)} since yesterday morning.", flush=True)
         starts = [demo_network.neighbour(post_path.parent, name, post_port, end_s) for name in NEIGHBOURS]
-        with ThreadPoolExecutor() as pool:
-            neighbours = list(pool.map(stack.enter_context, starts))
-        for station in neighbours:
+        for station in [stack.enter_context(start) for start in starts]:
             _await_delivery(station)
         users_file, password = post_path.with_name(_USERS_NAME), secrets.token_urlsafe(9)
         set_user(users_file, _USER, password, DECIDE)
