@@ -10,6 +10,7 @@ from agent.compat.table import MOVED
 from firmware_tests.conftest import ROOT
 
 OURS = ("agent", "drivers", "simulator", "userfiles")
+WORDS = ("agent.phrases", "agent.times", "agent.wordings")
 # The most specific entry decides what a package may import of ours.
 ALLOWED = {
     "agent.cli": OURS,
@@ -17,8 +18,10 @@ ALLOWED = {
     "agent.bench": OURS,
     "agent.board": ("agent.board", "agent.core", "drivers.codecs"),
     "agent.core": ("agent.core",),
-    "agent.metrology": ("agent.core", "agent.metrology", "agent.times", "userfiles"),
-    "agent.store": ("agent.core", "agent.errors", "agent.store", "agent.times"),
+    "agent.metrology": ("agent.core", "agent.metrology", *WORDS, "userfiles"),
+    "agent.store": ("agent.core", "agent.errors", "agent.store", *WORDS),
+    "agent.phrases": ("agent.times",),
+    "agent.wordings": WORDS,
     "agent": ("agent", "drivers", "userfiles"),
     "drivers.codecs": ("drivers.codecs",),
     "drivers": ("drivers", "userfiles"),
