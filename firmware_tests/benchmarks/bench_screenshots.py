@@ -66,7 +66,7 @@ def post_pages(demo):
 
     ozone = {"station": "DEMO03", "channel": "O3"}
     day = {**ozone, "from": yesterday(0), "to": yesterday(24)}
-    hours = {**ozone, "from": yesterday(9), "to": yesterday(12)}
+    hours = {**ozone, "from": yesterday(13), "to": yesterday(16)}
     queries = {
         "network": ("/", {}),
         "station": ("/", {"station": "DEMO03"}),

@@ -6,6 +6,7 @@ from agent.core import codes, sequence
 from agent.pages.catalogue import catalogue_files, read_catalogue
 from agent.pages.language import ENGLISH, FRENCH, french_catalogue
 from agent.phrases import Number, Phrase, Template, Term, Time, all_templates
+from agent.review.days import ChannelDay
 from firmware_tests.pages.extraction import never_written, said
 from firmware_tests.stations import make_station
 
@@ -23,6 +24,7 @@ def test_everything_that_the_pages_say_has_its_french(tmp_path):
     wanted = {*said(), *codes.MEANINGS.values(), *TESTS, *prompts, sequence.RECONNECTING}
     wanted |= {each.english for each in all_templates().values() if not each.key.startswith("test.")}
     wanted |= {term[key] for term in terms for key in ("name", "source")}
+    wanted.add(ChannelDay("NO2", contents=None, review=None).state)
     assert len(wanted) > 150
     assert sorted(wanted - french_catalogue().keys()) == []
 
