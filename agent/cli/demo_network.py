@@ -41,9 +41,11 @@ def token_file(station: str) -> str:
 
 @contextmanager
 def neighbour(folder: Path, name: str, post_port: int, end_s: int) -> Iterator[StationConfig]:
-    """Plays the time from yesterday's 00:00 UTC to `end_s`, then delivers it and goes on in real time."""
+    """Plays all of yesterday (UTC) and the time up to `end_s`, delivers it, and goes on in real time."""
     path = folder / FOLDER / name / "station.toml"
-    start_s = end_s - end_s % DAY_S - DAY_S
+    yesterday_s = end_s - end_s % DAY_S - DAY_S
+    # Two daily checks at any hour of the day, since a correction needs one on each side.
+    start_s = min(yesterday_s, end_s - _CHECKED_BEFORE_S - DAY_S - HOUR_S)
     clock: Clock = FastClock(start_s)
 
     def now_s() -> float:
@@ -59,7 +61,7 @@ def neighbour(folder: Path, name: str, post_port: int, end_s: int) -> Iterator[S
         # The past is played without an uplink, as the post would take it for a wrong clock.
         path.write_text(text, "utf-8")
         with Daemon(load_station(path), clock) as daemon:
-            for mishap in _mishaps(start_s, end_s) if name == IN_TROUBLE else ():
+            for mishap in _mishaps(yesterday_s, end_s) if name == IN_TROUBLE else ():
                 daemon.run(mishap.time_s)
                 setattr(bench.analyser(mishap.channel), mishap.attribute, mishap.value)
             sample_s = daemon.station.sample_seconds
@@ -80,11 +82,11 @@ def _station_text(name: str, ports: dict[str, str], end_s: int) -> str:
     return template.format(station=name, check_at=check_at, **ports)
 
 
-def _mishaps(start_s: int, end_s: int) -> list[_Mishap]:
+def _mishaps(yesterday_s: int, end_s: int) -> list[_Mishap]:
     check_s = end_s - _CHECKED_BEFORE_S
     # Three hours of yesterday that no check falls in, so that only a person can find the fault.
     is_checked_then = 8 * HOUR_S <= check_s % DAY_S < 12 * HOUR_S
-    wrong_s = start_s + (13 if is_checked_then else 9) * HOUR_S
+    wrong_s = yesterday_s + (13 if is_checked_then else 9) * HOUR_S
     mishaps = [
         _Mishap(wrong_s, "O3", "offset", 45),
         _Mishap(wrong_s + 3 * HOUR_S, "O3", "offset", 0),
