@@ -230,19 +230,18 @@ def test_only_a_user_who_may_decide_is_offered_forms_and_acknowledges(demo, page
     sign_in(page, "reader", "only here to read")
     expect(page.locator("form.account")).to_contain_text("reader")
     expect(page.locator(".alarm.bad").first).to_be_visible()
-    paths = ["/", "/channel?channel=O3&", "/logbook?", "/calibration?", "/review?", "/?"]
-    for path in paths:
-        assert page.goto(demo.url + path + ("" if path == "/" else "station=DEMO03")).ok
-        assert not page.locator("main [method=post] button, [action='/decide'], [href^='/decide']").count(), (
-            path
-        )
+    offers = page.locator("main [method=post] button, [action='/decide'], a[href^='/decide']")
+    assert offers.count() == 0
+    for path in ("/", "/channel", "/logbook", "/calibration", "/review"):
+        assert page.goto(f"{demo.url}{path}?station=DEMO03&channel=O3").ok
+        assert offers.count() == 0, path
     range_s = minute(demo.yesterday_s), minute(demo.yesterday_s + HOUR_S)
     form = {"station": "DEMO03", "channel": "O3", "what": "invalidate", "reason": "Trying."}
     form |= {"from": range_s[0], "to": range_s[1], "day": range_s[0][:10]}
     form["token"] = page.locator("form.account [name=token]").input_value()
     for path in ("/decide", "/acknowledge", "/review"):
         refused = page.request.post(demo.url + path, form=form, headers={"Origin": demo.url})
-        assert refused.status == 403 and "with the role to decide" in refused.text()
+        assert refused.status == 403 and "Your role is to read" in refused.text()
 
     follow(page, "button", "Sign out")
     page.goto(demo.url)
