@@ -19,7 +19,7 @@ ALLOWED = {
     "agent.board": ("agent.board", "agent.core", "drivers.codecs"),
     "agent.core": ("agent.core",),
     "agent.metrology": ("agent.core", "agent.metrology", *WORDS, "userfiles"),
-    "agent.store": ("agent.core", "agent.errors", "agent.names", "agent.store", *WORDS),
+    "agent.store": ("agent.core", "agent.errors", "agent.store", *WORDS),
     "agent.phrases": ("agent.times",),
     "agent.wordings": WORDS,
     "agent": ("agent", "drivers", "userfiles"),

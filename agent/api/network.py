@@ -1,12 +1,12 @@
 """Stations, their channels and their alarms, as they are now."""
 
+from agent.acknowledgements import open_alarms
 from agent.api.listing import Listing, Rows
 from agent.api.query import Position
 from agent.api.scope import Scope, configured_stations
 from agent.config.station import StationConfig
 from agent.export.rows import Row, moment
 from agent.post.receiver import last_contact
-from agent.store.acknowledgements import open_alarms
 from agent.times import LATEST_S
 
 

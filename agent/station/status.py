@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from agent.acknowledgements import open_alarms
 from agent.config.station import StationConfig
 from agent.core.basis import Basis
 from agent.core.budget import expand
@@ -11,7 +12,6 @@ from agent.core.record import Record
 from agent.snapshot import SNAPSHOT_NAME, read_snapshot, watch
 from agent.station.folder_lock import is_locked
 from agent.station.maintenance import under_maintenance
-from agent.store.acknowledgements import open_alarms
 from agent.store.database import STORE_NAME, Store
 from agent.times import format_time
 

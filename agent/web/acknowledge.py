@@ -1,6 +1,6 @@
 """Acknowledging an alarm from the page."""
 
-from agent.store.acknowledgements import MAX_NOTE_CHARACTERS, Acknowledgement, acknowledge, open_alarms
+from agent.acknowledgements import MAX_NOTE_CHARACTERS, Acknowledgement, acknowledge, open_alarms
 from agent.web.access import Refusal
 from agent.web.visit import NOT_FOUND, Visit
 

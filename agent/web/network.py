@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from agent.acknowledgements import OpenAlarm, open_alarms
 from agent.calibration.history import SPAN, ZERO, Deviation
 from agent.calibration.latest import last_checks
 from agent.core.record import Record
@@ -12,7 +13,6 @@ from agent.phrases import Duration
 from agent.post.config import PostConfig
 from agent.post.receiver import Contact, last_contact
 from agent.station.health import skew_condition
-from agent.store.acknowledgements import OpenAlarm, open_alarms
 from agent.store.alarms import RAISED_PREFIX
 from agent.store.capture import Capture, day_captures
 from agent.store.database import Store

@@ -13,12 +13,12 @@ from openapi_core import Config, OpenAPI
 from openapi_core.testing import MockRequest, MockResponse
 from openapi_spec_validator import validate
 
+from agent.acknowledgements import Acknowledgement, acknowledge, find_alarm
 from agent.api import query, values
 from agent.api.app import DOCUMENT, PREFIX, ROUTES
 from agent.cli.sources import load_config
 from agent.metrology.time_means import PERIODS
 from agent.serving import Address
-from agent.store.acknowledgements import Acknowledgement, acknowledge, find_alarm
 from agent.store.alarms import clear_alarm, raise_alarm
 from agent.store.database import Store
 from agent.times import format_time

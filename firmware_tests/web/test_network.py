@@ -5,13 +5,13 @@ import re
 
 import pytest
 
+from agent.acknowledgements import open_alarms
 from agent.config.basis import build_basis
 from agent.config.station import load_station
 from agent.core import codes
 from agent.core.record import Record
 from agent.post.documents import checked_document
 from agent.station.storage import open_store
-from agent.store.acknowledgements import open_alarms
 from agent.store.alarms import clear_alarm, raise_alarm, set_alarms
 from agent.store.bases import seal
 from agent.store.capture import day_captures
