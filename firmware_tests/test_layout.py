@@ -10,7 +10,7 @@ from agent.compat.table import MOVED
 from firmware_tests.conftest import ROOT
 
 OURS = ("agent", "drivers", "simulator", "userfiles")
-WORDS = ("agent.phrases", "agent.times", "agent.wordings")
+WORDS = ("agent.phrases", "agent.recognition", "agent.times", "agent.wordings")
 # The most specific entry decides what a package may import of ours.
 ALLOWED = {
     "agent.cli": OURS,

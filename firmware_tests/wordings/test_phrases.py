@@ -187,8 +187,8 @@ def test_the_daemons_alarms_are_french_in_the_logbook_and_english_as_stored(stor
         "Fin d'alarme (liaison avec nox)",
     ]
     assert logbook(store, ENGLISH) == [
-        "instrument:nox raised nox does not answer: no reply",
-        "clock skew raised the station's clock is 61 s behind the post's",
+        "instrument:nox raised: nox does not answer: no reply",
+        "clock skew raised: the station's clock is 61 s behind the post's",
         "instrument:nox cleared",
     ]
 
