@@ -268,13 +268,13 @@ def test_no_parameter_breaks_the_wording(value):
         ("no reply at all", "no reply at all"),
         (
             "step 2 is void: the calibrator delivered 12.5 ppb of NO, not 400",
-            "l'étape 2 est nulle : le calibrateur a délivré 12,5 ppb de NO, et non 400",
+            "l’étape 2 est nulle : le calibrateur a délivré 12,5 ppb de NO, et non 400",
         ),
         (
             "PM2.5: the zero plateau of 2026-01-19T12:00:00Z has only 3 of 30 samples.",
-            "PM2.5 : le palier « zéro » du 19/01/2026 12:00 n'a que 3 échantillons sur 30.",
+            "PM2.5 : le palier « zéro » du 19/01/2026 12:00 n’a que 3 échantillons sur 30.",
         ),
-        ("Standard B1 expired on 2026-01-19.", "L'étalon B1 est périmé depuis le 19/01/2026."),
+        ("Standard B1 expired on 2026-01-19.", "L’étalon B1 est périmé depuis le 19/01/2026."),
         (OperationError(words.UNDER_MAINTENANCE()), "ses voies sont en maintenance"),
     ],
 )
