@@ -4,8 +4,10 @@ import sys
 import time
 
 if sys.platform == "linux":
+    from agent.board import unix_machine as machine
     from agent.board.unix_machine import ADC, I2C, RTC, UART, WDT, Pin
 else:
+    import machine  # type: ignore[no-redef, unused-ignore]
     from machine import ADC, I2C, RTC, UART, WDT, Pin
 
 TYPE_CHECKING = False
@@ -43,6 +45,16 @@ def wall_ms() -> int:
 def set_wall_s(time_s: int) -> None:
     year, month, day, hour, minute, second, weekday = time.gmtime(time_s - _epoch_s())[:7]
     RTC().datetime((year, month, day, weekday, hour, minute, second, 0))
+
+
+def reset() -> None:
+    """Does not return."""
+    machine.reset()
+
+
+def reset_cause() -> str:
+    """One of power, watchdog and other. An RP2 does `reset` with its watchdog, and reports it as that."""
+    return {machine.PWRON_RESET: "power", machine.WDT_RESET: "watchdog"}.get(machine.reset_cause(), "other")
 
 
 class Watchdog:

@@ -1,7 +1,8 @@
 """Stands for `machine` on MicroPython's Unix port, so that a bundle runs against the simulator.
 
 A UART is a pseudo-terminal. Pins and converters are small files in the folder that AQSTATION_PINS names:
-pinN holds a level, adcN microvolts, and ads1115-N the microvolts on that input.
+pinN holds a level, adcN microvolts, and ads1115-N the microvolts on that input. reset-cause, if it is
+there, holds the number that `reset_cause` gives.
 """
 
 import os
@@ -11,12 +12,27 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+PWRON_RESET = 1
+WDT_RESET = 3
+RESET_EXIT_STATUS = 3
 _ADS1115_RANGES_UV = (6_144_000, 4_096_000, 2_048_000, 1_024_000, 512_000, 256_000)
 
 
 def _read(name: str) -> int:
     with open(os.getenv("AQSTATION_PINS", ".") + "/" + name) as file:
         return int(file.read())
+
+
+def reset() -> None:
+    """Whatever started the process may start it again."""
+    raise SystemExit(RESET_EXIT_STATUS)
+
+
+def reset_cause() -> int:
+    try:
+        return _read("reset-cause")
+    except OSError:
+        return PWRON_RESET
 
 
 class Pin:
