@@ -200,6 +200,7 @@ def validating_data(reader):
 def web(reader):
     write_certificates(reader.folder)
     (reader.folder / "page.password").write_text("for the tests only\n")
+    reader.through("user", typed="also for the tests only\n")
 
 
 def readme(reader):

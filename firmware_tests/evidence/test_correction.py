@@ -162,7 +162,7 @@ def test_the_command_previews_corrects_explains_and_exports(gases, aqstation):
     )
     assert (first("--period", "hour")["code"], first("--period", "hour")["value"]) == ("O", 100)
     story = aqstation("explain", path, "O3", "2026-01-26T00:15").stdout
-    assert "O corrected" in story and "Measured:   107.0" in story and "by the checks: drift" in story
+    assert "corrected (O)" in story and "Measured:   107.0" in story and "by the checks: drift" in story
     assert json.loads(aqstation("report", path, "--year", 2026, "--json").stdout)["channels"]
 
 
