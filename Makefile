@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS := .venv/micropython-stubs
 
-.PHONY: demo test lint bench fuzz
+.PHONY: demo test test32 lint bench fuzz
 
 demo: .venv/installed
 	$(BIN)/aqstation demo
@@ -11,6 +11,11 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/python -m compileall -q agent drivers simulator userfiles
 	$(BIN)/pytest -n 4 --dist loadfile
+
+# The tests of the code that a board runs, again, on a 32-bit MicroPython with single floats.
+test32: .venv/installed-dev
+	.ci/build-micropython-32
+	AQSTATION_MICROPYTHON=$(CURDIR)/.venv/mp32/micropython $(BIN)/pytest -n 4 -m micropython
 
 lint: .venv/installed-dev $(STUBS)
 	$(BIN)/ruff check .

@@ -8,9 +8,23 @@ import pytest
 from hypothesis import settings
 
 ROOT = Path(__file__).resolve().parent.parent
+# The 64-bit interpreter of the `dev` extra, unless `make test32` names the one that is built like a board's.
+INTERPRETER = Path(os.environ.get("AQSTATION_MICROPYTHON") or Path(sys.executable).parent / "micropython")
+INTERPRETER_32 = ROOT / ".venv" / "mp32" / "micropython"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "micropython: runs on either interpreter; `make test32` repeats it")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "micropython" in item.fixturenames:
+            item.add_marker("micropython")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -40,19 +54,30 @@ def long_run():
 @pytest.fixture(scope="session")
 def micropython():
     """Runs source text under the real MicroPython interpreter and returns what it printed."""
-    program = Path(sys.executable).parent / "micropython"
-    if not program.exists():
+    if not INTERPRETER.exists():
         pytest.skip("MicroPython's Unix port is packaged for Linux x86-64 only")
 
     def run(source, *options):
         environment = {**os.environ, "MICROPYPATH": f".frozen:{ROOT}"}
         done = subprocess.run(
-            [program, *options, "-c", source], env=environment, capture_output=True, text=True, timeout=200
+            [INTERPRETER, *options, "-c", source],
+            env=environment,
+            capture_output=True,
+            text=True,
+            timeout=200,
         )
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
     return run
+
+
+@pytest.fixture(scope="session")
+def interpreter_32():
+    """The path of the 32-bit, single-float interpreter, for a test that means nothing on another."""
+    if not INTERPRETER_32.exists():
+        pytest.skip("the 32-bit MicroPython is not built; run .ci/build-micropython-32")
+    return INTERPRETER_32
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,6 @@ import os
 import shutil
 import socket
 import subprocess
-import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,14 +19,14 @@ from agent.post.server import PostServer
 from agent.station.clock import FastClock, SystemClock
 from agent.station.daemon import Daemon
 from agent.store.database import Store
-from firmware_tests.conftest import ROOT
+from firmware_tests.conftest import INTERPRETER, ROOT
 from firmware_tests.peers import Process
 from firmware_tests.stations import describe, every_row, merged, simulated, stored, wait_for, write_station
 
 DAY_S = 86400
 # A bundle takes any time before it was made for an unset clock.
 START_S = (int(time.time()) // DAY_S + 1) * DAY_S
-MICROPYTHON = [Path(sys.executable).parent / "micropython", "-X", "heapsize=192K"]
+MICROPYTHON = [INTERPRETER, "-X", "heapsize=192K"]
 THRESHOLD = {"drift": {"method": "threshold", "zero": 4, "span_percent": 5}}
 EIGHT_CHANNELS = describe(
     station={"rounding": "iseo"},
