@@ -210,7 +210,9 @@ class Reader:
                 link.request("POST", "/v1/stations/nobody/batches", b"")
                 assert link.getresponse().status == 401
         elif verb in ("web", "demo"):
-            assert "Logbook" in self._front_page(ready[1], dict(zip(words, words[1:])))
+            is_a_post = verb == "web" and "post" in self.settings(words[1])
+            tab = "Network" if is_a_post else "Logbook"
+            assert tab in self._front_page(ready[1], dict(zip(words, words[1:])))
         return log.read_text("utf-8")
 
     def is_measuring(self, name):
