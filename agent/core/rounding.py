@@ -9,6 +9,8 @@ FMUL_RANGE = (-6, 6)
 
 # Float error must not push an exact 3.4 up to 3.5.
 _CEILING_SLACK = 1e-9
+# A board's single floats err far more, and in proportion to the number: up to two units of their last place.
+_RELATIVE_SLACK = 2.4e-7 if float(1 << 24) + 1 == float(1 << 24) else 0.0
 
 
 def round_to_steps(numerator: int, denominator: int, fmul: int, rule: str) -> int:
@@ -32,7 +34,8 @@ def round_up_two_digits(uncertainty: float) -> tuple[int, int]:
     if uncertainty <= 0:
         return 0, 0
     exponent = math.floor(math.log10(uncertainty)) - 1
-    digits = math.ceil(uncertainty / 10.0**exponent - _CEILING_SLACK)
+    scaled = uncertainty / 10.0**exponent
+    digits = math.ceil(scaled - max(_CEILING_SLACK, scaled * _RELATIVE_SLACK))
     if digits >= 100:
         return (digits + 9) // 10, exponent + 1
     return digits, exponent
