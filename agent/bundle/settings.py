@@ -3,12 +3,15 @@
 import ipaddress
 import json
 import ssl
-from collections import Counter
 from dataclasses import asdict
 from typing import Any
 from urllib.parse import urlsplit
 
+from agent.bundle.ranges import check_ranges, linear_uv
+from agent.bundle.room import check_heap, journal_bytes
+from agent.bundle.wiring import check_wiring
 from agent.config.basis import build_basis
+from agent.config.chips import CHIPS
 from agent.config.plans import Plan
 from agent.config.station import StationConfig
 from agent.core.basis import Basis
@@ -32,7 +35,7 @@ _NEEDED_OF_A_TERM = ("name", "lines", "combine", "both")
 
 
 class Compiled:
-    """`files` are by name within the bundle, `modules` the codecs used, and `notes` for the user."""
+    """`files` are by name within the bundle, `modules` the codecs used, and the rest for the user."""
 
     def __init__(self, station: StationConfig, now_s: int) -> None:
         self._station = station
@@ -53,13 +56,12 @@ class Compiled:
             raise self._refusal("uplink", "is required: only the post can read a board's journal")
         for name in (name for name, channel in station.channels.items() if channel.stack):
             raise self._refusal(f"channels.{name}.emission", "a board does not record stack channels")
-        self._check_pins()
-        settings = {
+        self.warnings = check_wiring(station)
+        settings: dict[str, Any] = {
             "version": SETTINGS_VERSION,
             "station": station.id,
             "made_s": now_s - _CLOCK_MARGIN_S,
             "sample_s": station.sample_seconds,
-            "journal_bytes": station.board.journal_bytes,
             "bases": [self._basis(build_basis(station, channel)) for channel in station.channels.values()],
             "ports": [self._port(group) for group in group_by_port(station.instruments.values())],
             "pins_at_rest": [
@@ -74,6 +76,7 @@ class Compiled:
             ],
             "uplink": self._uplink(station.uplink),
         }
+        settings["journal_bytes"] = self._check_chip(has_tls=settings["uplink"]["tls"])
         self.files["settings.json"] = _json(settings)
 
     def _refusal(self, place: str, cause: str) -> InputError:
@@ -107,6 +110,9 @@ class Compiled:
         uarts = [uart for each in group if (uart := self._station.board.uarts.get(each.name))]
         if any(uart != uarts[0] for uart in uarts):
             raise self._refusal(f"instruments.{first.name}.board", "differs between instruments of one port")
+        if not uarts and self._station.board.chip:
+            cause = "is required for a serial port on a chip, as in `board = { uart = 1, tx = 4, rx = 5 }`"
+            raise self._refusal(f"instruments.{first.name}.board", cause)
         if not uarts:
             self.notes.append(
                 f"{first.name} has no `board = {{ uart, tx, rx }}`, so this runs on the Unix port only."
@@ -122,11 +128,14 @@ class Compiled:
             )
             raise self._refusal(f"instruments.{instrument.name}.protocol", cause)
         self.modules |= {protocol.module, *(["modbus_frames"] if protocol.modbus_framing else [])}
+        settings = instrument.driver_settings
+        if instrument.protocol == "board-adc":
+            settings = settings | {"linear_uv": linear_uv(self._station, instrument)}
         return {
             "name": instrument.name,
             "module": protocol.module,
             "driver": protocol.driver,
-            "settings": instrument.driver_settings,
+            "settings": settings,
             "framing": protocol.modbus_framing,
             "address": instrument.address,
             "channels": list(instrument.inputs),
@@ -134,22 +143,20 @@ class Compiled:
             "pause_ms": round(1000 * instrument.pause_seconds),
         }
 
-    def _check_pins(self) -> None:
-        instruments, uses = self._station.instruments, Counter[str]()
-        by_port = {instruments[name].port: uart for name, uart in self._station.board.uarts.items()}
-        for uart in by_port.values():
-            uses.update(
-                f"{'UART' if key == 'uart' else 'pin'} {n}" for key, n in uart.items() if n is not None
+    def _check_chip(self, has_tls: bool) -> int:
+        """Returns the journal's size in bytes, which depends on the files made so far."""
+        station, chip = self._station, self._station.board.chip
+        if chip is None:
+            self.warnings.append(
+                "board.chip is not given, so pins, UARTs, converter range, flash and heap were not checked. "
+                f"Choose from {', '.join(CHIPS)}."
             )
-        buses = {
-            tuple(each.driver_settings["bus"]) for each in instruments.values() if each.protocol == "ads1115"
-        }
-        uses.update(f"pin {pin}" for bus in buses for pin in bus[1:])
-        for each in instruments.values():
-            key = {"board-adc": "inputs", "board-pins": "relays"}.get(each.protocol)
-            uses.update(f"pin {pin}" for pin in (each.driver_settings[key].values() if key else ()))
-        for name in (name for name, count in uses.items() if count > 1):
-            raise self._refusal("instruments", f"{name} of the board is used twice")
+            return station.board.journal_bytes
+        self.warnings += check_ranges(station, chip) + check_heap(station, chip, has_tls)
+        size_bytes = journal_bytes(station, chip, map(len, self.files.values()))
+        if size_bytes < station.board.journal_bytes:
+            self.notes.append(f"The journal is limited to {size_bytes // 1000} kB, to fit the flash.")
+        return size_bytes
 
     def _scheduled(self, plan: Plan) -> list[Any]:
         place = f"sequences.{plan['name']}"

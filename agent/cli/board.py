@@ -25,6 +25,8 @@ def run(arguments: argparse.Namespace) -> int:
     write_bundle(compiled, folder)
     for note in compiled.notes:
         print(f"note: {note}", file=sys.stderr)
+    for warning in compiled.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     print(f"Wrote {folder}; it holds the station's token. From inside it, copy it to the board:")
     print("  mpremote cp -r . : + reset")
     return 0

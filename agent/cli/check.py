@@ -1,7 +1,7 @@
 """Validates a station or post file. Touches no instrument and writes nothing.
 
 It warns of a weak token, and of a standard or certificate that has expired or will within 30 days.
-It refuses only what cannot run.
+It refuses only what cannot run. A station that names `[board] chip` is checked as `board` checks it.
 
 example: aqstation check station.toml
 """
@@ -9,6 +9,7 @@ example: aqstation check station.toml
 import argparse
 import time
 
+from agent.bundle.settings import Compiled
 from agent.cli.output import add_config, print_table
 from agent.cli.sources import load_config
 from agent.config.basis import build_basis
@@ -28,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     config = load_config(arguments.config)
     if isinstance(config, StationConfig):
-        warnings = _uplink_warnings(config)
+        warnings = _uplink_warnings(config) + _board_warnings(config)
         _check_station(config)
     else:
         warnings = check_post(config, time.time())
@@ -47,6 +48,10 @@ def _uplink_warnings(station: StationConfig) -> list[str]:
         return []
     warnings = token_warnings({station.id: station.uplink.token_file})
     return warnings + certificate_warnings(station.uplink.ca_file, time.time())
+
+
+def _board_warnings(station: StationConfig) -> list[str]:
+    return Compiled(station, int(time.time())).warnings if station.board.chip else []
 
 
 def _check_station(station: StationConfig) -> None:

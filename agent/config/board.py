@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from agent.config.chips import CHIPS, Chip
 from drivers.protocols.on_board import read_pin
 from userfiles.settings import Table
 
@@ -16,6 +17,12 @@ class BoardConfig:
     wifi_ssid: str | None
     wifi_password_file: Path | None
     journal_bytes: int
+    chip: Chip | None = None
+    flash_kib: int | None = None  # These two replace the chip's usual figures.
+    heap_kib: int | None = None
+    # What the file states is not replaced by a default of the chip's.
+    states_journal_kb: bool = False
+    states_linear_volts: frozenset[str] = frozenset()  # The instruments that do.
 
 
 def read_board(table: Table, instruments: dict[str, Table]) -> BoardConfig:
@@ -28,7 +35,24 @@ def read_board(table: Table, instruments: dict[str, Table]) -> BoardConfig:
         wifi_ssid=ssid,
         wifi_password_file=table.path("wifi_password_file") if ssid else None,
         journal_bytes=1000 * table.integer("journal_kb", 1300, low=64, high=16000),
+        chip=_read_chip(table),
+        flash_kib=table.integer("flash_kib", None, low=1),
+        heap_kib=table.integer("heap_kib", None, low=1),
+        states_journal_kb=table.has("journal_kb"),
+        states_linear_volts=frozenset(
+            name for name, each in instruments.items() if "linear_volts" in each.data
+        ),
     )
+
+
+def _read_chip(table: Table) -> Chip | None:
+    if table.text("chip", "").lower().startswith("stm32"):
+        raise table.error("chip", f"STM32 is not supported; choose from {', '.join(CHIPS)}")
+    if table.has("chip"):
+        return CHIPS[table.text("chip", choices=CHIPS)]
+    for key in filter(table.has, ("flash_kib", "heap_kib")):
+        raise table.error(key, "has no effect without `chip`")
+    return None
 
 
 def _read_uart(table: Table) -> dict[str, int | None]:

@@ -7,8 +7,9 @@ from drivers.protocols.iio import signal_per_millivolt
 from userfiles.settings import Table
 
 HIGHEST_PIN = 48
-_ADS1115_RANGES_V = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256)
-# What MicroPython's ESP32 reference gives for 11 dB of attenuation.
+ADS1115_RANGES_V = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256)
+ADS1115_COUNTS = 0x8000
+# The ESP32's range, which is the narrowest. `[board] chip` puts the chip's own in its place.
 _LINEAR_V = (0.15, 2.45)
 
 
@@ -38,16 +39,16 @@ def _adc(table: Table, analogs: dict[str, Table]) -> DriverSetup:
 
 def _ads1115(table: Table, analogs: dict[str, Table]) -> DriverSetup:
     range_v = table.number("range_volts", 4.096)
-    if range_v not in _ADS1115_RANGES_V:
-        raise table.error("range_volts", f"must be one of {', '.join(map(str, _ADS1115_RANGES_V))}")
+    if range_v not in ADS1115_RANGES_V:
+        raise table.error("range_volts", f"must be one of {', '.join(map(str, ADS1115_RANGES_V))}")
     address = table.integer("address", 0x48, low=0x48, high=0x4B)
     settings = {
         "bus": [table.integer("i2c", 0, low=0, high=1), read_pin(table, "scl"), read_pin(table, "sda")],
         "address": address,
-        "gain": _ADS1115_RANGES_V.index(range_v),
+        "gain": ADS1115_RANGES_V.index(range_v),
         "inputs": {name: analog.integer("input", low=0, high=3) for name, analog in analogs.items()},
     }
-    count_mv = Fraction(repr(range_v)) * 1000 / 0x8000
+    count_mv = Fraction(repr(range_v)) * 1000 / ADS1115_COUNTS
     inputs = {
         name: InputInfo(None, str(count_mv * signal_per_millivolt(analog)), "0", "1", True)
         for name, analog in analogs.items()
