@@ -15,7 +15,7 @@ from agent.board.net import Connection
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Generator, Iterable, Iterator
+    from collections.abc import Callable, Generator, Iterable, Iterator
     from typing import Any
 
     Work = Generator[None, None, Any]
@@ -26,6 +26,8 @@ MAX_ANSWER_BYTES = 3 * 1024
 CHUNK_BYTES = 512
 LONGEST_RETRY_MS = 60_000
 HEARTBEAT_MS = 1_200_000
+# Lines that are never all quiet must not stop delivery.
+LONGEST_WAIT_FOR_QUIET_MS = 30_000
 
 
 class Uplink:
@@ -36,6 +38,7 @@ class Uplink:
         self._journal, self._clock = journal, clock
         self._due_ms = self._failures = 0
         self._error = ""
+        self.is_polling: Callable[[], bool] = lambda: False
         self._tls: Any = None
         if settings["tls"]:
             import ssl
@@ -69,22 +72,34 @@ class Uplink:
                 print("uplink:", error)
 
     def _deliver(self) -> "Work":
+        if self._journal.is_uncounted():
+            yield from self._between_polls()
+        while self._journal.count_more():
+            yield
         rows, parts, place, has_more = self._next_batch()
         # What the post refuses goes to the back, so it is neither lost nor in the way.
         if parts:
             answer = yield from self._ask([], b"\x81", "documents", parts[0][1], [part[2] for part in parts])
             is_taken = answer.get("documents") == 1
+            yield from self._between_polls()
             for part in () if is_taken else parts:
                 self._journal.append(["document", part])
         else:
             refused = yield from self._offer(rows)
             is_taken = len(refused) < len(rows) or not rows
+            yield from self._between_polls()
             if refused:
                 self._journal.append(["records", refused])
         if place:
             self._journal.acknowledge(place)
         if has_more:
             self._due_ms = 0 if is_taken else self._clock.monotonic_ms() + LONGEST_RETRY_MS
+
+    def _between_polls(self) -> "Work":
+        """An RP2 writes flash with interrupts off, and would lose part of an instrument's reply."""
+        deadline_ms = self._clock.monotonic_ms() + LONGEST_WAIT_FOR_QUIET_MS
+        while self.is_polling() and self._clock.monotonic_ms() < deadline_ms:
+            yield
 
     def _next_batch(self) -> "tuple[list[Any], list[Any], Any, bool]":
         """(records, or else the parts of one document; the place after them; whether more may wait)."""

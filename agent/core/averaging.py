@@ -138,6 +138,9 @@ class Recorder:
         tally.add(sample)
         return True
 
+    def tallies(self) -> list[Tally]:
+        return [self._tallies[basis.channel] for basis in self.bases]
+
     def adopt(self, basis: Basis) -> None:
         """Uses `basis` for the open period too, if the samples so far fit it."""
         tally = self._tallies.get(basis.channel)
