@@ -10,6 +10,7 @@ from agent.board.clock import Clock
 from agent.board.files import exists, read_json
 from agent.board.flash_basis import load_bases
 from agent.board.journal import Journal
+from agent.board.open_period import OpenPeriod
 from agent.board.port import Port
 from agent.board.sequences import Sequences
 from agent.board.uplink import CHUNK_BYTES, Uplink
@@ -43,7 +44,8 @@ class Logger:
         data = root + "/data"
         if not exists(data):
             os.mkdir(data)
-        self.journal = Journal(data + "/journal", settings["journal_bytes"])
+        self._watchdog = hardware.Watchdog()
+        self.journal = Journal(data + "/journal", settings["journal_bytes"], self._watchdog.feed)
         self._closed_until_s, self._seq = self.journal.issued
         self.clock = Clock(data + "/clock-unset", settings["made_s"])
         self._bases = load_bases(root, settings["bases"])
@@ -51,6 +53,8 @@ class Logger:
         self._ports = [Port(port, self.clock, local) for port in settings["ports"]]
         self._sequences = Sequences(settings["sequences"], root, data + "/sequences.json", self._log)
         self.uplink = Uplink(settings["station"], settings["uplink"], root, self.journal, self.clock)
+        self.uplink.is_polling = self._is_polling
+        self._open_period = OpenPeriod(data + "/period", str([settings["made_s"], settings["bases"]]))
         self._scratch_path = data + "/document.json"
         self._screen = Screen()
         self._moving_means = None
@@ -63,7 +67,6 @@ class Logger:
         self._n_lost = 0
         self._tasks: dict[Any, tuple[Generator[None, None, Any], int]] = {}
         self._tick_s = -1
-        self._watchdog = hardware.Watchdog()
 
     def run(self) -> None:
         while True:
@@ -96,12 +99,17 @@ class Logger:
         _despite_flash(self._flush)
         _despite_flash(self._report_losses, tick_s)
         _despite_flash(self._sequences.settle)
+        if self._recorder and not self._is_polling():
+            _despite_flash(self._open_period.save, self._recorder, tick_s)
         gc.collect()
         now_s = (self.clock.monotonic_ms() - late_ms + 500) // 1000
         _despite_flash(self._sequences.advance, now_s, tick_s, self.clock.is_set)
         for port in self._ports:
             if port not in self._tasks and late_ms <= 500 * self._sample_s:
                 self._tasks[port] = self._round(port, tick_s), self.clock.monotonic_ms()
+
+    def _is_polling(self) -> bool:
+        return any(port in self._tasks for port in self._ports)
 
     def _round(self, port: Port, tick_s: int) -> "Generator[None, None, None]":
         for member in port.members:
@@ -125,6 +133,7 @@ class Logger:
     def _close_until(self, time_s: int) -> None:
         if self._recorder is None:
             self._recorder = Recorder(list(self._bases.values()), self._closed_until_s or time_s)
+            self._open_period.restore(self._recorder, time_s)
         recorder = self._recorder
         if recorder.start_s < self._closed_until_s:
             recorder.open(
