@@ -43,6 +43,9 @@ start, and for 23:00 to 24:00 at the end.
 NO and NO2 from 00:15 to 02:00, and the passing run 333610ba8ef121a5 of 00:41. The post-*.jsonl files are
 what the released post made of it.
 
+"board-full-journal": the same with one-minute periods, after 16 hours of downtime that overfilled a journal
+of three segments. It also holds the event that counts what was dropped.
+
 "station-batches" and "board-batches": in batches/, each message that the post received from the station of
 "empty-cylinder" and from that board, with post.toml and the post-*.jsonl files but no store.
 

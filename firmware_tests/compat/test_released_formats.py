@@ -157,8 +157,9 @@ def test_released_batches_are_accepted(tmp_path, aqstation, name):
     assert_same_documents(folder / "post-data", folder / "post-documents.jsonl")
 
 
-def test_a_new_bundle_delivers_a_released_journal(tmp_path, aqstation, micropython):
-    folder = unpack("board-journal", tmp_path)
+@pytest.mark.parametrize("name", ["board-journal", "board-full-journal"])
+def test_a_new_bundle_delivers_a_released_journal(tmp_path, aqstation, micropython, name):
+    folder = unpack(name, tmp_path)
     clock = BoardClock(folder)
     with running_post(folder, now_s=clock.now_s) as uplink:
         path = write_station(folder, settings_in(folder / "station.toml") | {"uplink": uplink})
