@@ -8,13 +8,20 @@ _SMALLEST_CORRECTION_S = 3
 
 
 class Clock:
-    """`monotonic_ms` must be called at least every few days, as the main loop does."""
+    """`monotonic_ms` must be called at least every few days, as the main loop does.
 
-    def __init__(self, marker_path: str, earliest_s: int) -> None:
+    `fault` says why the DS3231 could not be used when it was last tried, and is empty otherwise.
+    """
+
+    def __init__(self, marker_path: str, earliest_s: int, ds3231_bus: "list[int] | None" = None) -> None:
         """`earliest_s` is a time known to be past, such as when the bundle was made."""
         self._marker_path = marker_path
         self._ticks, self._elapsed_ms = hardware.ticks_ms(), 0
-        if hardware.wall_ms() // 1000 < earliest_s:
+        self._ds3231_bus, self.fault = ds3231_bus, ""
+        kept_s = self._ask_ds3231()
+        if kept_s >= earliest_s > 0:
+            self._set(kept_s)
+        elif hardware.wall_ms() // 1000 < earliest_s:
             # Certificates are checked against this clock, so it needs a plausible date before the post can
             # give the right one. The marker keeps a restart from believing that date.
             write_whole(marker_path, b"")
@@ -31,6 +38,26 @@ class Clock:
         """The post read its clock at some time during the round trip."""
         doubt_s = _SMALLEST_CORRECTION_S + round_trip_ms // 1000
         if not self.is_set or abs(hardware.wall_ms() // 1000 - post_s) > doubt_s:
-            hardware.set_wall_s(post_s)
-            remove(self._marker_path)
-            self.is_set = True
+            self._set(post_s)
+        if self._ds3231_bus and abs(self._ask_ds3231() - post_s) > doubt_s:
+            self._ask_ds3231(post_s)
+
+    def _set(self, time_s: int) -> None:
+        hardware.set_wall_s(time_s)
+        remove(self._marker_path)
+        self.is_set = True
+
+    def _ask_ds3231(self, new_s: int = 0) -> int:
+        """Its time, after setting it to `new_s` if that is given; 0 if it has none to be believed."""
+        if not self._ds3231_bus:
+            return 0
+        from agent.board.ds3231 import DS3231  # Only here, since the heap is short.
+
+        try:
+            chip = DS3231(self._ds3231_bus)
+            if new_s:
+                chip.set_s(new_s)
+            time_s, self.fault = chip.read_s(), ""
+        except (OSError, ValueError, OverflowError) as error:
+            time_s, self.fault = 0, "DS3231: " + str(error)
+        return time_s

@@ -19,6 +19,10 @@ WATCHDOG_MS = 8000
 _SECONDS_1970_TO_2000 = 946684800
 _PARITIES = {"none": None, "even": 0, "odd": 1}
 _RP2_REFERENCE_UV = 3_300_000
+# Joined, and waiting for an address. On an ESP32 the same number is a reason for a failure.
+_RP2_AWAITING_DHCP = 2
+# With the watchdog's 8 s this outlasts the 10 s that an RP2's write may wait for lwIP's memory.
+_FEED_IN_WRITE_MS = 3000
 
 
 def ticks_ms() -> int:
@@ -42,8 +46,13 @@ def wall_ms() -> int:
     return time.time_ns() // 1_000_000 + 1000 * _epoch_s()
 
 
+def calendar(time_s: int) -> "tuple[int, ...]":
+    """(year, month, day, hour, minute, second, weekday), with Monday as 0."""
+    return time.gmtime(time_s - _epoch_s())[:7]
+
+
 def set_wall_s(time_s: int) -> None:
-    year, month, day, hour, minute, second, weekday = time.gmtime(time_s - _epoch_s())[:7]
+    year, month, day, hour, minute, second, weekday = calendar(time_s)
     RTC().datetime((year, month, day, weekday, hour, minute, second, 0))
 
 
@@ -58,19 +67,40 @@ def reset_cause() -> str:
 
 
 class Watchdog:
+    started: "Watchdog | None" = None
+
     def __init__(self) -> None:
         self._timer = WDT(timeout=WATCHDOG_MS)
+        Watchdog.started = self
 
     def feed(self) -> None:
         self._timer.feed()
+
+
+def write_socket(stream: "Any", data: bytes) -> int:
+    """An RP2 runs timers while a write waits. This one feeds the watchdog once, so a hang still resets."""
+    if sys.platform != "rp2" or not Watchdog.started:
+        return stream.write(data) or 0
+    feed, timer = Watchdog.started.feed, machine.Timer(-1)
+    timer.init(mode=timer.ONE_SHOT, period=_FEED_IN_WRITE_MS, callback=lambda _: feed())
+    try:
+        return stream.write(data) or 0
+    finally:
+        timer.deinit()
+
+
+def i2c_bus(bus: list[int]) -> I2C:
+    number, scl, sda = bus
+    return I2C(number, scl=Pin(scl), sda=Pin(sda), freq=100_000)
 
 
 class Serial:
     """A UART. `de` is the pin that turns an RS-485 driver on while sending."""
 
     def __init__(self, port: "dict[str, Any]") -> None:
-        self._uart = UART(port["path"] if sys.platform == "linux" else port["uart"])
-        self._uart.init(
+        # All in one call: a UART made without pins takes its default ones, and an RP2 never frees them.
+        self._uart = UART(
+            port["path"] if sys.platform == "linux" else port["uart"],
             port["baud"],
             bits=port["data_bits"],
             parity=_PARITIES[port["parity"]],
@@ -128,10 +158,9 @@ class Local:
         return self._outputs[pin].value()
 
     def _bus(self, bus: list[int]) -> I2C:
-        number, scl, sda = bus
-        if number not in self._buses:
-            self._buses[number] = I2C(number, scl=Pin(scl), sda=Pin(sda), freq=100_000)
-        return self._buses[number]
+        if bus[0] not in self._buses:
+            self._buses[bus[0]] = i2c_bus(bus)
+        return self._buses[bus[0]]
 
 
 def join_wifi(ssid: str, password: str) -> None:
@@ -140,5 +169,7 @@ def join_wifi(ssid: str, password: str) -> None:
 
     wifi = network.WLAN(network.WLAN.IF_STA)
     wifi.active(True)
-    if not wifi.isconnected() and wifi.status() != network.STAT_CONNECTING:
+    status = wifi.status()
+    is_joining = status == network.STAT_CONNECTING or (sys.platform == "rp2" and status == _RP2_AWAITING_DHCP)
+    if not (is_joining or wifi.isconnected()):
         wifi.connect(ssid, password)

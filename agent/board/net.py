@@ -1,8 +1,13 @@
-"""A TCP or TLS connection on which no call blocks. Addresses are numbers: a name look-up has no deadline."""
+"""A TCP or TLS connection on which no call waits for the peer, except an RP2's write when memory is short.
+
+Addresses are numbers: a name look-up has no deadline.
+"""
 
 import errno
 import select
 import socket
+
+from agent.board import hardware
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,7 +32,7 @@ class Connection:
                 raise
 
     def write(self, data: bytes) -> int:
-        return (self._stream.write(data) or 0) if self._is_connected() else 0
+        return hardware.write_socket(self._stream, data) if self._is_connected() else 0
 
     def read(self, most: int) -> bytes:
         received: bytes | None = self._stream.read(most) if self._is_connected() else None

@@ -65,24 +65,31 @@ class ADC:
         return _read(self._name)
 
 
+def _check_address(address: int) -> None:
+    if not 0x48 <= address <= 0x4B:
+        raise OSError("no such device")
+
+
 class I2C:
-    """With an ADS1115 at every address."""
+    """With an ADS1115 at every address that one can have, and nothing else."""
 
     def __init__(self, number: int, **_: "Any") -> None:
         self._registers = [0, 0x8583]
 
     def writeto_mem(self, address: int, register: int, data: bytes) -> None:
+        _check_address(address)
         setting = self._registers[register] = int.from_bytes(data, "big")
         microvolts = _read("ads1115-" + str((setting >> 12 & 7) - 4))
         code = microvolts * 0x8000 // _ADS1115_RANGES_UV[setting >> 9 & 7]
         self._registers[0] = max(-0x8000, min(0x7FFF, code)) & 0xFFFF
 
     def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
+        _check_address(address)
         return self._registers[register].to_bytes(count, "big")
 
 
 class UART:
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, baud: int = 0, **_: "Any") -> None:
         self._file = open(path, "r+b")  # noqa: SIM115
         self._poller = select.poll()
         self._poller.register(self._file, select.POLLIN)
