@@ -19,11 +19,11 @@ class DS3231:
         self._i2c = hardware.i2c_bus(bus)
 
     def read_s(self) -> int:
-        """Twice, since I2C has no checksum."""
-        first_s, second_s = self._read_once_s(), self._read_once_s()
-        if not 0 <= second_s - first_s <= 1:
+        """I2C has no checksum, so two readings must agree. A third is needed if a second has just ended."""
+        first_s, time_s = self._read_once_s(), self._read_once_s()
+        if time_s != first_s and time_s != self._read_once_s():
             raise ValueError("garbled")
-        return first_s
+        return time_s
 
     def set_s(self, time_s: int) -> None:
         """The mark is absent until the time is seen to be right, so a reset halfway leaves no wrong time."""

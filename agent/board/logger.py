@@ -47,7 +47,7 @@ class Logger:
         self._watchdog = hardware.Watchdog()
         self.journal = Journal(data + "/journal", settings["journal_bytes"], self._watchdog.feed)
         self._closed_until_s, self._seq = self.journal.issued
-        self.clock = Clock(data + "/clock-unset", settings["made_s"])
+        self.clock = Clock(data + "/clock-unset", settings["made_s"], settings.get("ds3231"))
         self._bases = load_bases(root, settings["bases"])
         self._sample_s = settings["sample_s"]
         self._ports = [Port(port, self.clock, local) for port in settings["ports"]]

@@ -76,6 +76,8 @@ class Compiled:
             ],
             "uplink": self._uplink(station.uplink),
         }
+        if station.board.ds3231_bus:
+            settings["ds3231"] = station.board.ds3231_bus
         settings["journal_bytes"] = self._check_chip(has_tls=settings["uplink"]["tls"])
         self.files["settings.json"] = _json(settings)
 

@@ -77,6 +77,8 @@ def _i2c_buses(station: StationConfig) -> Iterator[_Bus]:
         for name, each in station.instruments.items()
         if each.protocol == "ads1115"
     }
+    if station.board.ds3231_bus:
+        devices["board.ds3231"] = station.board.ds3231_bus
     for place, (number, scl, sda) in devices.items():
         lines = _PinUse(f"{place}.scl", scl, "scl"), _PinUse(f"{place}.sda", sda, "sda")
         yield _Bus(f"{place}.i2c", "I2C", number, lines)

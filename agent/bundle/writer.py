@@ -44,8 +44,9 @@ def write_bundle(compiled: Compiled, folder: Path) -> None:
         (folder / name).write_bytes(content)
     os.chmod(folder / "settings.json", 0o600)
     codecs = [f"drivers.codecs.{name}" for name in compiled.modules]
-    # The logger imports the second only for a channel that needs it.
-    for module in needed_modules(["agent.board.logger", "agent.core.moving_mean", *codecs]):
+    # The logger imports these only for a station that needs them.
+    optional = ["agent.core.moving_mean", "agent.board.ds3231"]
+    for module in needed_modules(["agent.board.logger", *optional, *codecs]):
         _compile(module, folder / "lib")
 
 

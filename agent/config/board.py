@@ -23,6 +23,7 @@ class BoardConfig:
     # What the file states is not replaced by a default of the chip's.
     states_journal_kb: bool = False
     states_linear_volts: frozenset[str] = frozenset()  # The instruments that do.
+    ds3231_bus: tuple[int, int, int] | None = None  # The I2C bus's number, SCL and SDA.
 
 
 def read_board(table: Table, instruments: dict[str, Table]) -> BoardConfig:
@@ -42,6 +43,7 @@ def read_board(table: Table, instruments: dict[str, Table]) -> BoardConfig:
         states_linear_volts=frozenset(
             name for name, each in instruments.items() if "linear_volts" in each.data
         ),
+        ds3231_bus=_read_bus(table.table("ds3231")) if table.has("ds3231") else None,
     )
 
 
@@ -53,6 +55,10 @@ def _read_chip(table: Table) -> Chip | None:
     for key in filter(table.has, ("flash_kib", "heap_kib")):
         raise table.error(key, "has no effect without `chip`")
     return None
+
+
+def _read_bus(table: Table) -> tuple[int, int, int]:
+    return table.integer("i2c", 0, low=0, high=1), read_pin(table, "scl"), read_pin(table, "sda")
 
 
 def _read_uart(table: Table) -> dict[str, int | None]:

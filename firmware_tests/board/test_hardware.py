@@ -84,7 +84,7 @@ def test_a_uart_has_its_format_and_holds_the_line_until_the_last_bit(on, chip):
     assert on(chip, source) == [[(9600, 7, 0, 2), 3, b"ask", 1, 0], [b"repl", b"y", b""]]
 
 
-@pytest.mark.parametrize("chip, pin", zip(CHIPS, (34, 1, 26, 28)))
+@pytest.mark.parametrize("chip, pin", list(zip(CHIPS, (34, 1, 26, 28))))
 def test_the_converter_reads_within_a_millivolt(on, chip, pin):
     source = f"""
         for board.microvolts[{pin}] in 200_000, 2_400_000:
@@ -140,7 +140,7 @@ def test_a_write_that_waits_ten_seconds_is_survived_and_a_hang_is_not(on, chip):
         assert on(chip, source) == [[4, 0], [4, 0], ["Reset", 0]]
 
 
-@pytest.mark.parametrize("chip, failure", zip(CHIPS, (2, 201, -1, -2)))
+@pytest.mark.parametrize("chip, failure", list(zip(CHIPS, (2, 201, -1, -2))))
 def test_wifi_is_joined_once_while_dhcp_is_slow_and_again_after_a_failure(on, chip, failure):
     source = f"""
         for _ in range(20):
@@ -272,7 +272,7 @@ def adc_station(folder, port, ds3231):
     analog = {"input": 26, "signal": [0, 2], "signal_unit": "V", "range": [0, 500]}
     description = {
         "station": {"id": "FR04143"},
-        "board": {"ds3231": ds3231},
+        "board": {"chip": "rp2040", "ds3231": ds3231},
         "instruments": {"adc": {"protocol": "board-adc"}},
         "channels": {
             "SO2": {"instrument": "adc", "model": "envea-af22m", "analog": analog, "input_unit": "ppb"}

@@ -17,7 +17,7 @@ class ClockChip:
         seconds = (board.true_ms - self._counted_ms) // 1000
         if seconds:
             self._counted_ms += 1000 * seconds
-            second, minute, hour, weekday, day, month, year = (int("%x" % n) for n in self.registers[:7])
+            second, minute, hour, weekday, day, month, year = (int(hex(n)[2:]) for n in self.registers[:7])
             was_s = to_seconds(2000 + year, month, day, hour, minute, second)
             year, month, day, hour, minute, second = to_calendar(was_s + seconds)[:6]
             # The weekday only counts midnights, from whatever it was set to.

@@ -36,6 +36,7 @@ class Pin:
             return board.driven.get(self.number) or 0
         if board.functions.get(self.number) == "gpio":
             board.driven[self.number] = level
+        return None
 
 
 class _Rp2Adc:
@@ -72,7 +73,7 @@ class UART:
 
     def __init__(self, number, baudrate=115200, **settings):
         if number not in board.kind.uart_pins:
-            raise ValueError("UART(%d) doesn't exist" % number)
+            raise ValueError(f"UART({number}) doesn't exist")
         self._number, self._pins = number, board.kind.uart_pins[number]
         self.sent = self.waiting = b""
         self.init(baudrate, **settings)
@@ -83,7 +84,7 @@ class UART:
         if _IS_RP2:
             for pin, place, name in (tx, 0, "TX"), (rx, 1, "RX"):
                 if pin & 3 != place or ((pin + 4) & 8) >> 3 != self._number:
-                    raise ValueError("bad %s pin" % name)
+                    raise ValueError(f"bad {name} pin")
         elif self._number == 0 and rxbuf:
             raise ValueError("UART buffer size is fixed")
         elif tx in board.kind.input_only:
@@ -111,11 +112,11 @@ class UART:
 class I2C:
     def __init__(self, number, *, scl, sda, freq):
         if number not in (0, 1):
-            raise ValueError("I2C(%d) doesn't exist" % number)
+            raise ValueError(f"I2C({number}) doesn't exist")
         self._pins = scl.number, sda.number
         for pin, place, name in (scl.number, 1, "SCL"), (sda.number, 0, "SDA"):
             if pin in board.kind.input_only or (_IS_RP2 and pin & 3 != 2 * number + place):
-                raise ValueError("bad %s pin" % name)
+                raise ValueError(f"bad {name} pin")
             board.take(pin, "i2c")
 
     def _device(self, address):
