@@ -31,27 +31,42 @@ MAX_FILLED_GAP_S = 86400
 # Every exchange has a deadline far below this.
 STUCK_AFTER_MS = 900_000
 MAX_UNWRITTEN = 8
+FAILURES_BEFORE_ALARM = 3
 
 
 class Logger:
     def __init__(self, root: str) -> None:
+        self._watchdog = hardware.Watchdog()
+        self._watchdog.feed()
+        # By an alarm's key: when the fault was last seen, and its first cause.
+        self._faults: dict[str, tuple[int, str]] = {}
         settings = read_json(root + "/settings.json")
         if settings["version"] != SETTINGS_VERSION:
             raise ValueError("settings.json is of another version; copy the whole bundle again")
         local = hardware.Local()
+        self._bad_pins: dict[int, str] = {}
         for pin, level in settings["pins_at_rest"]:
-            local.set_pin(pin, level)
-        data = root + "/data"
+            try:
+                local.set_pin(pin, level)
+            except (ValueError, OSError) as error:
+                self._bad_pins[pin] = str(error)
+        data = self._data = root + "/data"
         if not exists(data):
             os.mkdir(data)
-        self._watchdog = hardware.Watchdog()
         self.journal = Journal(data + "/journal", settings["journal_bytes"], self._watchdog.feed)
         self._closed_until_s, self._seq = self.journal.issued
         self.clock = Clock(data + "/clock-unset", settings["made_s"], settings.get("ds3231"))
         self._bases = load_bases(root, settings["bases"])
         self._sample_s = settings["sample_s"]
-        self._ports = [Port(port, self.clock, local) for port in settings["ports"]]
         self._sequences = Sequences(settings["sequences"], root, data + "/sequences.json", self._log)
+        for port in settings["ports"] if self._bad_pins else ():
+            for member in port["instruments"]:
+                relays = member["settings"]["relays"] if "off_level" in member["settings"] else {}
+                if any(pin in self._bad_pins for pin in relays.values()):
+                    self._sequences.doubt(member["name"])
+        self._watchdog.feed()
+        self._ports = [Port(port, self.clock, local) for port in settings["ports"]]
+        self._watchdog.feed()
         self.uplink = Uplink(settings["station"], settings["uplink"], root, self.journal, self.clock)
         self.uplink.is_polling = self._is_polling
         self._open_period = OpenPeriod(data + "/period", str([settings["made_s"], settings["bases"]]))
@@ -67,6 +82,11 @@ class Logger:
         self._n_lost = 0
         self._tasks: dict[Any, tuple[Generator[None, None, Any], int]] = {}
         self._tick_s = -1
+        if exists(data + "/error"):
+            with open(data + "/error") as file:
+                self._note_fault("board error", file.read())
+        elif hardware.reset_cause() == "watchdog":
+            self._note_fault("board watchdog")
 
     def run(self) -> None:
         while True:
@@ -96,14 +116,15 @@ class Logger:
         if self.clock.is_set:
             self._close_until(tick_s)
         # Each on its own: a failing flash must not keep a valve on gas.
-        _despite_flash(self._flush)
-        _despite_flash(self._report_losses, tick_s)
-        _despite_flash(self._sequences.settle)
+        self._despite_flash(self._flush)
+        self._despite_flash(self._report_losses, tick_s)
+        self._despite_flash(self._sequences.settle)
         if self._recorder and not self._is_polling():
-            _despite_flash(self._open_period.save, self._recorder, tick_s)
+            self._despite_flash(self._open_period.save, self._recorder, tick_s)
         gc.collect()
         now_s = (self.clock.monotonic_ms() - late_ms + 500) // 1000
-        _despite_flash(self._sequences.advance, now_s, tick_s, self.clock.is_set)
+        self._despite_flash(self._sequences.advance, now_s, tick_s, self.clock.is_set)
+        self._despite_flash(self._report_faults, tick_s)
         for port in self._ports:
             if port not in self._tasks and late_ms <= 500 * self._sample_s:
                 self._tasks[port] = self._round(port, tick_s), self.clock.monotonic_ms()
@@ -121,10 +142,12 @@ class Logger:
             readings = (yield from port.poll(member)) if member.channels else {}
             for channel in member.channels:
                 reading = readings[channel]
+                if member.failures >= FAILURES_BEFORE_ALARM:
+                    self._note_fault("instrument:" + member.name, reading.cause)
                 sample = self._bases[channel].sample(
                     tick_s, reading.text, reading.unit, reading.code, reading.cause
                 )
-                _despite_flash(self._sequences.mark, sample)
+                self._despite_flash(self._sequences.mark, sample)
                 if self._moving_means:
                     self._moving_means.hold(sample)
                 if self._recorder:
@@ -150,13 +173,40 @@ class Logger:
                 row += [record.n_expected, record.steps] + list(record.expanded or (None, None))
                 rows.append(row if record.companion is None else row + [0, 0, record.companion])
             self._unwritten.append(["records", rows])
-            _despite_flash(self._flush)
+            self._despite_flash(self._flush)
             if len(self._unwritten) > MAX_UNWRITTEN:
                 self._unwritten.pop(0)
                 self._n_lost += 1
             self._watchdog.feed()
             if time_s - recorder.start_s > MAX_FILLED_GAP_S:
                 recorder.open(time_s)
+
+    def _note_fault(self, key: str, cause: str = "") -> None:
+        self._faults[key] = self.clock.monotonic_ms() // 1000, self._faults.get(key, (0, ""))[1] or cause
+
+    def _report_faults(self, time_s: int) -> None:
+        for pin, cause in self._bad_pins.items():
+            self._note_fault("board pin:" + str(pin), cause)
+        for run in self._sequences.runs.values():
+            if run.prompt():
+                self._note_fault("gas path:" + run.plan["name"])
+        if self.uplink.heap_error:
+            self._note_fault("board heap", self.uplink.heap_error)
+            self.uplink.heap_error = ""
+        if self.clock.is_set and (self._faults or exists(self._data + "/alarms.json")):
+            try:
+                from agent.board.alarms import settle
+
+                settle(self._data, self._faults, self.clock.monotonic_ms() // 1000, time_s, self._log)
+            except MemoryError:
+                self._note_fault("board heap", "MemoryError")  # An alarm is not worth a reset.
+
+    def _despite_flash(self, work: "Any", *arguments: "Any") -> None:
+        try:
+            work(*arguments)
+        except OSError as error:
+            print("flash:", error)
+            self._note_fault("board flash", str(error))
 
     def _report_losses(self, time_s: int) -> None:
         """A count is kept until its event is in the journal."""
@@ -166,6 +216,7 @@ class Logger:
             self._n_lost = 0
         dropped = self.journal.dropped
         if dropped:
+            self._note_fault("board journal")
             text = "The journal is full: its " + str(dropped) + " oldest entries were dropped"
             self._log_count(time_s, text, "store.journal_full", dropped)
             self.journal.dropped -= dropped
@@ -191,13 +242,6 @@ class Logger:
             self.journal.append(self._unwritten[0])
             self._unwritten.pop(0)
             self.uplink.wake()
-
-
-def _despite_flash(work: "Any", *arguments: "Any") -> None:
-    try:
-        work(*arguments)
-    except OSError as error:
-        print("flash:", error)
 
 
 def _valve_action(relays: "Any", order: "Any") -> "Any":

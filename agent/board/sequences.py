@@ -6,6 +6,7 @@ As on the PC, a run is noted on flash before any valve moves, and the note stays
 from agent.board.files import read_json, write_json
 from agent.core import codes, sequence
 from agent.core.basis import Sample
+from agent.core.interlock import interfere
 from agent.core.schedule import LATEST_START_S, due_day
 
 TYPE_CHECKING = False
@@ -26,6 +27,8 @@ class Sequences:
         self._state = read_json(state_path, {"version": 1, "days": {}, "runs": {}})
         self._is_saved = True
         self._missed_s: dict[str, int] = {}
+        self._held_up: dict[str, tuple[int, str]] = {}
+        self._doubted: list[str] = []
         self._now_s = self._time_s = 0
         self.runs: dict[str, sequence.Run] = {}
         for file, (start_s, is_logged) in self._state["runs"].items():
@@ -37,12 +40,20 @@ class Sequences:
         for run in self.runs.values():
             if run.state != sequence.DONE:  # A result that waits for the flash keeps its end.
                 run.advance(now_s, time_s if may_start else run.start_s)
-        for file, at_s, every_days, channels in self._summaries if may_start else ():
+        for file, at_s, every_days, _ in self._summaries if may_start else ():
             day = due_day(at_s, every_days, time_s, self._state["days"].get(file))
-            if day is not None and not any(map(self._run_on, channels)):
+            if day is not None:
                 self._start(file, day)
 
+    def doubt(self, instrument: str) -> None:
+        """One of its relays cannot be driven, so gas may reach the channels of any of its sequences."""
+        for file, at_s, _, channels in self._summaries:
+            if at_s is not None and self._plan(file)["valve"]["instrument"] == instrument:
+                self._doubted += channels
+
     def mark(self, sample: Sample) -> Sample:
+        if sample.code in codes.USABLE and sample.basis.channel in self._doubted:
+            sample.code, sample.cause = codes.FAULT, "the gas path is not known to be on sample"
         run = self._run_on(sample.basis.channel)
         if run is None and sample.code in (codes.ZERO, codes.SPAN):
             for file, at_s, _, channels in self._summaries:
@@ -83,13 +94,25 @@ class Sequences:
                 body = {"text": text, "operator": "", "phrase": "store.run_lost", "parameters": {}}
                 self._log("event", time_s, body)
                 del self._missed_s[file]
+        for file, (time_s, name) in list(self._held_up.items()):
+            if abs(self._time_s - time_s) >= LATEST_START_S:
+                body = {"text": "Sequence " + name + " was skipped: its gas path was in use", "operator": ""}
+                body["phrase"], body["parameters"] = "board.skipped", {"name": name}
+                self._log("event", time_s, body)
+                del self._held_up[file]
         if not self._is_saved:
             self._save()
 
     def _start(self, file: str, day: int) -> None:
         """If flash fails no valve moves and the state stays as it was, so the next tick tries again."""
+        plan = self._plan(file)
+        # The runs that a reset interrupted are among these, until they have recovered.
+        if any(run.state != sequence.DONE and interfere(run.plan, plan) for run in self.runs.values()):
+            self._held_up.setdefault(file, (self._time_s, plan["name"]))
+            return
+        self._held_up.pop(file, None)
         self._missed_s.setdefault(file, self._time_s)
-        run = sequence.Run(self._plan(file), self._now_s, self._time_s, TRACE_POINTS)
+        run = sequence.Run(plan, self._now_s, self._time_s, TRACE_POINTS)
         state = {"version": 1, "days": self._state["days"].copy(), "runs": self._state["runs"].copy()}
         before, self._state = self._state, state
         self._state["days"][file], self._state["runs"][file] = day, [self._time_s, False]

@@ -4,6 +4,7 @@ A journal entry is either ["records", [[digest, end, seq, ...], ...]] or, for a 
 document, ["document", [offset, whole size, bytes]].
 """
 
+import gc
 import os
 from binascii import hexlify
 
@@ -28,6 +29,8 @@ LONGEST_RETRY_MS = 60_000
 HEARTBEAT_MS = 1_200_000
 # Lines that are never all quiet must not stop delivery.
 LONGEST_WAIT_FOR_QUIET_MS = 30_000
+# A handshake takes about 32 KiB more than plain HTTP. Short of it, mbedTLS blames the certificate.
+TLS_HEAP_BYTES = 48 * 1024
 
 
 class Uplink:
@@ -37,7 +40,7 @@ class Uplink:
         self._station, self._settings, self._root = station, settings, root
         self._journal, self._clock = journal, clock
         self._due_ms = self._failures = 0
-        self._error = ""
+        self._error = self.heap_error = ""
         self.is_polling: Callable[[], bool] = lambda: False
         self._tls: Any = None
         if settings["tls"]:
@@ -67,6 +70,12 @@ class Uplink:
         except Exception as error:
             self._failures = min(self._failures + 1, 16)
             self._due_ms = self._clock.monotonic_ms() + min(500 << self._failures, LONGEST_RETRY_MS)
+            gc.collect()
+            said = repr(error).lower()
+            is_short = "certificate" in said and gc.mem_free() < TLS_HEAP_BYTES  # type: ignore[attr-defined]
+            if is_short or "memory" in said or "alloc" in said or error.args[:1] == (12,):  # ENOMEM
+                self.heap_error = str(error).strip()[:120] or "MemoryError"
+                print("uplink: short of memory")
             if str(error) != self._error:
                 self._error = str(error)
                 print("uplink:", error)

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 from urllib.parse import urlsplit
 
+from agent.bundle.clashes import clash_notes
 from agent.bundle.ranges import check_ranges, linear_uv
 from agent.bundle.room import check_heap, journal_bytes
 from agent.bundle.wiring import check_wiring
@@ -79,6 +80,7 @@ class Compiled:
         if station.board.ds3231_bus:
             settings["ds3231"] = station.board.ds3231_bus
         settings["journal_bytes"] = self._check_chip(has_tls=settings["uplink"]["tls"])
+        self.notes += clash_notes(station.sequences.values())
         self.files["settings.json"] = _json(settings)
 
     def _refusal(self, place: str, cause: str) -> InputError:

@@ -1,29 +1,18 @@
 """Writes a board's folder: main.py, the settings, and the modules that they need as .mpy files."""
 
 import ast
+import json
 import os
 import shutil
 import subprocess
 from importlib.util import find_spec
 from pathlib import Path
 
+from agent.bundle.main_script import HEADING, main_script
 from agent.bundle.settings import Compiled
 from agent.errors import OperationError
 from userfiles.errors import InputError
 
-_MAIN = """# Written by `aqstation board`.
-import gc
-import sys
-
-# Collecting early keeps a small heap from breaking into pieces.
-gc.threshold(8192)
-root = (globals().get("__file__") or "").rpartition("/")[0] or "."
-sys.path.insert(0, root + "/lib")
-
-from agent.board.logger import Logger
-
-Logger(root).run()
-"""
 _OUR_PACKAGES = ("agent.", "drivers.")
 _COMPILE_WAIT_S = 60
 
@@ -34,18 +23,19 @@ def write_bundle(compiled: Compiled, folder: Path) -> None:
         raise OperationError("`board` needs mpy-cross: install aqstation with its `board` extra")
     if folder.exists() and any(folder.iterdir()):
         main = folder / "main.py"
-        if not (main.is_file() and main.read_bytes().startswith(_MAIN[:30].encode())):
+        if not (main.is_file() and main.read_bytes().startswith(HEADING.encode())):
             raise InputError(folder, "--out", "holds files that are not a bundle's; choose another folder")
         shutil.rmtree(folder / "lib", ignore_errors=True)
     # The settings hold the token.
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for name, content in ({"main.py": _MAIN.encode()} | compiled.files).items():
+    script = main_script(json.loads(compiled.files["settings.json"])["pins_at_rest"])
+    for name, content in ({"main.py": script.encode()} | compiled.files).items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_bytes(content)
     os.chmod(folder / "settings.json", 0o600)
     codecs = [f"drivers.codecs.{name}" for name in compiled.modules]
     # The logger imports these only for a station that needs them.
-    optional = ["agent.core.moving_mean", "agent.board.ds3231"]
+    optional = ["agent.core.moving_mean", "agent.board.ds3231", "agent.board.alarms"]
     for module in needed_modules(["agent.board.logger", *optional, *codecs]):
         _compile(module, folder / "lib")
 

@@ -80,12 +80,3 @@ def gives_way(active: ActiveRun, plan: Plan) -> bool:
         and is_covered
         and plan["recovery_s"] >= active.run.plan["recovery_s"]
     )
-
-
-def interfere(one: Plan, other: Plan) -> bool:
-    def used(plan: Plan) -> set[object]:
-        valve = plan["valve"] or {}
-        parts = ["the calibrator"] if valve.get("is_calibrator") else valve.get("relays") or ()
-        return {*coded_channels(plan), *((valve["instrument"], part) for part in parts)}
-
-    return bool(used(one) & used(other))

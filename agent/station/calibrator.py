@@ -17,13 +17,14 @@ from agent.causes import as_cause
 from agent.config.station import StationConfig
 from agent.core import codes, sequence
 from agent.core.basis import Sample
+from agent.core.interlock import interfere
 from agent.core.schedule import due_day
 from agent.core.sequence import NoticedRun, Run, coded_channels
 from agent.errors import OperationError
 from agent.evidence.at_station import record_run
 from agent.evidence.ledger import Ledger
 from agent.phrases import Time
-from agent.station.active_run import ActiveRun, gives_way, interfere, run_context
+from agent.station.active_run import ActiveRun, gives_way, run_context
 from agent.station.calibrator_watch import CalibratorWatch
 from agent.station.freshness import (
     StaleSettings,
