@@ -61,6 +61,7 @@ def on(micropython, tmp_path):
 @pytest.mark.parametrize(
     "chip, uart, relay",
     [(chip, *wiring) for chip in RP2 for wiring in (((0, 12, 13), 0), ((1, 8, 9), 4))]
+    + [("rp2350", (0, 2, 3), 0)]
     + [("esp32", (2, 25, 26), 17), ("esp32", (1, 25, 26), 27), ("esp32-s3", (1, 4, 5), 10)],
 )
 def test_a_uart_on_other_pins_leaves_its_default_pins_alone(on, chip, uart, relay):
@@ -214,6 +215,21 @@ def test_a_doubtful_ds3231_gives_no_time_until_the_post_has_set_it(on, damage):
         show([clock.fault, error_s(restart())])
     """
     assert on("rp2040", source) == [None, ["", 0]]
+
+
+def test_a_ds3231_is_read_as_a_second_ends(on):
+    source = """
+        class Slow(ClockChip):
+            def read(self, register, count):
+                board.wait(2)
+                return super().read(register, count)
+
+        chip = Slow()
+        restart().follow(NOW_S, 0)
+        board.wait(997 - chip.phase_ms())
+        show(error_s(restart()))
+    """
+    assert on("rp2040", source) == [0]
 
 
 def test_no_flipped_bit_and_no_cut_on_the_bus_gives_a_wrong_time(on):

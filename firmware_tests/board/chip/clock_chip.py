@@ -33,3 +33,7 @@ class ClockChip:
         self.registers[register : register + len(data)] = data
         if register == 0:
             self._counted_ms = board.true_ms
+
+    def phase_ms(self):
+        """How far it is into its second."""
+        return (board.true_ms - self._counted_ms) % 1000

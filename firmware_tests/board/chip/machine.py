@@ -83,7 +83,10 @@ class UART:
         tx, rx = tx.number if tx else self._pins[0], rx.number if rx else self._pins[1]
         if _IS_RP2:
             for pin, place, name in (tx, 0, "TX"), (rx, 1, "RX"):
-                if pin & 3 != place or ((pin + 4) & 8) >> 3 != self._number:
+                if (
+                    pin % (2 if board.name == "rp2350" else 4) != place
+                    or ((pin + 4) & 8) >> 3 != self._number
+                ):
                     raise ValueError(f"bad {name} pin")
         elif self._number == 0 and rxbuf:
             raise ValueError("UART buffer size is fixed")
@@ -139,7 +142,7 @@ class RTC:
 
 class WDT:
     def __init__(self, *, timeout):
-        if board.name == "rp2040" and timeout > 8388:
+        if _IS_RP2 and timeout > 8388:
             raise ValueError("timeout exceeds 8388")
         board.watchdog_ms = timeout
         self.feed()
