@@ -41,6 +41,8 @@ def note(error):
 
 try:
     rest()
+    if sys.implementation.version < (1, 25):
+        raise RuntimeError("needs MicroPython 1.25 or later")
     from agent.board.logger import Logger
 
     Logger(root).run()

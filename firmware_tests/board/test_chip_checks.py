@@ -1,11 +1,13 @@
 """What `[board] chip` lets `board` and `check` find. Pin sets are those of the Pico's published pin-out."""
 
 import json
+from unittest.mock import Mock, call
 
 import pytest
 import trustme
 
 from agent.bundle import room
+from agent.bundle.main_script import main_script
 from agent.bundle.settings import WIRED, Compiled
 from agent.bundle.writer import write_bundle
 from agent.config.chips import CHIPS
@@ -215,3 +217,14 @@ def test_both_commands_tell_the_user(station, aqstation):
         assert done.returncode == 2 and "station.toml: instruments.valves.relays.zero: pin 34" in done.stderr
         done = aqstation(command, station("esp32", relay(12)))
         assert done.returncode == 0 and "warning: instruments.valves.relays.zero" in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("version, starts", [((1, 24, 1, ""), False), ((1, 25, 0, ""), True)])
+def test_an_older_firmware_is_refused_with_the_valves_at_rest(version, starts):
+    board = Mock()  # Stands for every module that main.py imports.
+    board.implementation.version = version
+    builtins = __builtins__ | {"__import__": lambda *_: board}
+    exec(main_script([[14, 0]]), {"__builtins__": builtins})
+    assert call(14, board.Pin.OUT, value=0) in board.Pin.call_args_list
+    assert board.Logger.called == starts
+    assert ("needs MicroPython 1.25 or later" in str(board.print_exception.call_args)) != starts
