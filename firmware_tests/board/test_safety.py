@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 from agent.board import alarms
+from agent.core.codes import USABLE
 from agent.core.interlock import interfere
 from agent.phrases import all_templates, read_phrase
 from agent.store.alarms import active_alarms
@@ -170,3 +171,46 @@ def test_a_reset_while_an_alarm_is_written_repeats_the_same_worded_document(tmp_
     assert written == [written[0]] * 2
     text = read_phrase(json.loads(written[0])[2])
     assert all_templates()["board." + phrase](**text.parameters) == text
+
+
+@pytest.mark.parametrize(
+    "error, free_kib, is_raised",
+    [
+        ("ValueError('The certificate is not correctly signed by the trusted CA')", 32, True),
+        ("ValueError('The certificate is not correctly signed by the trusted CA')", 80, False),
+        ("OSError(111)", 32, False),
+        ("OSError(12)", 80, True),
+        ("MemoryError()", 80, True),
+    ],
+)
+def test_a_certificate_error_is_blamed_on_the_heap_only_if_that_is_short(
+    board, micropython, error, free_kib, is_raised
+):
+    bundle = board.install({"sequences": None})
+    source = f"""
+import gc, os, sys
+sys.path.insert(0, {str(bundle / "lib")!r})
+os.putenv("AQSTATION_PINS", {str(bundle.parent)!r})
+from agent.board.logger import Logger
+logger = Logger({str(bundle)!r})
+def fail(): raise {error}
+logger.uplink._deliver, ballast = fail, None
+gc.collect()
+while gc.mem_free() > {free_kib} * 1024: ballast = [ballast, bytearray(512)]
+logger.turn()
+logger._tick(logger._tick_s)
+"""
+    micropython(source, "-X", "heapsize=256K")
+    board.run(60)
+    assert changes(board) == [("board heap", True)] * is_raised
+
+
+def test_a_relay_that_fails_on_gas_keeps_data_coded_and_is_an_alarm(board):
+    board.install({})
+    board.run(1000)
+    (board.data.parent / "pin26.new").mkdir()
+    board.run(3500)
+    assert (board.data.parent / "pin26").read_text() == "1"
+    assert not {record.code for record in stored(board.data, "SO2")[1:]} & set(USABLE)
+    with Store(board.data) as store:
+        assert {"board pin:26", "gas path:nightly"} <= {each.key for each in active_alarms(store, "FR04143")}
