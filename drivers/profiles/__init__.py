@@ -3,6 +3,7 @@
 A file in `profiles/` beside the station file adds a model, or changes a shipped one key by key.
 """
 
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,23 @@ def _folders(station_file: Path | None) -> list[Path]:
 
 
 def profile_names(station_file: Path | None = None) -> list[str]:
-    return sorted({path.stem for folder in _folders(station_file) for path in folder.glob("*.toml")})
+    own = {path.stem for folder in _folders(station_file)[1:] for path in folder.glob("*.toml")}
+    return sorted(_shipped_names() | own)
+
+
+@cache
+def _shipped_names() -> frozenset[str]:
+    return frozenset(path.stem for path in _SHIPPED.glob("*.toml"))
+
+
+@cache
+def _shipped_data(path: Path) -> dict[str, Any]:
+    return load_toml(path).data
+
+
+def _load(path: Path) -> Table:
+    """A user's file is read afresh each time, so that a reload takes up its changes."""
+    return Table(_shipped_data(path), path) if path.parent == _SHIPPED else load_toml(path)
 
 
 def load_profile(instrument: Table, protocol: str) -> Table:
@@ -86,7 +103,7 @@ def refuse_unknown_keys(profile: Table, *optional: str) -> None:
 
 def _read(model: str, station_file: Path, heirs: tuple[str, ...]) -> Table:
     paths = [folder / f"{model}.toml" for folder in _folders(station_file)]
-    layers = [load_toml(path) for path in paths if path.is_file()]
+    layers = [_load(path) for path in paths if path.is_file()]
     parent = None
     for layer in layers:
         layer.integer("format", low=_FORMAT, high=_FORMAT)
