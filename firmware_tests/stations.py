@@ -105,11 +105,11 @@ def running_post(folder, station_id="FR04143", now_s=time.time):
         yield {"url": f"http://127.0.0.1:{post.port}", "token_file": "post.token"}
 
 
-def wait_for(condition, seconds=60):
+def wait_for(condition, seconds=60, pause_s=0.02):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.02)
+        time.sleep(pause_s)
     return result
 
 

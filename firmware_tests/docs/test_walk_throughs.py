@@ -8,8 +8,13 @@ from firmware_tests.docs.reader import Reader
 from firmware_tests.stations import wait_for
 
 
+def watch(condition):
+    """Each look costs a process, so they are spaced."""
+    wait_for(condition, pause_s=1)
+
+
 def wait_for_a_valid_record(reader, name):
-    wait_for(lambda: "A" in [record["code"] for record in reader.records(name, "--channel", "NO2")])
+    watch(lambda: "A" in [record["code"] for record in reader.records(name, "--channel", "NO2")])
 
 
 def occupy_the_serial_port(reader):
@@ -30,7 +35,7 @@ def first_station(reader):
     reader.through("web")
     wait_for_a_valid_record(reader, "station.toml")
     at_the_station = reader.through("export")
-    wait_for(lambda: len(reader.records("post.toml", "--channel", "NO2")) >= at_the_station.count("\n") - 1)
+    watch(lambda: len(reader.records("post.toml", "--channel", "NO2")) >= at_the_station.count("\n") - 1)
     assert reader.through("export").startswith(at_the_station)
     reader.through("calibrate")
     assert "nox_check" in reader.through("history")
@@ -57,15 +62,15 @@ def calibration(reader):
     reader.through("run")
     wait_for_a_valid_record(reader, name)
     reader.through("calibrate", status=1)
-    wait_for(lambda: reader.status(name)["alarms"])
+    watch(lambda: reader.status(name)["alarms"])
     assert "ALARM" in reader.through("status")
     assert ",P," in reader.through("export")
     reader.through("history")
     # Step 5, which the page gives in words.
     reader.type(simulate[: simulate.index("--scenario")])
-    wait_for(lambda: reader.is_measuring(name))
+    watch(lambda: reader.is_measuring(name))
     reader.type(check)
-    wait_for(lambda: not reader.status(name)["alarms"])
+    watch(lambda: not reader.status(name)["alarms"])
     reader.finish()
 
 
