@@ -20,6 +20,7 @@ WORDS = {
     "board flash": ("flash", "The board's flash is full or cannot be written: {cause}"),
     "board journal": ("journal", "The board's journal is full, and its oldest entries are being dropped"),
     "board error": ("error", "The board restarted after an error: {cause}"),
+    "board clock": ("clock", "The board's clock chip gave no time: {cause}"),
     "board watchdog": ("watchdog", "The board was restarted by its watchdog"),
     "instrument": ("instrument", "The board cannot read {name}: {cause}"),
     "gas path": ("gas_path", "{name}: the gas path does not return to sample air, so data stay coded"),

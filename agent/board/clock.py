@@ -59,5 +59,5 @@ class Clock:
                 chip.set_s(new_s)
             time_s, self.fault = chip.read_s(), ""
         except (OSError, ValueError, OverflowError) as error:
-            time_s, self.fault = 0, "DS3231: " + str(error)
+            time_s, self.fault = 0, str(error) or "garbled"
         return time_s

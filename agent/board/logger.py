@@ -190,6 +190,8 @@ class Logger:
         for run in self._sequences.runs.values():
             if run.prompt():
                 self._note_fault("gas path:" + run.plan["name"])
+        if self.clock.fault:
+            self._note_fault("board clock", self.clock.fault)
         if self.uplink.heap_error:
             self._note_fault("board heap", self.uplink.heap_error)
             self.uplink.heap_error = ""

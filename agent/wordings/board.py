@@ -7,6 +7,7 @@ HEAP = Template("board.heap", "The board is short of memory, which can look like
 FLASH = Template("board.flash", "The board's flash is full or cannot be written: {cause}")
 JOURNAL = Template("board.journal", "The board's journal is full, and its oldest entries are being dropped")
 ERROR = Template("board.error", "The board restarted after an error: {cause}")
+CLOCK = Template("board.clock", "The board's clock chip gave no time: {cause}")
 WATCHDOG = Template("board.watchdog", "The board was restarted by its watchdog")
 INSTRUMENT = Template("board.instrument", "The board cannot read {name}: {cause}")
 GAS_PATH = Template(

@@ -1,6 +1,7 @@
 """The board's hardware module on each simulated chip, under MicroPython."""
 
 import ast
+import json
 import random
 import socket
 import textwrap
@@ -298,27 +299,50 @@ def adc_station(folder, port, ds3231):
     return write_station(folder, description)
 
 
-def test_an_rp2_with_a_ds3231_records_after_a_reset_while_the_post_is_away(on, tmp_path, aqstation):
+@pytest.fixture
+def bundle(tmp_path, aqstation):
+    """For an RP2040 with a DS3231, whose post refuses every connection."""
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         done = aqstation("board", adc_station(tmp_path, closed.getsockname()[1], {"scl": 17, "sda": 16}))
         assert done.returncode == 0, done.stderr
-        bundle = tmp_path / "station-board"
-        assert (bundle / "lib/agent/board/ds3231.mpy").exists()
-        source = f"""
-            from agent.board.logger import Logger
-            ClockChip()
-            board.microvolts[26] = 1_000_000
-            Logger({str(bundle)!r}).clock.follow(NOW_S, 0)
-            board.boot("watchdog")
-            logger = Logger({str(bundle)!r})
-            while board.true_ms < 1000 * (NOW_S + 1810):
-                logger.turn()
-            for (kind, rows), _ in logger.journal.waiting():
-                if kind == "records":
-                    show([rows[0][1] - NOW_S, rows[0][3], rows[0][4]])
-        """
-        assert on("rp2040", source) == [[900, "A", 90], [1800, "A", 90]]
+        yield tmp_path / "station-board"
+
+
+def test_an_rp2_with_a_ds3231_records_after_a_reset_while_the_post_is_away(on, bundle):
+    assert (bundle / "lib/agent/board/ds3231.mpy").exists()
+    source = f"""
+        from agent.board.logger import Logger
+        ClockChip()
+        board.microvolts[26] = 1_000_000
+        Logger({str(bundle)!r}).clock.follow(NOW_S, 0)
+        board.boot("watchdog")
+        logger = Logger({str(bundle)!r})
+        while board.true_ms < 1000 * (NOW_S + 1810):
+            logger.turn()
+        for (kind, rows), _ in logger.journal.waiting():
+            if kind == "records":
+                show([rows[0][1] - NOW_S, rows[0][3], rows[0][4]])
+    """
+    assert on("rp2040", source) == [[900, "A", 90], [1800, "A", 90]]
+
+
+def test_a_ds3231_with_a_flat_battery_raises_an_alarm(on, bundle):
+    source = f"""
+        from agent.board.logger import Logger
+        ClockChip()
+        board.microvolts[26] = 1_000_000
+        logger = Logger({str(bundle)!r})
+        logger.turn()
+        logger.clock.follow(board.true_ms // 1000, 0)
+        while board.true_ms < 1000 * (NOW_S + 30):
+            logger.turn()
+        for (kind, part), _ in logger.journal.waiting():
+            show(part[2])
+    """
+    [alarm] = [json.loads(document)["body"] for document in on("rp2040", source)]
+    assert (alarm["key"], alarm["raised"]) == ("board clock", True)
+    assert alarm["text"].endswith("oscillator stopped")
 
 
 def test_a_ds3231_cannot_share_a_pin_with_an_input(tmp_path, aqstation):
