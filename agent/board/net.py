@@ -4,6 +4,7 @@ Addresses are numbers: a name look-up has no deadline.
 """
 
 import errno
+import gc
 import select
 import socket
 
@@ -13,6 +14,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+# A TLS record of 16 KiB, with its framing. It is the largest piece that a board ever needs.
+_TLS_BUFFER_BYTES = 17 * 1024
+# Between connections the buffer's place is kept, or small objects would settle in it and break it up.
+_place_for_tls: list[bytearray] = []
+
 
 class Connection:
     """`write` and `read` do what can be done now. They raise OSError once it has failed or ended."""
@@ -21,6 +27,7 @@ class Connection:
         family, _, _, _, endpoint = socket.getaddrinfo(address, port, 0, socket.SOCK_STREAM)[0]
         self._stream: Any = socket.socket(family, socket.SOCK_STREAM)
         self._tls, self._server_name = tls, server_name
+        self._took_heap = False
         self._connecting: Any = select.poll()
         try:
             self._stream.setblocking(False)
@@ -42,6 +49,11 @@ class Connection:
 
     def close(self) -> None:
         self._stream.close()
+        if self._took_heap and not _place_for_tls:
+            try:
+                _place_for_tls.append(bytearray(_TLS_BUFFER_BYTES))
+            except MemoryError:
+                pass  # The next connection may still find room.
 
     def _is_connected(self) -> bool:
         for _, events in self._connecting.poll(0) if self._connecting else ():
@@ -49,8 +61,13 @@ class Connection:
                 raise OSError("cannot connect")
             self._connecting = None
             if self._tls:
+                _place_for_tls.clear()
+                gc.collect()
+                before = gc.mem_alloc()
                 self._stream = self._tls.wrap_socket(
                     self._stream, server_hostname=self._server_name, do_handshake_on_connect=False
                 )
+                # An ESP32 keeps TLS outside this heap, and needs no place in it.
+                self._took_heap = gc.mem_alloc() - before > _TLS_BUFFER_BYTES // 2
                 self._stream.setblocking(False)
         return self._connecting is None

@@ -98,7 +98,8 @@ class Compiled:
             for term in basis.terms
         ]
         self.files[f"bases/{basis.digest}.terms"] = _json(terms)
-        self.files[f"bases/{basis.digest}.core"] = _json(basis.settings | {"terms": []})
+        core = {key: value for key, value in basis.settings.items() if key not in ("recipe", "analyser")}
+        self.files[f"bases/{basis.digest}.core"] = _json(core | {"terms": []})
         return basis.digest
 
     def _port(self, group: list[Instrument]) -> dict[str, Any]:

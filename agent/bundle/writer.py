@@ -3,6 +3,7 @@
 import ast
 import json
 import os
+import re
 import shutil
 import subprocess
 from importlib.util import find_spec
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from agent.bundle.main_script import HEADING, main_script
 from agent.bundle.settings import Compiled
+from agent.bundle.slimming import slimmed
 from agent.errors import OperationError
 from userfiles.errors import InputError
 
@@ -35,9 +37,13 @@ def write_bundle(compiled: Compiled, folder: Path) -> None:
     os.chmod(folder / "settings.json", 0o600)
     codecs = [f"drivers.codecs.{name}" for name in compiled.modules]
     # The logger imports these only for a station that needs them.
-    optional = ["agent.core.moving_mean", "agent.board.ds3231", "agent.board.alarms"]
-    for module in needed_modules(["agent.board.logger", *optional, *codecs]):
-        _compile(module, folder / "lib")
+    optional = ["agent.core.direction", "agent.core.moving_mean", "agent.board.ds3231", "agent.board.alarms"]
+    modules = needed_modules(["agent.board.logger", *optional, *codecs])
+    sources = {module: _source(module).read_text("utf-8") for module in modules}
+    # The settings name the drivers.
+    words = re.findall(r"\w+", compiled.files["settings.json"].decode())
+    for module, text in slimmed(sources, words).items():
+        _compile(module, text, folder / "lib")
 
 
 def needed_modules(modules: list[str]) -> set[str]:
@@ -65,16 +71,15 @@ def _source(module: str) -> Path:
     return place.with_suffix(".py") if is_listed else place / "__init__.py"
 
 
-def _compile(module: str, lib: Path) -> None:
+def _compile(module: str, text: str, lib: Path) -> None:
     import mpy_cross
 
-    source = _source(module)
-    relative = source.relative_to(Path(__file__).parents[2])
+    relative = _source(module).relative_to(Path(__file__).parents[2])
     target = lib / relative.with_suffix(".mpy")
     target.parent.mkdir(parents=True, exist_ok=True)
     compiler = mpy_cross.run(
-        "-O3", "-s", relative.as_posix(), "-o", str(target), str(source), stderr=subprocess.PIPE
+        "-O3", "-s", relative.stem, "-o", str(target), "-", stdin=subprocess.PIPE, stderr=subprocess.PIPE
     )
-    _, complaint = compiler.communicate(timeout=_COMPILE_WAIT_S)
+    _, complaint = compiler.communicate(text.encode(), timeout=_COMPILE_WAIT_S)
     if compiler.returncode:
         raise OperationError(f"mpy-cross failed on {relative}: {complaint.decode()}")

@@ -2,7 +2,6 @@
 
 from agent.core import codes
 from agent.core.basis import Basis, Sample
-from agent.core.direction import direction_nano, unit_vector, wrap_steps
 from agent.core.exact import NANO
 from agent.core.record import Record
 from agent.core.rounding import round_to_steps
@@ -35,6 +34,8 @@ class Tally:
         sums[0] += len(values_nano)
         sums[1] += len(values_nano)
         if self.basis.is_direction:
+            from agent.core.direction import unit_vector  # Only for a wind vane: a board's heap is short.
+
             for east, north in map(unit_vector, values_nano):
                 sums[2] += east
                 sums[3] += north
@@ -67,6 +68,8 @@ class Tally:
         total = sum(self.by_code[code][2] for code in averaged)
         if not self.basis.is_direction:
             return total, count * NANO
+        from agent.core.direction import direction_nano
+
         angle_nano = direction_nano(total, sum(self.by_code[code][3] for code in averaged), count)
         return None if angle_nano is None else (angle_nano, NANO)
 
@@ -78,6 +81,8 @@ class Tally:
         if steps is None and code in codes.USABLE:
             code = codes.ABERRANT  # Directions that cancel.
         elif steps is not None and self.basis.is_direction:
+            from agent.core.direction import wrap_steps
+
             steps = wrap_steps(steps, self.basis.fmul)
         if code in codes.USABLE:
             code = self.basis.settings.get("marked", code)
