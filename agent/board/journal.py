@@ -8,6 +8,7 @@ segment opens with ["issued", [end, seq]], and the highest number outlives the s
 A start therefore reads only the newest segments; the others are counted later.
 """
 
+import json
 import os
 import struct
 import sys
@@ -31,6 +32,7 @@ _BLOCK_BYTES = 4096
 _OVERHEAD_BYTES = 7
 _PIECE_BYTES = 640
 _LEAST_RECORD_BYTES = 16
+_COUNT = b'"parameters": {"count":'
 # For the cursor, the valve note, the open period, a document's draft, and littlefs's copies of them.
 RESERVE_BYTES = 32 * 1024
 
@@ -58,7 +60,9 @@ class Journal:
         self._first = min(numbers + [self._last])
         self._reader: Any = None
         self._reader_segment = -1
-        self.dropped = self._backlog = self._entry_start = 0
+        self._backlog = self._entry_start = 0
+        # The second is the first segment that is not yet in the count.
+        self.dropped, self._dropped_until = self._read_pair("/dropped")
         # `_backlog` covers the segments from this one on.
         self._counted_from = self._last + 1
         self.issued = self._read_pair("/issued")
@@ -130,6 +134,21 @@ class Journal:
         while self._first < place[0] - 1:
             self._remove_first()
 
+    def mark_reported(self, n_dropped: int) -> None:
+        """Once an event in the journal holds that count."""
+        self.dropped -= n_dropped
+        self._keep_dropped()
+
+    def _keep_dropped(self) -> None:
+        """Not through `write`, which would drop more. On a full flash the count stays in memory."""
+        path = self._folder + "/dropped"
+        try:
+            with open(path + ".new", "w") as file:
+                json.dump([self.dropped, self._dropped_until], file)
+            os.rename(path + ".new", path)
+        except OSError:
+            pass
+
     def _read_pair(self, name: str) -> list[int]:
         try:
             first, second = read_json(self._folder + name, [0, 0])
@@ -175,7 +194,7 @@ class Journal:
         for entry, place in entries:
             if place > end:
                 break
-            n_entries += 1
+            n_entries += _entries_told_by(entry)
             n_records += len(entry[1]) if entry[0] == "records" else 0
         self._close_reader()
         return n_entries, n_records
@@ -194,8 +213,11 @@ class Journal:
         n_entries = n_records = 0
         if oldest >= self._cursor[0]:
             n_entries, n_records = self._count(self._waiting_in(oldest), [oldest + 1, 0])
+        # Noted first, so that a reset loses no count. The segment may then come here again.
+        if n_entries and oldest >= self._dropped_until:
+            self.dropped, self._dropped_until = self.dropped + n_entries, oldest + 1
+            self._keep_dropped()
         self._remove_first()
-        self.dropped += n_entries
         if oldest >= self._counted_from:
             self._backlog -= n_records
         return True
@@ -242,6 +264,13 @@ class Journal:
                     yield cbor.loads(payload), [segment, offset]
         finally:
             self._close_reader()
+
+
+def _entries_told_by(entry: "Any") -> int:
+    """One, or the count of an event about earlier losses: the post must still hear of those."""
+    if entry[0] == "document" and entry[1][1] == len(entry[1][2]) and _COUNT in entry[1][2]:
+        return int(json.loads(entry[1][2])["body"]["parameters"]["count"])
+    return 1
 
 
 def _payload_at(file: "Any", offset: int, size: int) -> bytes | None:

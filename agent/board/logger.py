@@ -221,7 +221,7 @@ class Logger:
             self._note_fault("board journal")
             text = "The journal is full: its " + str(dropped) + " oldest entries were dropped"
             self._log_count(time_s, text, "store.journal_full", dropped)
-            self.journal.dropped -= dropped
+            self.journal.mark_reported(dropped)
 
     def _log_count(self, time_s: int, text: str, phrase: str, count: int) -> None:
         """`phrase` is a key of agent/wordings, which a board does not load."""
