@@ -9,7 +9,7 @@ from userfiles.errors import InputError
 
 BLOCK_BYTES = 4096
 # The compiled modules and their folders, in whole blocks of littlefs. A test holds the largest bundle to it.
-CODE_BYTES = 320 * 1024
+CODE_BYTES = 256 * 1024
 # The settings, the other folders, the logger's notes, and free blocks for littlefs to copy into.
 _WORKING_BYTES = 80 * 1024
 SMALLEST_JOURNAL_KB = 64
