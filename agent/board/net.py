@@ -39,7 +39,18 @@ class Connection:
                 raise
 
     def write(self, data: bytes) -> int:
-        return hardware.write_socket(self._stream, data) if self._is_connected() else 0
+        if not self._is_connected():
+            return 0
+        if not self._tls:
+            return hardware.write_socket(self._stream, data)
+        # A handshake takes and frees a great many small blocks, on an RP2 from this heap. Each counts towards
+        # main.py's threshold, and the collections would take far longer than the sums.
+        threshold = gc.threshold()  # type: ignore[attr-defined, unused-ignore]
+        gc.threshold(-1)  # type: ignore[attr-defined, unused-ignore]
+        try:
+            return hardware.write_socket(self._stream, data)
+        finally:
+            gc.threshold(threshold)  # type: ignore[attr-defined, unused-ignore]
 
     def read(self, most: int) -> bytes:
         received: bytes | None = self._stream.read(most) if self._is_connected() else None
