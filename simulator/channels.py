@@ -5,6 +5,7 @@ The constants are deliberately not shared with the agent, so that a mistake cann
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 # At 293 K and 101.3 kPa; NOx counts as NO2.
@@ -20,12 +21,14 @@ _SYNONYMS = {"nmol/mol": "ppb", "ppbv": "ppb", "umol/mol": "ppm", "ppmv": "ppm",
 _UG_M3_PER_UNIT = {"ng/m3": 0.001, "ug/m3": 1.0, "mg/m3": 1000.0}
 
 
+@lru_cache(maxsize=256)
 def plain_unit(unit: str) -> str:
     """One spelling for "µg/m³", "ug/m3" and "UG/M3"."""
     plain = unit.replace(" ", "").lower().replace("µ", "u").replace("μ", "u").replace("³", "3")
     return _SYNONYMS.get(plain, plain)
 
 
+@lru_cache(maxsize=256)
 def factor(pollutant: str | None, from_unit: str, to_unit: str) -> float:
     """What a value in `from_unit` is multiplied by to be in `to_unit`. ValueError if nothing does."""
     source, target = plain_unit(from_unit), plain_unit(to_unit)

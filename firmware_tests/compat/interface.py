@@ -82,6 +82,7 @@ def broken_calls(released, today):
 
 
 @cache
+@cache
 def _declared_members(cls):
     members = set(vars(cls)) | set(vars(cls).get("__annotations__", ()))
     try:

@@ -1,9 +1,11 @@
 import json
 import math
+import os
 import shutil
 import subprocess
 import sys
 import time
+from importlib.util import cache_from_source
 from pathlib import Path
 
 import pytest
@@ -28,12 +30,14 @@ def product(tmp_path_factory):
 
 def validate(folder):
     command = [sys.executable, "-m", "agent.cli", "validate", "--json"]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
+    # The copy keeps its bytecode, so that each run compiles only the changed file.
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=120)
 
 
 def rewrite(path, text):
     path.write_text(text, encoding="utf-8")
-    shutil.rmtree(path.parent / "__pycache__", ignore_errors=True)
+    Path(cache_from_source(path)).unlink(missing_ok=True)
 
 
 def test_every_example_matches_in_each_form_of_the_report(aqstation, tmp_path):
