@@ -197,8 +197,9 @@ def fail(): raise {error}
 logger.uplink._deliver, ballast = fail, None
 gc.collect()
 while gc.mem_free() > {free_kib} * 1024: ballast = [ballast, bytearray(512)]
+list(logger.uplink.deliver())
+sys.modules["agent.board.hardware"].sleep_ms = lambda milliseconds: None
 logger.turn()
-logger._tick(logger._tick_s)
 """
     micropython(source, "-X", "heapsize=256K")
     board.run(60)
