@@ -90,7 +90,8 @@ def quick_store(folder):
 
 def send(post, records=(), texts=(), station="S1"):
     """Through the wire format and the post's checks. Nothing may be refused."""
-    bases = {record.basis.digest: basis_text(record.basis.settings) for record in records}
+    distinct = {record.basis.digest: record.basis for record in records}
+    bases = {digest: basis_text(basis.settings) for digest, basis in distinct.items()}
     batch = wire.Batch(station, bytes(8), 0, 0, *wire.pack_records(list(records)), bases, list(texts))
     answer = wire.decode_answer(Receiver(post).handle(station, wire.encode_batch(batch)))
     assert (answer.refused, answer.documents_refused, answer.stored) == ({}, {}, len(records))
