@@ -1,6 +1,7 @@
 """A basis whose budget stays on flash: eight of them would take a third of the heap."""
 
 import gc
+import json
 
 from agent.board.files import read_json
 from agent.core.basis import Basis
@@ -29,11 +30,13 @@ class FlashBasis(Basis):
                 self.settings = other.settings
 
     def uncertainties(self, value: float, companion: float | None = None) -> dict[str, float]:
-        self.terms = read_json(self._root + "/bases/" + self.digest + ".terms")
-        try:
-            return super().uncertainties(value, companion)
-        finally:
-            self.terms = []
+        with open(self._root + "/bases/" + self.digest + ".terms") as file:
+            one_at_a_time: Any = map(json.loads, file)
+            self.terms = one_at_a_time
+            try:
+                return super().uncertainties(value, companion)
+            finally:
+                self.terms = []
 
 
 def _shared(value: "Any", known: "dict[str, Any]") -> "Any":

@@ -106,9 +106,11 @@ class Logger:
                 gc.collect()  # Before the heap is full, so that it stays in few pieces.
         if all(now_ms - started_ms < STUCK_AFTER_MS for _, started_ms in self._tasks.values()):
             self._watchdog.feed()
-        until_tick_ms = 1000 * self._sample_s - hardware.wall_ms() % (1000 * self._sample_s)
-        is_busy = self._tasks or self.uplink.is_due()
-        hardware.sleep_ms(BUSY_SLEEP_MS if is_busy else min(IDLE_SLEEP_MS, until_tick_ms))
+        if self._tasks or self.uplink.is_due():
+            hardware.sleep_ms(BUSY_SLEEP_MS)  # Without the wall time, whose big integers are on the heap.
+        else:
+            until_tick_ms = 1000 * self._sample_s - hardware.wall_ms() % (1000 * self._sample_s)
+            hardware.sleep_ms(min(IDLE_SLEEP_MS, until_tick_ms))
 
     def _tick(self, tick_s: int) -> None:
         self._tick_s = tick_s

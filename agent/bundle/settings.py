@@ -97,7 +97,7 @@ class Compiled:
             }
             for term in basis.terms
         ]
-        self.files[f"bases/{basis.digest}.terms"] = _json(terms)
+        self.files[f"bases/{basis.digest}.terms"] = b"".join(_json(term) + b"\n" for term in terms)
         core = {key: value for key, value in basis.settings.items() if key not in ("recipe", "analyser")}
         self.files[f"bases/{basis.digest}.core"] = _json(core | {"terms": []})
         return basis.digest

@@ -1,67 +1,129 @@
-"""Gives arguments and private variables the same few names throughout a bundle.
+"""Gives a bundle's inner names the same few spellings throughout.
 
-A board stores each distinct name once, at about 20 bytes. Functions and classes keep theirs, for tracebacks.
+A board stores each distinct name once, at about 20 bytes. Names that never meet in a module share a spelling.
+Modules, classes and all that `agent.board` offers keep their names, so a traceback still shows the way.
 """
 
 import ast
-from collections.abc import Iterable
+import builtins
+import io
+import itertools
+import re
+import types
+from collections.abc import Iterable, Iterator
 
-# Never loaded by a real board.
-_LEFT_ALONE = ("agent.board.unix_machine",)
+# These call the firmware's objects, whose attributes may be spelled like one of ours.
+_NEXT_TO_THE_FIRMWARE = ("agent.board.hardware", "agent.board.net", "agent.board.unix_machine")
+# A real board never loads it.
+_LEFT_ALONE = "agent.board.unix_machine"
+_BUILT_IN = (builtins, str, bytes, bytearray, int, float, list, dict, set, OSError, StopIteration)
+_LANGUAGE_NAMES = {
+    name
+    for each in (*_BUILT_IN, io.TextIOWrapper, io.FileIO, types.GeneratorType, re.Match, re.Pattern)
+    for name in dir(each)
+}
 
 
-def shorten_names(trees: dict[str, ast.Module]) -> None:
+def shorten_names(trees: dict[str, ast.Module], entry_names: Iterable[str]) -> None:
+    """`entry_names` are looked up at run time, so they stay."""
     nodes = [node for tree in trees.values() for node in ast.walk(tree)]
     keywords = {node.arg for node in nodes if isinstance(node, ast.keyword) and node.arg}
-    fixed = {name for node in nodes for name in _names_that_stay(node)}
-    bases = {
-        ast.unparse(base).rpartition(".")[2]
-        for tree in trees.values()
-        for each in _classes(tree)
-        for base in each.bases
-        if ast.unparse(base) not in [own.name for own in _classes(tree)]
-    }
-    # A subclass in another module shares its instances with its base, whose attributes therefore stay.
-    for tree in trees.values():
-        if any(each.name in bases for each in _classes(tree)):
-            fixed.update(node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute))
+    for module in trees.keys() - {_LEFT_ALONE}:
+        for node in _members(trees[module]):
+            if isinstance(node, ast.FunctionDef):
+                _shorten_arguments(node, keywords)
+    stays = {*_LANGUAGE_NAMES, *entry_names, *keywords}
     for module, tree in trees.items():
-        if module in _LEFT_ALONE:
-            continue
-        _shorten_attributes(tree, fixed)
-        for scope in (tree, *_classes(tree)):
-            for node in scope.body:
-                if isinstance(node, ast.FunctionDef):
-                    _shorten_arguments(node, keywords)
+        stays.update(_names_that_stay(module, tree))
+    ours = {name for tree in trees.values() for name in _defined(tree) if not name.startswith("__")}
+    short = _spellings(ours - stays, [_neighbours(tree, trees) for tree in trees.values()])
+    for node in nodes:
+        field = _name_field(node)
+        if field:
+            setattr(node, field, short.get(getattr(node, field), getattr(node, field)))
+
+
+def _name_field(node: ast.AST) -> str | None:
+    if isinstance(node, ast.FunctionDef | ast.alias):
+        return "name"
+    return {"Name": "id", "Attribute": "attr", "arg": "arg"}.get(type(node).__name__)
+
+
+def _names(tree: ast.AST) -> set[str]:
+    return {getattr(node, field) for node in ast.walk(tree) if (field := _name_field(node))}
 
 
 def _classes(tree: ast.Module) -> list[ast.ClassDef]:
     return [node for node in tree.body if isinstance(node, ast.ClassDef)]
 
 
+def _members(tree: ast.Module) -> list[ast.stmt]:
+    return [node for scope in (tree, *_classes(tree)) for node in scope.body]
+
+
 def _is_on_self(node: ast.Attribute) -> bool:
     return isinstance(node.value, ast.Name) and node.value.id == "self"
 
 
-def _names_that_stay(node: ast.AST) -> Iterable[str]:
-    """Those that reach an attribute in some other way than as `self.name`."""
-    if isinstance(node, ast.FunctionDef | ast.ClassDef):
-        yield node.name
-    elif isinstance(node, ast.Name):
-        yield node.id
-    elif isinstance(node, ast.Attribute) and not _is_on_self(node):
-        yield node.attr
-    elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-        yield node.value
-
-
-def _shorten_attributes(tree: ast.Module, fixed: set[str]) -> None:
-    short: dict[str, str] = {}
+def _defined(tree: ast.Module) -> Iterator[str]:
+    for member in _members(tree):
+        if isinstance(member, ast.FunctionDef):
+            yield member.name
+        elif isinstance(member, ast.Assign):
+            yield from (target.id for target in member.targets if isinstance(target, ast.Name))
     for node in ast.walk(tree):
-        if not isinstance(node, ast.Attribute) or node.attr in fixed:
-            continue
-        if node.attr.startswith("_") and not node.attr.startswith("__"):
-            node.attr = short.setdefault(node.attr, f"_{len(short)}")
+        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store) and _is_on_self(node):
+            yield node.attr
+
+
+def _names_that_stay(module: str, tree: ast.Module) -> Iterator[str]:
+    yield from module.split(".")
+    if module == _LEFT_ALONE:
+        yield from _names(tree)
+    elif module in _NEXT_TO_THE_FIRMWARE:
+        yield from (name for name in _names(tree) if not name.startswith("_"))
+    elif module.startswith("agent.board."):
+        yield from (name for name in _defined(tree) if not name.startswith("_"))
+    foreign = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            yield node.value
+        elif isinstance(node, ast.ClassDef | ast.ExceptHandler) and node.name:
+            yield node.name
+        elif isinstance(node, ast.Global | ast.Nonlocal):
+            yield from node.names
+        elif isinstance(node, ast.alias) and node.asname:
+            yield node.asname
+        if isinstance(node, ast.Import) or (
+            isinstance(node, ast.ImportFrom) and not (node.module or "").startswith(("agent", "drivers"))
+        ):
+            foreign.update(alias.asname or alias.name for alias in node.names)
+            yield from (alias.name for alias in node.names)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value).partition(".")[0] in foreign:
+            yield node.attr
+        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store) and not _is_on_self(node):
+            yield node.attr  # Its object's own module may not know of it.
+
+
+def _neighbours(tree: ast.Module, trees: dict[str, ast.Module]) -> set[str]:
+    """A module's names, with those of the modules that its classes inherit from."""
+    bases = {name for each in _classes(tree) for base in each.bases for name in _names(base)}
+    bases -= {each.name for each in _classes(tree)}
+    found = _names(tree)
+    for other in trees.values():
+        if any(each.name in bases for each in _classes(other)):
+            found |= _neighbours(other, trees)
+    return found
+
+
+def _spellings(names: set[str], groups: list[set[str]]) -> dict[str, str]:
+    """Each name takes the first spelling that no name of one of its groups has."""
+    short: dict[str, str] = {}
+    for name in sorted(names):
+        taken = {short[other] for group in groups if name in group for other in group & short.keys()}
+        short[name] = next(f"_n{place}" for place in itertools.count() if f"_n{place}" not in taken)
+    return short
 
 
 def _shorten_arguments(function: ast.FunctionDef, keywords: set[str]) -> None:

@@ -5,7 +5,7 @@ name, even as a text or as another object's attribute, so the method errs only t
 """
 
 import ast
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from agent.bundle.short_names import shorten_names
 
@@ -13,7 +13,7 @@ _SHARED_WITH_THE_PC = ("agent.core.", "drivers.codecs.")
 _OUR_PACKAGES = ("agent", "drivers")
 
 
-def slimmed(sources: dict[str, str], entry_names: Iterable[str]) -> dict[str, str]:
+def slimmed(sources: dict[str, str], entry_names: list[str]) -> dict[str, str]:
     """Source text by module. `entry_names` are looked up at run time, as the settings' drivers are."""
     trees = {module: _WithoutTyping().visit(ast.parse(source)) for module, source in sources.items()}
     shared = {module: tree for module, tree in trees.items() if module.startswith(_SHARED_WITH_THE_PC)}
@@ -34,7 +34,7 @@ def slimmed(sources: dict[str, str], entry_names: Iterable[str]) -> dict[str, st
     for module in trees.keys() - shared.keys():
         unused = constants[module].keys() - used
         trees[module].body = [node for node in trees[module].body if _defined_name(node) not in unused]
-    shorten_names(trees)
+    shorten_names(trees, entry_names)
     return {module: ast.unparse(ast.fix_missing_locations(tree)) for module, tree in trees.items()}
 
 
