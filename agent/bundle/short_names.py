@@ -1,6 +1,6 @@
 """Gives a bundle's inner names the same few spellings throughout.
 
-A board stores each distinct name once, at about 20 bytes. Names that never meet in a module share a spelling.
+A board stores each distinct name once, at about 20 bytes. Names that never meet share a spelling.
 Modules, classes and all that `agent.board` offers keep their names, so a traceback still shows the way.
 """
 
@@ -36,7 +36,7 @@ def shorten_names(trees: dict[str, ast.Module], entry_names: Iterable[str]) -> N
     for module, tree in trees.items():
         stays.update(_names_that_stay(module, tree))
     ours = {name for tree in trees.values() for name in _defined(tree) if not name.startswith("__")}
-    short = _spellings(ours - stays, [_neighbours(tree, trees) for tree in trees.values()])
+    short = _spellings(ours - stays, list(_namespaces(list(trees.values()))))
     for node in nodes:
         field = _name_field(node)
         if field:
@@ -106,15 +106,28 @@ def _names_that_stay(module: str, tree: ast.Module) -> Iterator[str]:
             yield node.attr  # Its object's own module may not know of it.
 
 
-def _neighbours(tree: ast.Module, trees: dict[str, ast.Module]) -> set[str]:
-    """A module's names, with those of the modules that its classes inherit from."""
-    bases = {name for each in _classes(tree) for base in each.bases for name in _names(base)}
-    bases -= {each.name for each in _classes(tree)}
-    found = _names(tree)
-    for other in trees.values():
-        if any(each.name in bases for each in _classes(other)):
-            found |= _neighbours(other, trees)
-    return found
+def _namespaces(trees: list[ast.Module]) -> Iterator[set[str]]:
+    """The names that meet: a module's variables, and a class's attributes with those that it inherits."""
+    classes = [each for tree in trees for each in _classes(tree)]
+
+    def attributes(owner: ast.ClassDef) -> set[str]:
+        found = {
+            node.attr for node in ast.walk(owner) if isinstance(node, ast.Attribute) and _is_on_self(node)
+        }
+        for member in owner.body:
+            found |= {member.name} if isinstance(member, ast.FunctionDef) else _names(member)
+        bases = {name for base in owner.bases for name in _names(base)}
+        return found.union(
+            *(attributes(each) for each in classes if each.name in bases and each is not owner)
+        )
+
+    yield from map(attributes, classes)
+    for tree in trees:
+        methods = [member for each in _classes(tree) for member in each.body]
+        nodes = [
+            node for node in ast.walk(tree) if not isinstance(node, ast.Attribute) and node not in methods
+        ]
+        yield {getattr(node, field) for node in nodes if (field := _name_field(node))}
 
 
 def _spellings(names: set[str], groups: list[set[str]]) -> dict[str, str]:

@@ -7,14 +7,18 @@ name, even as a text or as another object's attribute, so the method errs only t
 import ast
 from collections.abc import Iterator
 
+from agent.bundle.merging import merge_package
 from agent.bundle.short_names import shorten_names
 
 _SHARED_WITH_THE_PC = ("agent.core.", "drivers.codecs.")
 _OUR_PACKAGES = ("agent", "drivers")
 
 
-def slimmed(sources: dict[str, str], entry_names: list[str]) -> dict[str, str]:
-    """Source text by module. `entry_names` are looked up at run time, as the settings' drivers are."""
+def slimmed(sources: dict[str, str], entry_names: list[str], apart: list[str]) -> dict[str, str]:
+    """Source text by module.
+
+    `entry_names` are looked up at run time, as the settings' drivers are, and so are the modules in `apart`.
+    """
     trees = {module: _WithoutTyping().visit(ast.parse(source)) for module, source in sources.items()}
     shared = {module: tree for module, tree in trees.items() if module.startswith(_SHARED_WITH_THE_PC)}
     constants = {module: _constants(tree, module in shared) for module, tree in trees.items()}
@@ -34,6 +38,8 @@ def slimmed(sources: dict[str, str], entry_names: list[str]) -> dict[str, str]:
     for module in trees.keys() - shared.keys():
         unused = constants[module].keys() - used
         trees[module].body = [node for node in trees[module].body if _defined_name(node) not in unused]
+    for package in _SHARED_WITH_THE_PC:
+        merge_package(trees, package.rstrip("."), apart)
     shorten_names(trees, entry_names)
     return {module: ast.unparse(ast.fix_missing_locations(tree)) for module, tree in trees.items()}
 

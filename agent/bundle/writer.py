@@ -42,7 +42,7 @@ def write_bundle(compiled: Compiled, folder: Path) -> None:
     sources = {module: _source(module).read_text("utf-8") for module in modules}
     # The settings name the drivers.
     words = re.findall(r"\w+", compiled.files["settings.json"].decode())
-    for module, text in slimmed(sources, words).items():
+    for module, text in slimmed(sources, words, optional + codecs).items():
         _compile(module, text, folder / "lib")
 
 
@@ -78,7 +78,14 @@ def _compile(module: str, text: str, lib: Path) -> None:
     target = lib / relative.with_suffix(".mpy")
     target.parent.mkdir(parents=True, exist_ok=True)
     compiler = mpy_cross.run(
-        "-O3", "-s", relative.stem, "-o", str(target), "-", stdin=subprocess.PIPE, stderr=subprocess.PIPE
+        "-O3",
+        "-s",
+        module.rpartition(".")[2],
+        "-o",
+        str(target),
+        "-",
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
     )
     _, complaint = compiler.communicate(text.encode(), timeout=_COMPILE_WAIT_S)
     if compiler.returncode:
