@@ -6,11 +6,10 @@ Usage: python -m firmware_tests.benchmarks.bench_heap [KiB to start from]
 import subprocess
 import sys
 
-from firmware_tests.board.heap_trial import STATIONS, shortfall
+from firmware_tests.board.heap_trial import CEILINGS_KIB, STATIONS, shortfall
 from firmware_tests.conftest import ROOT
 
 STEP_KIB = 4
-CEILINGS_KIB = {"3 channels": 132, "8 channels and the largest sequence": 160}
 
 
 def main(start_kib=None):

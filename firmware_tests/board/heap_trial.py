@@ -20,6 +20,7 @@ STATIONS = {
         EIGHT_CHANNELS, {"sequences": {"n": NIGHTLY | {"at": "00:10", "steps": _STEPS}}}
     ),
 }
+CEILINGS_KIB = {"3 channels": 132, "8 channels and the largest sequence": 160}
 PERIODS = 2
 # A board that lacks the heap for TLS tries again for ever.
 _PATIENCE_S = 90

@@ -194,7 +194,7 @@ os.putenv("AQSTATION_PINS", {str(bundle.parent)!r})
 from agent.board.logger import Logger
 logger = Logger({str(bundle)!r})
 def fail(): raise {error}
-logger.uplink._deliver, ballast = fail, None
+logger.journal.waiting, ballast = fail, None
 gc.collect()
 while gc.mem_free() > {free_kib} * 1024: ballast = [ballast, bytearray(512)]
 list(logger.uplink.deliver())
