@@ -41,7 +41,7 @@ def _imported(tree: ast.Module) -> set[str]:
 
 def _meanings(module: str, tree: ast.Module) -> dict[str, str]:
     """The full name of what each of a module's global names stands for."""
-    found = {}
+    found: dict[str, str] = {}
     for node in tree.body:
         if isinstance(node, ast.ImportFrom):
             found |= {alias.asname or alias.name: f"{node.module}.{alias.name}" for alias in node.names}

@@ -29,9 +29,9 @@ def shorten_names(trees: dict[str, ast.Module], entry_names: Iterable[str]) -> N
     nodes = [node for tree in trees.values() for node in ast.walk(tree)]
     keywords = {node.arg for node in nodes if isinstance(node, ast.keyword) and node.arg}
     for module in trees.keys() - {_LEFT_ALONE}:
-        for node in _members(trees[module]):
-            if isinstance(node, ast.FunctionDef):
-                _shorten_arguments(node, keywords)
+        for member in _members(trees[module]):
+            if isinstance(member, ast.FunctionDef):
+                _shorten_arguments(member, keywords)
     stays = {*_LANGUAGE_NAMES, *entry_names, *keywords}
     for module, tree in trees.items():
         stays.update(_names_that_stay(module, tree))
@@ -58,7 +58,7 @@ def _classes(tree: ast.Module) -> list[ast.ClassDef]:
 
 
 def _members(tree: ast.Module) -> list[ast.stmt]:
-    return [node for scope in (tree, *_classes(tree)) for node in scope.body]
+    return tree.body + [node for each in _classes(tree) for node in each.body]
 
 
 def _is_on_self(node: ast.Attribute) -> bool:
@@ -84,7 +84,7 @@ def _names_that_stay(module: str, tree: ast.Module) -> Iterator[str]:
         yield from (name for name in _names(tree) if not name.startswith("_"))
     elif module.startswith("agent.board."):
         yield from (name for name in _defined(tree) if not name.startswith("_"))
-    foreign = set()
+    foreign: set[str] = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Constant) and isinstance(node.value, str):
             yield node.value
