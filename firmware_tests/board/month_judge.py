@@ -5,7 +5,15 @@ from collections import Counter
 from dataclasses import dataclass
 
 from agent.store.database import Store
-from firmware_tests.board.month_story import PERIOD_S, RECOVERY_S, SAMPLE_S, START_S, STATION_ID
+from firmware_tests.board.month_story import (
+    CHECKS_AT_S,
+    PERIOD_S,
+    RECOVERY_S,
+    RESET_S,
+    SAMPLE_S,
+    START_S,
+    STATION_ID,
+)
 
 CHANNELS = ("NO", "O3", "SO2")
 USABLE = ("A", "O", "P", "W")
@@ -70,20 +78,22 @@ def _fault_of(record, truth):
         if abs(record.value() - level) > TOLERANCE_UG_M3:
             return f"{'gas' if is_near_gas else 'wrong time'}: {place}, is {record.value()} and not {level}"
         return None
-    # A stop may cost the period that is open, and those that it lasts.
-    is_excused = any(
-        stop.time_s <= end_s + 5
-        and start_s <= stop.until_s + CODED_AFTER_S * _is_in_checks(stop, gas_times_s)
-        for stop in truth.stops
-    )
-    return None if is_near_gas or is_excused else f"lost: {place}, although the board ran on sample air"
+    if is_near_gas or _is_explained_by_stops(start_s, end_s, truth.stops):
+        return None
+    return f"lost: {place}, although the board ran on sample air"
 
 
-def _is_in_checks(stop, gas_times_s):
-    """Whether a run may have been noted on flash when the board stopped."""
-    return (
-        any(-PERIOD_S <= stop.time_s - time_s <= 2 * CODED_AFTER_S for time_s in gas_times_s) or stop.is_torn
-    )
+def _is_explained_by_stops(start_s, end_s, stops):
+    """A power cut may cost the periods that it touches. One reset costs one sample, and so no period."""
+    n_resets = 0
+    for stop in stops:
+        # A run may be noted on flash before any gas flows, and is then followed by a recovery.
+        is_in_checks = 0 <= stop.time_s % 86400 - CHECKS_AT_S <= 3600
+        if stop.time_s <= end_s + 5 and start_s <= stop.until_s + CODED_AFTER_S * is_in_checks:
+            n_resets += 1
+            if is_in_checks or stop.until_s - stop.time_s > RESET_S:
+                return True
+    return n_resets > 1
 
 
 def _faults_of_losses(story, truth, missing_s, n_counted):
