@@ -18,15 +18,21 @@ class Clock:
         self._marker_path = marker_path
         self._ticks, self._elapsed_ms = hardware.ticks_ms(), 0
         self._ds3231_bus, self.fault = ds3231_bus, ""
-        kept_s = self._ask_ds3231()
-        if kept_s >= earliest_s > 0:
-            self._set(kept_s)
-        elif hardware.wall_ms() // 1000 < earliest_s:
+        self._earliest_s = earliest_s
+        if not self.take_kept_time() and hardware.wall_ms() // 1000 < earliest_s:
             # Certificates are checked against this clock, so it needs a plausible date before the post can
             # give the right one. The marker keeps a restart from believing that date.
             write_whole(marker_path, b"")
             hardware.set_wall_s(earliest_s)
         self.is_set = not exists(marker_path)
+
+    def take_kept_time(self) -> bool:
+        """Sets the clock from the DS3231, if that has a time to be believed."""
+        kept_s = self._ask_ds3231()
+        is_believed = kept_s >= self._earliest_s > 0
+        if is_believed:
+            self._set(kept_s)
+        return is_believed
 
     def monotonic_ms(self) -> int:
         ticks = hardware.ticks_ms()

@@ -97,6 +97,9 @@ class Logger:
         tick_s = hardware.wall_ms() // 1000 // self._sample_s * self._sample_s
         if tick_s != self._tick_s:
             self._tick(tick_s)
+            if not self.clock.is_set:
+                # One bad reading at the start must not stop recording for a whole outage.
+                self._despite_flash(self.clock.take_kept_time)
         now_ms = self.clock.monotonic_ms()
         if self.uplink not in self._tasks and self.uplink.is_due():
             self._tasks[self.uplink] = self.uplink.deliver(), now_ms

@@ -135,6 +135,6 @@ class Sequences:
 
     def _run_on(self, channel: str) -> sequence.Run | None:
         for run in self.runs.values():
-            if run.state != sequence.DONE and channel in run.plan["channels"]:
+            if run.state != sequence.DONE and channel in sequence.coded_channels(run.plan):
                 return run
         return None

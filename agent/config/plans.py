@@ -59,7 +59,32 @@ def read_plans(
     }
     station = _Station(instruments, polled, described, standards, sample_s, recovery_s, fed)
     plans = {name: _read_plan(name, table, station) for name, table in top.named_tables("sequences").items()}
+    for plan in plans.values():
+        if fed := _fed_by_same_relays(plan, plans):
+            plan["also_fed"] = fed
     return plans, [_noticed(names, plans, station) for names in _analysers(polled)]
+
+
+def _fed_by_same_relays(plan: Plan, plans: dict[str, Plan]) -> list[str]:
+    """Relays that bring gas to another sequence's channels also do so when this one turns them on."""
+    switched = _relay_sets(plan)
+    fed = [
+        name
+        for other in plans.values()
+        if any(theirs <= ours for theirs in _relay_sets(other) for ours in switched)
+        for name in other["channels"]
+        if name not in plan["channels"]
+    ]
+    return list(dict.fromkeys(fed))
+
+
+def _relay_sets(plan: Plan) -> list[set[tuple[str, str]]]:
+    """For each step that takes gas through relays, the (instrument, relay) pairs that are on."""
+    return [
+        {(plan["valve"]["instrument"], relay) for relay in step["relays"]}
+        for step in plan["steps"]
+        if plan["valve"] and step["relays"] and step["gas"] != "sample"
+    ]
 
 
 def _read_feeds(table: Table, channels: dict[str, ChannelConfig]) -> list[str]:

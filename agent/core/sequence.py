@@ -36,7 +36,7 @@ _MEASURED = codes.USABLE + (codes.ZERO, codes.SPAN)
 
 
 def coded_channels(plan: "dict[str, Any]") -> "list[str]":
-    """Those that the plan judges, and the others that its calibrator feeds."""
+    """Those that the plan judges, and the others that its calibrator or its relays feed."""
     return list(plan["channels"]) + list(plan.get("also_fed", ()))
 
 

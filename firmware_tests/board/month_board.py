@@ -143,8 +143,12 @@ class Ds3231:
     def __init__(self):
         self.file = open_outside("ds3231")
         self.error_s, self.registers = json.load(self.file)
+        self.fails_once = life["has_clock_glitch"]
 
     def readfrom_mem(self, address, register, count):
+        if self.fails_once:
+            self.fails_once = False
+            raise OSError(5)
         year, month, day, hour, minute, second, weekday = time.gmtime(clock.true_ms // 1000 + self.error_s)[
             :7
         ]

@@ -70,7 +70,8 @@ def judge(story, truth, data_dir):
 def _fault_of(record, truth):
     name, start_s, end_s = record.basis.channel, record.end_s - PERIOD_S, record.end_s
     place = f"{name} at {_when(end_s)}, code {record.code}"
-    gas_times_s = truth.gas_times_s[name]
+    on_same_path = ["NO"] if name == "NO" else ["O3", "SO2"]
+    gas_times_s = sorted(time_s for each in on_same_path for time_s in truth.gas_times_s[each])
     after = bisect_left(gas_times_s, start_s - CODED_AFTER_S)
     is_near_gas = after < len(gas_times_s) and gas_times_s[after] <= end_s + SAMPLE_S
     if record.code in USABLE:

@@ -85,7 +85,7 @@ class Truth:
 
 
 def station_description():
-    """NO has its own valve. O3 and SO2 share a gas supply, and their checks overlap. Every valve latches."""
+    """NO has its own valve. O3 and SO2 share a zero valve, and their checks overlap. Valves latch."""
 
     def check(channel, instrument, at):
         steps = [
@@ -96,10 +96,10 @@ def station_description():
 
     def relays(name):
         return {
-            "relays": {"instrument": "box", **{gas: ["supply", f"{name}_{gas}"] for gas in ("zero", "span")}}
+            "relays": {"instrument": "box", "zero": ["supply", "zero"], "span": ["supply", f"{name}_span"]}
         }
 
-    names = ("supply", "o3_zero", "o3_span", "so2_zero", "so2_span")
+    names = ("supply", "zero", "o3_span", "so2_span")
     register = {"table": "holding", "address": 0, "type": "float32", "order": "ABCD"}
     channel = {"frozen_seconds": 0, "input_unit": "ppb"}
     modbus = {"protocol": "modbus-rtu", "address": 1, "pause_seconds": 0}
@@ -159,6 +159,7 @@ def play(story, folder, micropython):
         start_s = START_S
         for fault in draw_faults(story):
             life |= {"is_first": start_s == START_S, "start_s": start_s, "writes": fault.writes}
+            life["has_clock_glitch"] = bool(truth.stops) and truth.stops[-1].is_torn
             end_s, is_torn = _live(micropython, life | {"end_s": max(fault.time_s, start_s + 1)}, truth)
             start_s = end_s + fault.down_s
             (folder / "reset-cause").write_text(WATCHDOG if fault.down_s == RESET_S else POWER_ON)
@@ -180,7 +181,7 @@ def _watch(analysers, bench, clock, truth):
         analyser.catch_up = catch_up
 
     def note_crossing(states):
-        if {"o3", "so2"} <= {name.partition("_")[0] for name, is_on in states.items() if is_on}:
+        if sum(states.values()) > 2:
             truth.crossed_times_s.append(clock.now_s())
 
     bench.relay_module("box").listeners.append(note_crossing)

@@ -72,3 +72,23 @@ def test_relays_switch_an_analyser_that_cannot(tmp_path):
     plan = make_station(tmp_path, instruments={"box": box}, sequences={"run": sequence}).sequences["run"]
     assert plan["valve"] == {"instrument": "box", "relays": ["s", "z"]}
     assert [step["relays"] for step in plan["steps"]] == [["z"], ["s"]]
+
+
+@pytest.mark.parametrize(
+    ("so2_zero", "o3_zero", "fed_by_so2", "fed_by_o3"),
+    [
+        (["a"], ["a"], ["O3"], ["SO2"]),
+        (["a", "b"], ["a"], ["O3"], None),
+        (["pump", "a"], ["pump", "b"], None, None),
+    ],
+)
+def test_gas_through_another_sequences_relays_codes_its_channels(
+    tmp_path, so2_zero, o3_zero, fed_by_so2, fed_by_o3
+):
+    box = {"protocol": "modbus-tcp", "port": "tcp://127.0.0.1:5021", "relays": {"pump": 0, "a": 1, "b": 2}}
+    sequences = {
+        name: {"channels": [name], "steps": [{"gas": "zero"}], "relays": {"instrument": "box", "zero": zero}}
+        for name, zero in (("SO2", so2_zero), ("O3", o3_zero))
+    }
+    plans = make_station(tmp_path, instruments={"box": box}, sequences=sequences).sequences
+    assert (plans["SO2"].get("also_fed"), plans["O3"].get("also_fed")) == (fed_by_so2, fed_by_o3)
