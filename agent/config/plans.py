@@ -60,8 +60,8 @@ def read_plans(
     station = _Station(instruments, polled, described, standards, sample_s, recovery_s, fed)
     plans = {name: _read_plan(name, table, station) for name, table in top.named_tables("sequences").items()}
     for plan in plans.values():
-        if fed := _fed_by_same_relays(plan, plans):
-            plan["also_fed"] = fed
+        if also_fed := _fed_by_same_relays(plan, plans):
+            plan["also_fed"] = also_fed
     return plans, [_noticed(names, plans, station) for names in _analysers(polled)]
 
 
