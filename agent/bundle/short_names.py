@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator
 
 # These call the firmware's objects, whose attributes may be spelled like one of ours.
 _NEXT_TO_THE_FIRMWARE = ("agent.board.hardware", "agent.board.net", "agent.board.unix_machine")
-# A real board never loads it.
+# It stands for the firmware, so its attributes stay.
 _LEFT_ALONE = "agent.board.unix_machine"
 _BUILT_IN = (builtins, str, bytes, bytearray, int, float, list, dict, set, OSError, StopIteration)
 _LANGUAGE_NAMES = {
@@ -28,7 +28,7 @@ def shorten_names(trees: dict[str, ast.Module], entry_names: Iterable[str]) -> N
     """`entry_names` are looked up at run time, so they stay."""
     nodes = [node for tree in trees.values() for node in ast.walk(tree)]
     keywords = {node.arg for node in nodes if isinstance(node, ast.keyword) and node.arg}
-    for module in trees.keys() - {_LEFT_ALONE}:
+    for module in trees:
         for member in _members(trees[module]):
             if isinstance(member, ast.FunctionDef):
                 _shorten_arguments(member, keywords)
@@ -135,7 +135,8 @@ def _spellings(names: set[str], groups: list[set[str]]) -> dict[str, str]:
     short: dict[str, str] = {}
     for name in sorted(names):
         taken = {short[other] for group in groups if name in group for other in group & short.keys()}
-        short[name] = next(f"_n{place}" for place in itertools.count() if f"_n{place}" not in taken)
+        taken.update(*(group for group in groups if name in group))  # Arguments have short names already.
+        short[name] = next(f"_{place}" for place in itertools.count() if f"_{place}" not in taken)
     return short
 
 
