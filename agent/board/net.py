@@ -14,15 +14,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# Records of 16 KiB in and 4 KiB out, with their framing: the largest pieces that a board ever needs.
-_TLS_IN_BYTES = 16_736
-_TLS_OUT_BYTES = 4_448
-# For the socket itself, which is made first and may take the start of a buffer's place.
-_SPARE_BYTES = 768
-# Between connections the buffers' places are kept, or small objects would settle in them and break them up.
-# They are lists, of 4 bytes an item, since `clear` frees even what a stale pointer keeps from the collector.
-_place_for_tls: list[list[None]] = []
-
 
 class Connection:
     """`write` and `read` do what can be done now. They raise OSError once it has failed or ended."""
@@ -31,7 +22,6 @@ class Connection:
         family, _, _, _, endpoint = socket.getaddrinfo(address, port, 0, socket.SOCK_STREAM)[0]
         self._stream: Any = socket.socket(family, socket.SOCK_STREAM)
         self._tls, self._server_name = tls, server_name
-        self._took_heap = False
         self._connecting: Any = select.poll()
         try:
             self._stream.setblocking(False)
@@ -64,15 +54,6 @@ class Connection:
 
     def close(self) -> None:
         self._stream.close()
-        if self._took_heap and not _place_for_tls:
-            gc.collect()
-            for size in (_TLS_IN_BYTES, _TLS_OUT_BYTES):
-                for spare in (_SPARE_BYTES, 0):
-                    try:
-                        _place_for_tls.append([None] * ((size + spare) // 4))
-                        break
-                    except MemoryError:
-                        pass  # The next connection may still find room.
 
     def _is_connected(self) -> bool:
         for _, events in self._connecting.poll(0) if self._connecting else ():
@@ -80,14 +61,9 @@ class Connection:
                 raise OSError("cannot connect")
             self._connecting = None
             if self._tls:
-                while _place_for_tls:
-                    _place_for_tls.pop().clear()
-                gc.collect()
-                before = gc.mem_alloc()
+                gc.collect()  # So that the buffers of TLS take the lowest places, and leave the rest whole.
                 self._stream = self._tls.wrap_socket(
                     self._stream, server_hostname=self._server_name, do_handshake_on_connect=False
                 )
-                # An ESP32 keeps TLS outside this heap, and needs no place in it.
-                self._took_heap = gc.mem_alloc() - before > _TLS_OUT_BYTES
                 self._stream.setblocking(False)
         return self._connecting is None
