@@ -10,7 +10,7 @@ from agent.board.files import write_whole
 from agent.core.averaging import Recorder
 
 VERSION = 1
-# Each save wears the flash; docs/board.md says how much.
+# Each save wears the flash; docs/guides/small-logger.md says how much.
 SAVE_EVERY_S = 60
 
 

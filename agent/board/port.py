@@ -1,4 +1,7 @@
-"""Runs the drivers of one port. It takes the PC's precautions against late replies: see docs/wires.md."""
+"""Runs the drivers of one port.
+
+It takes the PC's precautions against late replies: see docs/reference/instruments/wires.md.
+"""
 
 from agent.board import hardware
 from agent.board.clock import Clock

@@ -13,7 +13,7 @@ CODE_BYTES = 256 * 1024
 # The settings, the other folders, the logger's notes, and free blocks for littlefs to copy into.
 _WORKING_BYTES = 80 * 1024
 SMALLEST_JOURNAL_KB = 64
-# The least heap by number of channels, with and without TLS, as docs/benchmarks.md gives it.
+# The heap to allow by number of channels, with and without TLS. Tests hold the first two as ceilings.
 _HEAP_KIB = {True: {3: 132, 8: 160}, False: {3: 104, 8: 128}}
 
 

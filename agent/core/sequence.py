@@ -1,4 +1,6 @@
-"""The zero/span sequence as a state machine. docs/calibration.md describes the plan that it follows.
+"""The zero/span sequence as a state machine.
+
+docs/guides/calibration-day.md describes the plan that it follows.
 
     each step:  SWITCHING → PROMPTING → MEASURING
     then:       RETURNING → RECONNECTING → RECOVERING → DONE

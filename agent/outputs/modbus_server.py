@@ -1,4 +1,7 @@
-"""A read-only Modbus TCP server with each channel's latest values. docs/outputs.md gives the map."""
+"""A read-only Modbus TCP server with each channel's latest values.
+
+docs/reference/outputs.md gives the map.
+"""
 
 import asyncio
 import math

@@ -1,4 +1,4 @@
-"""Hints at values that deserve a look. They change no code; docs/validating-data.md states the rules.
+"""Hints at values that deserve a look. They change no code; docs/guides/validate-data.md states the rules.
 
 The thresholds are ours: no guide sets any. Concentrations are in the pollutant's legal unit.
 """

@@ -1,4 +1,7 @@
-"""Keeps a wrong or stepping wall clock from spoiling records. docs/operations.md states the rules."""
+"""Keeps a wrong or stepping wall clock from spoiling records.
+
+docs/guides/running-unattended.md states the rules.
+"""
 
 import math
 import time

@@ -24,7 +24,8 @@ For each name that is gone, add a line to MOVED in agent/compat/table.py, with t
     "old.module:name": "new.module:name",
     "old.module:Class.member": "agent.compat.adapters:function_or_property",
 Where nothing succeeds it, point to a thin adapter in agent/compat. A name that is still in its place must
-accept its released parameters; otherwise rename today's, and adapt the old name. See docs/compatibility.md.
+accept its released parameters; otherwise rename today's, and adapt the old name. See
+docs/development/compatibility.md.
 """
 
 

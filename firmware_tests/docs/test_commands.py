@@ -79,7 +79,7 @@ def write_ozone_log(path, day):
 
 def adding_an_analyser(reader):
     generic, profile, short, figures, added = (
-        tomllib.loads(block.text) for block in blocks("docs/adding-an-analyser.md", "toml")
+        tomllib.loads(block.text) for block in blocks("docs/guides/add-an-analyser.md", "toml")
     )
     reader.write("station.toml", generic)
     reader.through("read")
@@ -127,7 +127,7 @@ def export(reader):
 
 
 def history(reader):
-    [sample] = blocks("docs/history.md", "text")
+    [sample] = blocks("docs/guides/history.md", "text")
     levels = [level for level in (0, 100) for _ in range(60)]
     rows = [f"2026-04-30;{13 + n // 60}:{n % 60:02};{level + 0.71};{level}" for n, level in enumerate(levels)]
     (reader.folder / "log.csv").write_text("\n".join([sample.text.splitlines()[0], *rows]))
@@ -214,11 +214,20 @@ def readme(reader):
 
 GUIDES = {
     "README.md": readme,
-    **{
-        f"docs/{guide.__name__.replace('_', '-')}.md": guide
-        for guide in (adding_an_analyser, board, commissioning, export, history, means, operations)
-        + (post, records, replay, simulator, transfer, validating_data, web)
-    },
+    "docs/guides/add-an-analyser.md": adding_an_analyser,
+    "docs/guides/commissioning.md": commissioning,
+    "docs/guides/history.md": history,
+    "docs/guides/run-a-post.md": post,
+    "docs/guides/running-unattended.md": operations,
+    "docs/guides/small-logger.md": board,
+    "docs/guides/transfer.md": transfer,
+    "docs/guides/validate-data.md": validating_data,
+    "docs/guides/web.md": web,
+    "docs/method/means.md": means,
+    "docs/method/records.md": records,
+    "docs/reference/export.md": export,
+    "docs/reference/replay.md": replay,
+    "docs/reference/simulator.md": simulator,
 }
 
 

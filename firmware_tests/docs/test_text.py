@@ -89,7 +89,7 @@ def test_no_example_escapes_the_tests(page):
     assert not re.findall(r"^(?: {4,}|\t|\$ )aqstation .*", prose(page), re.MULTILINE)
     for block in blocks(page):
         # The mirror's tests run these against PostgreSQL.
-        if (page, block.language) == ("docs/mirror.md", "sql"):
+        if (page, block.language) == ("docs/guides/mirror.md", "sql"):
             continue
         assert block.language in ("sh", "toml", "python", "json", "cddl", "text"), block
         if block.language == "json":
@@ -127,5 +127,11 @@ def test_commands_and_options_named_in_passing_exist(aqstation):
 def test_every_command_and_protocol_is_in_the_manual():
     shown = "".join(prose(page) + "".join(block.text for block in blocks(page, "sh")) for page in PAGES)
     assert set(re.findall(r"aqstation ([a-z]+)", shown)) >= VERBS
-    [row] = re.findall(r"^\| `protocol` \|(.*)", prose("docs/instruments.md"), re.MULTILINE)
+    [row] = re.findall(r"^\| `protocol` \|(.*)", prose("docs/reference/instruments/index.md"), re.MULTILINE)
     assert sorted(re.findall(r"`(.+?)`", row)) == sorted(PROTOCOLS)
+
+
+def test_pages_that_the_code_names_exist():
+    for folder in ("agent", "config", "drivers", "simulator", "userfiles"):
+        for path in [*(ROOT / folder).rglob("*.py"), *(ROOT / folder).rglob("*.toml")]:
+            assert set(re.findall(r"docs/[\w/-]+\.md", path.read_text("utf-8"))) <= set(PAGES), path

@@ -75,9 +75,9 @@ def calibration(reader):
 
 
 WALKS = {
-    "docs/first-station.md": first_station,
-    "docs/demarrage.md": demarrage,
-    "docs/calibration.md": calibration,
+    "docs/guides/install-a-station.md": first_station,
+    "docs/guides/demarrage.md": demarrage,
+    "docs/guides/calibration-day.md": calibration,
 }
 
 

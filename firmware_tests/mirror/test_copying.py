@@ -22,7 +22,7 @@ from firmware_tests.evidence.site import QUARTER, send
 from firmware_tests.uplink.network import STATION, TEN_O_CLOCK_S, record
 from userfiles.errors import InputError
 
-MANUAL = (ROOT / "docs/mirror.md").read_text("utf-8")
+MANUAL = (ROOT / "docs/guides/mirror.md").read_text("utf-8")
 
 
 def records(mirrored, quarters, name="NO", seed=1):
