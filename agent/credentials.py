@@ -70,7 +70,9 @@ def _elements(der: bytes) -> list[tuple[int, bytes]]:
     """The tag and content of each DER element in a row."""
     elements = []
     while der:
-        tag, length, start = der[0], der[1], 2
+        tag = der[0]
+        length = der[1]
+        start = 2
         if length & 0x80:
             start += length & 0x7F
             length = int.from_bytes(der[2:start])

@@ -119,13 +119,15 @@ class Template:
         start, *pieces = _PLACEHOLDER.split(self.english)
         if not english.startswith(start):
             return None
-        rest, parts = english.removeprefix(start), {}
+        rest = english.removeprefix(start)
+        parts = {}
         while pieces:
             name, after, *pieces = pieces
             if after not in rest:
                 return None
             end = rest.index(after) if pieces else rest.rindex(after)
-            parts[name], rest = rest[:end], rest[end + len(after) :]
+            parts[name] = rest[:end]
+            rest = rest[end + len(after) :]
         return None if rest else parts
 
     def __call__(self, /, **parameters: Parameter) -> Phrase:
@@ -220,7 +222,8 @@ def _encode(value: Parameter) -> Any:
 
 
 def _decode_phrase(text: str, fields: Mapping[str, Any], depth: int) -> Phrase:
-    key, parameters = fields.get("phrase"), fields.get("parameters")
+    key = fields.get("phrase")
+    parameters = fields.get("parameters")
     if not isinstance(key, str) or not isinstance(parameters, dict):
         raise ValueError("not a phrase")
     return Phrase(text, key, {name: _decode(each, depth + 1) for name, each in parameters.items()})

@@ -100,7 +100,8 @@ class SyntheticAir:
             low, high = sorted(channel.settings["analog"]["range"])
             scale = factor(None, channel.input_unit, channel.unit)
             if not low * scale < typical < high * scale:
-                typical, swing = (low + high) / 2 * scale, (high - low) / 5 * scale
+                typical = (low + high) / 2 * scale
+                swing = (high - low) / 5 * scale
         return typical + swing * (_warmth(time_s) + 0.5 * self._wander(channel.name, time_s, 3 * 3600))
 
     def _swell(self, cause: str, time_s: float, period_s: float, depth: float) -> float:
@@ -109,7 +110,8 @@ class SyntheticAir:
     def _wander(self, cause: str, time_s: float, period_s: float) -> float:
         """A smooth random curve between -1 and 1."""
         index, share = divmod(time_s / period_s, 1)
-        before, after = _knot(self._seed, cause, int(index)), _knot(self._seed, cause, int(index) + 1)
+        before = _knot(self._seed, cause, int(index))
+        after = _knot(self._seed, cause, int(index) + 1)
         return before + (after - before) * share * share * (3 - 2 * share)
 
 
@@ -170,7 +172,8 @@ class CsvAir:
 
     def mean(self, channel: Channel, start_s: float, end_s: float) -> float | None:
         """The mean over the part of the interval that has values."""
-        start_s, end_s = max(start_s, self.start_s) - self._shift_s, end_s - self._shift_s
+        start_s = max(start_s, self.start_s) - self._shift_s
+        end_s = end_s - self._shift_s
         times_s = self._times_s
         total = covered_s = 0.0
         for row in range(max(bisect_right(times_s, start_s) - 1, 0), bisect_right(times_s, end_s)):

@@ -169,7 +169,8 @@ class Analyser:
             return None if math.isnan(forced) else forced
         with self.cabinet.lock:
             self.catch_up()
-            response, time_s = self._response, self._response_s
+            response = self._response
+            time_s = self._response_s
         if response is None:
             return None
         days = max(time_s - self.adjusted_s, 0) / _DAY_S
@@ -205,7 +206,8 @@ class Analyser:
         time_s = self._response_s
         memory_s = _MEMORY_TIME_CONSTANTS * self.time_constant_s
         if not now_s - memory_s <= time_s <= now_s:
-            time_s, self._response = now_s - memory_s, None
+            time_s = now_s - memory_s
+            self._response = None
         # Slices end on whole multiples, where the rows of a played file change.
         slice_s = max(1, int(self.time_constant_s / 6))
         for index in range(int(time_s // slice_s), math.ceil(now_s / slice_s)):

@@ -31,7 +31,8 @@ def plain_unit(unit: str) -> str:
 @lru_cache(maxsize=256)
 def factor(pollutant: str | None, from_unit: str, to_unit: str) -> float:
     """What a value in `from_unit` is multiplied by to be in `to_unit`. ValueError if nothing does."""
-    source, target = plain_unit(from_unit), plain_unit(to_unit)
+    source = plain_unit(from_unit)
+    target = plain_unit(to_unit)
     if source == target:
         return 1.0
     scales = dict(_UG_M3_PER_UNIT)

@@ -40,7 +40,8 @@ class _Outbox:
         self.due_s = math.inf
         while self._replies:
             if step := next(self._replies[0], None):
-                self.due_s, self._next = time.monotonic() + step[0], step[1]
+                self.due_s = time.monotonic() + step[0]
+                self._next = step[1]
                 return
             self._replies.popleft()
 
@@ -110,7 +111,8 @@ class Conversation:
 
     def take_due(self) -> bytes | str | None:
         if self._negotiation:
-            negotiation, self._negotiation = self._negotiation, b""
+            negotiation = self._negotiation
+            self._negotiation = b""
             return negotiation
         outbox = min(self._outboxes.values(), key=lambda outbox: outbox.due_s)
         due = outbox.take() if outbox.due_s <= time.monotonic() else None

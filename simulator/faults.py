@@ -99,7 +99,8 @@ class Faults:
             return fault
 
     def deliver(self, reply: bytes) -> Iterator[Step]:
-        previous, self._previous_reply = self._previous_reply or reply, reply
+        previous = self._previous_reply or reply
+        self._previous_reply = reply
         self.closes_after_reply = False
         if self.strike("silent"):
             return iter(())
@@ -109,7 +110,8 @@ class Faults:
         if fault := self.strike("flood"):
             return _endless(fault, 0, fault.parameters.get("length", 10_000_000), _FLOOD_CHUNK_BYTES)
         if fault := self.strike("trickle"):
-            seconds, length = fault.parameters.get("seconds", 0.02), fault.parameters.get("length", 500)
+            seconds = fault.parameters.get("seconds", 0.02)
+            length = fault.parameters.get("length", 500)
             return _endless(fault, seconds, length, 1)
         steps = self._timed(self._damaged(reply), previous)
         if fault := self.strike("close_after_reply"):
@@ -137,7 +139,8 @@ class Faults:
         extra = self.strike("unrequested")
         unasked = (extra.parameters.get("text", "").encode() or previous) if extra else b""
         if extra and not extra.parameters.get("seconds"):
-            reply, unasked = reply + unasked, b""
+            reply = reply + unasked
+            unasked = b""
         if fault := self.strike("split"):
             size = fault.parameters.get("length", self._chance.randint(1, max(1, len(reply) // 2)))
             pause_s = fault.parameters.get("seconds", 0.002)

@@ -77,7 +77,8 @@ class StoredLog:
 
     def mean(self, analyser: Analyser, end_s: int) -> float:
         """In the log's unit."""
-        channel, gas_path = analyser.channel, self.state_at(end_s).gas_path
+        channel = analyser.channel
+        gas_path = self.state_at(end_s).gas_path
         if gas_path == "sample":
             air = analyser._air.mean(channel, end_s - self.period_s, end_s) or 0.0
             inlet = air * factor(channel.pollutant, channel.unit, channel.input_unit)
@@ -111,7 +112,9 @@ class ThermoLog(StoredLog):
 
     def _report(self, command: str) -> str | None:
         if page := _PAGE.fullmatch(command):
-            ends_s, back, count = self.ends_s(), int(page[2]), int(page[3])
+            ends_s = self.ends_s()
+            back = int(page[2])
+            count = int(page[3])
             if not (0 < back <= len(ends_s) and 0 < count <= 10):
                 return "data not valid"
             return "".join("\n" + self._record(end_s) for end_s in ends_s[-back:][:count])

@@ -19,7 +19,8 @@ def table(log: StoredLog, path: str) -> bytes | None:
     parts = urlsplit(path)
     if unquote(parts.path) != "/api/datalog/" + log.settings["log"]:
         return None
-    query, ends_s = dict(parse_qsl(parts.query)), log.ends_s()
+    query = dict(parse_qsl(parts.query))
+    ends_s = log.ends_s()
     if "page" in query:
         size = int(query["recordperpage"])
         ends_s = ends_s[::-1][(int(query["page"]) - 1) * size :][:size]

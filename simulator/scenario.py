@@ -91,13 +91,15 @@ def _read_event(table: Table, station: dict[str, Any]) -> Event:
     if table.has("channel"):
         channels = station_channels(station)
         channel = table.text("channel", choices=channels)
-        instrument, changes = channels[channel].settings["instrument"], _read_settings(table)
+        instrument = channels[channel].settings["instrument"]
+        changes = _read_settings(table)
         if table.has("display_unit"):
             changes["display_unit"] = table.text("display_unit", choices=("ppb", "ppm", "ug/m3", "mg/m3"))
         if table.has("state"):
             changes[STATE + _read_state(table, station, channel)] = True
     else:
-        instrument, changes = table.text("instrument", choices=station["instruments"]), _read_fault(table)
+        instrument = table.text("instrument", choices=station["instruments"])
+        changes = _read_fault(table)
     expect = table.text("expect", "")
     if not set(expect) <= set(_CODES):
         raise table.error("expect", f"must be one or more of the letters {_CODES}, not {expect!r}")

@@ -83,7 +83,8 @@ class ScenarioPlayer:
         return analyser.cabinet if key in _OF_THE_CABINET or key.startswith(STATE) else analyser
 
     def _apply(self, slot: tuple[object, str], event: Event) -> None:
-        key, value = slot[1], event.changes[slot[1]]
+        key = slot[1]
+        value = event.changes[slot[1]]
         if event.channel is None:
             self._bench.set_fault(event.instrument, key, **value)
             return

@@ -70,7 +70,8 @@ def settle_convention(
     usual: str | None,
 ) -> Convention:
     """The convention of a table that has been read through. `given` and `usual` are "start" or "end"."""
-    stated, columns = _stated_stamps(table, time), time.stamp
+    stated = _stated_stamps(table, time)
+    columns = time.stamp
     is_numbered = columns.clock_form == "hours" and len(columns.clock_at) == 1
     if has_hour_24:
         if not time.other_end:

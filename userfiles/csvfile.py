@@ -70,13 +70,15 @@ class CsvTable:
 
     def rows(self) -> Generator[Row, None, None]:
         """Each data row's line number and cells, from the top, without empty rows and repeated headers."""
-        width, skipped = len(self.columns), self.header_line
+        width = len(self.columns)
+        skipped = self.header_line
         with closing(self._lines()) as lines:
             reader = csv.reader(islice(lines, skipped, None), delimiter=self.delimiter, skipinitialspace=True)
             last_line = skipped
             try:
                 for written in reader:
-                    line, last_line = last_line + 1, reader.line_num + skipped
+                    line = last_line + 1
+                    last_line = reader.line_num + skipped
                     if last_line > line:
                         self._check_quotes(line, written)
                     cells = list(map(str.strip, written, repeat(PADDING)))

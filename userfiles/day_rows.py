@@ -10,7 +10,8 @@ from userfiles.csvfile import CsvTable, Row, fold
 
 _HOUR_NAME = re.compile(r"(\D*?)(\d\d?)(?:[:h]00(?::00)?)?(\D*)").fullmatch
 _HOUR_WORDS = ("", "h", "hr", "hour", "heure", "hora", "he", "value", "valeur")
-_FROM_0, _FROM_1 = list(range(24)), list(range(1, 25))
+_FROM_0 = list(range(24))
+_FROM_1 = list(range(1, 25))
 
 
 class HourRows(CsvTable):

@@ -47,7 +47,9 @@ class ExportTable(CsvTable):
             super()._read_head(head, delimiter)
             return
         self._header = header
-        self.header_line, self.columns, self.subheaders = header.line, header.columns, header.subheaders
+        self.header_line = header.line
+        self.columns = header.columns
+        self.subheaders = header.subheaders
         top = split_rows(list(self._delimited(head[: header.last_line])), self.delimiter)
         self._head_rows = [trimmed(cells) for _, cells in top]
 
@@ -81,7 +83,9 @@ class ExportTable(CsvTable):
         if self._header is None:
             yield from super().rows()
             return
-        width, key, skipped = len(self.columns), self._header.key_column, self._header.last_line
+        width = len(self.columns)
+        key = self._header.key_column
+        skipped = self._header.last_line
         foot: list[Row] = []
         with closing(self._lines()) as lines:
             body = self._delimited(islice(lines, skipped, None))
@@ -89,7 +93,8 @@ class ExportTable(CsvTable):
             last_line = skipped
             try:
                 for written in reader:
-                    line, last_line = last_line + 1, reader.line_num + skipped
+                    line = last_line + 1
+                    last_line = reader.line_num + skipped
                     if last_line > line:
                         self._check_quotes(line, written)
                     cells = list(map(str.strip, written, repeat(PADDING)))

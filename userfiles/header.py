@@ -88,7 +88,8 @@ def _data_rows(rows: list[Row]) -> tuple[int, list[int]]:
     most_dates, most_values = (max(map(len, found.values()), default=0) for found in (dates, values))
     found, most = (dates, most_dates) if 4 * most_dates > most_values or 0 in dates else (values, most_values)
     if found is dates and most_dates == 1 and most_values > 1:
-        found, most = values, most_values  # One date is a title's, or names a column.
+        found = values
+        most = most_values  # One date is a title's, or names a column.
     key = min((column for column in found if 2 * len(found[column]) >= most), default=0)
     return key, found.get(key, [])
 

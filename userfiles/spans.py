@@ -11,12 +11,15 @@ def span_noter(
     time: TimeColumns, date_order: str, zone: tzinfo | None, spans: list[tuple[int, int]]
 ) -> Callable[[int, int, list[str]], None] | None:
     """What keeps the shortest and longest (seconds, line) in `spans`, or None if rows have one stamp."""
-    own, other = time.stamp, time.other_end
+    own = time.stamp
+    other = time.other_end
     if other is None:
         return None
     start, end = (own, other) if own.role == "start" else (other, own)
-    start_text, end_text = start.text_reader(), end.text_reader()
-    starts, ends = StampReader(date_order, None), StampReader(date_order, None)
+    start_text = start.text_reader()
+    end_text = end.text_reader()
+    starts = StampReader(date_order, None)
+    ends = StampReader(date_order, None)
 
     def note(line: int, time_s: int, cells: list[str]) -> None:
         span_s = ends.read(end_text(cells)) - starts.read(start_text(cells))

@@ -55,7 +55,8 @@ class DateOrder:
     def settle(self, stamps: Iterable[tuple[int, str]]) -> str:
         """The order that the numbered stamps prove. Raises AmbiguousDate if they leave a choice."""
         for line, stamp in stamps:
-            parts, turned = _DATE_THEN_CLOCK(stamp), _CLOCK_THEN_DATE(stamp)
+            parts = _DATE_THEN_CLOCK(stamp)
+            turned = _CLOCK_THEN_DATE(stamp)
             written = turned[2] if turned else parts[1] if parts else stamp
             if written == self._last_date:
                 continue
@@ -145,21 +146,25 @@ class StampReader:
 
     def _take_date(self, stamp: str) -> str:
         if compact := _COMPACT(stamp):
-            written, clock = compact[1], f"{compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5] or ''}"
+            written = compact[1]
+            clock = f"{compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5] or ''}"
         elif turned := _CLOCK_THEN_DATE(stamp):
-            self._midnight_s, self._date_text = _midnight_s(turned[2], self._date_order), "\n"
+            self._midnight_s = _midnight_s(turned[2], self._date_order)
+            self._date_text = "\n"
             return turned[1]
         elif parts := _DATE_THEN_CLOCK(stamp):
             written, clock = parts.groups()
         else:
-            written, clock = stamp, "00:00"
+            written = stamp
+            clock = "00:00"
         self._midnight_s = _midnight_s(written, self._date_order)
         self._date_text = written if not compact and written != stamp else "\n"
         return clock
 
     def _from_local(self, stamp: str, wall_s: int, zone: tzinfo) -> int:
         wall = (_EPOCH + timedelta(seconds=wall_s)).replace(tzinfo=zone)
-        first_s, second_s = int(wall.timestamp()), int(wall.replace(fold=1).timestamp())
+        first_s = int(wall.timestamp())
+        second_s = int(wall.replace(fold=1).timestamp())
         if first_s > second_s:
             raise ValueError(f"{stamp!r} does not exist in {zone}: the clocks went forward; check --timezone")
         if first_s == second_s:
@@ -224,7 +229,9 @@ def _read_clock(text: str) -> tuple[int, int | None]:
     """Seconds since midnight, to the nearest, and the offset from UTC if one is written."""
     parts = _CLOCK(text.strip().lower().replace("\u2212", "-"))
     if parts and (parts[2] or parts[5]):
-        hour, minute, second = int(parts[1]), int(parts[2] or 0), int(parts[3] or 0)
+        hour = int(parts[1])
+        minute = int(parts[2] or 0)
+        second = int(parts[3] or 0)
         fraction, half_day, utc, offset = parts.groups()[3:]
         is_valid = minute < 60 and second < 60 and (1 <= hour <= 12 or not half_day)
         if half_day:

@@ -25,7 +25,8 @@ class RowOrder:
             self.n_earlier += time_s < self.time_s
             if self.n_later and self.n_earlier and not self.stray:
                 self.stray = (line, self.line)
-        self.line, self.time_s = line, time_s
+        self.line = line
+        self.time_s = time_s
 
     def is_shuffled(self) -> bool:
         n_against = min(self.n_later, self.n_earlier)
@@ -49,14 +50,17 @@ class Steps:
             if self._run_length == STEP_CHANGE_INTERVALS and interval_s > self._longest_steady[1]:
                 self._longest_steady = (self._run_line, interval_s)
             return
-        self._run_line, self._run_interval_s, self._run_length = line, interval_s, 1
+        self._run_line = line
+        self._run_interval_s = interval_s
+        self._run_length = 1
         if interval_s > self.longest[1]:
             self.longest = (line, interval_s)
         shortest = self.shortest or interval_s
         if max(shortest, interval_s) % min(shortest, interval_s):
             self._misfit = self._misfit or (line, interval_s)
         if self.shortest is None or interval_s < shortest:
-            self.shortest, self._shortest_line = interval_s, line
+            self.shortest = interval_s
+            self._shortest_line = line
 
     def change(self) -> tuple[int, int] | None:
         if self._misfit or self.shortest is None or self._longest_steady[1] <= self.shortest:

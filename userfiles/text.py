@@ -22,7 +22,8 @@ def wide_encoding(head: bytes) -> str | None:
         if head.startswith(mark):
             return encoding
     # Without a mark, UTF-16 of mostly Latin text has a zero in every other byte.
-    even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
+    even_zeros = head[0::2].count(0)
+    odd_zeros = head[1::2].count(0)
     if odd_zeros > len(head) // 4 > even_zeros:
         return "utf-16-le"
     if even_zeros > len(head) // 4 > odd_zeros:

@@ -80,7 +80,8 @@ class StampColumns:
         return self._joined
 
     def _date_and_clock(self, cells: list[str]) -> str:
-        date, clock = cells[self.date_at[0]], cells[self.clock_at[0]]
+        date = cells[self.date_at[0]]
+        clock = cells[self.clock_at[0]]
         if ":" in date:
             date = _MIDNIGHT.sub("", date)
         return f"{date} {clock}" if date and clock else ""
@@ -255,7 +256,8 @@ def _stamps(columns: list[_Column], cells: list[list[str]]) -> list[StampColumns
             is_hhmm = numbers and (max(numbers) >= 100 or re.fullmatch(r"\d{4}", cells[clock.at][0]))
             form = "hhmm" if is_hhmm else "hours" if numbers else "clock"
             clock_at = (clock.at, *finer) if form == "hours" else (clock.at,)
-            role, zone = clock.role or date[0].role, clock.zone or date[0].zone
+            role = clock.role or date[0].role
+            zone = clock.zone or date[0].zone
             stamps.append(StampColumns(tuple(c.at for c in date), clock_at, role, zone, form))
         elif not stamps and _DATE(cells[0][0]) and _CLOCK(cells[clock.at][0]):
             stamps.append(StampColumns((0,), (clock.at,), clock.role, clock.zone))

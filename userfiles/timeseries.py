@@ -68,7 +68,8 @@ class Series:
         self.table = table
         self._time = find_time_columns(table, time_column)
         self._stamp_text = self._time.stamp.text_reader()
-        self._pivot, self._width = pivot, width
+        self._pivot = pivot
+        self._width = width
         if pivot:
             self.columns = columns or []
             named = {at for at, name in enumerate(self.columns) if name in text_columns}
@@ -128,8 +129,11 @@ class Series:
 
     def _in_file_order(self) -> Iterator[SeriesRow]:
         """Every row but the exact repeats of the one before."""
-        stamps, numbers = self._readers[0], NumberReader(self.table.delimiter)
-        value_at, stamp_text, note_span = self._value_at, self._stamp_text, self._note_span
+        stamps = self._readers[0]
+        numbers = NumberReader(self.table.delimiter)
+        value_at = self._value_at
+        stamp_text = self._stamp_text
+        note_span = self._note_span
         previous: SeriesRow = (0, -1, [])
         line = 0
         with closing(self.table.rows()) as rows:
@@ -163,7 +167,8 @@ class Series:
 
     def _pivoted(self, pivot: Pivot) -> Iterator[tuple[int, int, list[tuple[int, str | None]]]]:
         """The wanted rows of a long file. Each first position is a series with an order of its own."""
-        numbers, note_span = NumberReader(self.table.delimiter), self._note_span
+        numbers = NumberReader(self.table.delimiter)
+        note_span = self._note_span
         orders: dict[int, RowOrder] = defaultdict(RowOrder)
         line = 0
         with closing(self.table.rows()) as rows:
@@ -206,7 +211,8 @@ class Series:
                 for at, value in pairs:
                     if at in lines and values[at] != value:
                         raise self.table.error(line, _SAME_TIME.format(lines[at]))
-                    values[at], lines[at] = value, line
+                    values[at] = value
+                    lines[at] = line
             yield min(lines.values(), default=line), time_s, values
 
     def _check_order(self, order: RowOrder, reader: StampReader) -> None:
@@ -245,7 +251,9 @@ class Series:
             order.add(line, time_s)
         self._check_order(order, self._readers[0])
         with closing(self._spool) as unsorted:
-            self._spool, self.n_rows, self._width = Spool(), 0, len(self.columns)
+            self._spool = Spool()
+            self.n_rows = 0
+            self._width = len(self.columns)
             written = chain.from_iterable(unsorted.blocks(backwards=False))
             paired = ((line, time_s, list(enumerate(values))) for line, time_s, values in written)
             self._measure_steps(self._spooled(self._merged(paired)))
@@ -266,7 +274,9 @@ class Series:
             steps.add(line, interval_s)
             previous_s = time_s
         self.first_time_s, self._last_time_s = sorted((first[1], previous_s))
-        self.step_s, self.step_change, self.longest_gap = steps.shortest, steps.change(), steps.longest
+        self.step_s = steps.shortest
+        self.step_change = steps.change()
+        self.longest_gap = steps.longest
         return True
 
 

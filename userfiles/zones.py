@@ -9,7 +9,10 @@ from userfiles.errors import InputError
 from userfiles.stamps import DAY_S, StampReader, find_zone
 from userfiles.time_columns import TimeColumns, has_offset, plain_words
 
-STATED, GIVEN, LAYOUT, ASSUMED = "stated", "given", "layout", "assumed"
+STATED = "stated"
+GIVEN = "given"
+LAYOUT = "layout"
+ASSUMED = "assumed"
 
 _FIXED_ZONE = re.compile(r"\b(?:UTC|GMT|TU)(?![A-Za-z])(?:\s*([-+])\s*(\d\d?)(?:[:hH]?(\d\d))?([.,]\d)?)?")
 _NAMED_ZONE = re.compile(
@@ -41,7 +44,8 @@ class ZoneChoice:
     """The `zone` of stamps without an offset (None for UTC), with its `name` and `origin`."""
 
     def __init__(self, table: CsvTable, time: TimeColumns, given: str | None, usual: str | None) -> None:
-        self._table, self._given_name = table, given
+        self._table = table
+        self._given_name = given
         try:
             self.given = find_zone(given) if given else None
         except ValueError as error:
@@ -49,17 +53,24 @@ class ZoneChoice:
         self._stated: tzinfo | None = None
         self._words = ""
         self._time = time
-        self.zone, self.name, self.origin = self.given, given or "UTC", GIVEN if given else ASSUMED
+        self.zone = self.given
+        self.name = given or "UTC"
+        self.origin = GIVEN if given else ASSUMED
         is_local = self._read_statements(time)
         if has_offset(time.stamp.text_reader()(time.first_cells)):
             self.zone = self.given or self._stated
-            self.name, self.origin, self._stated = "the offset written with each stamp", STATED, None
+            self.name = "the offset written with each stamp"
+            self.origin = STATED
+            self._stated = None
             self._words = ""
         elif self._stated:
             self.zone = None if self._stated is UTC else self._stated
-            self.name, self.origin = str(self._stated), STATED
+            self.name = str(self._stated)
+            self.origin = STATED
         elif usual and not given and not (is_local and find_zone(usual) is UTC):
-            self.zone, self.name, self.origin = find_zone(usual), usual, LAYOUT
+            self.zone = find_zone(usual)
+            self.name = usual
+            self.origin = LAYOUT
         elif is_local and not given:
             raise table.error(table.header_line, f"{self._words} is not in UTC; give --timezone")
 
@@ -95,7 +106,8 @@ class ZoneChoice:
 
     def check_local_twin(self, date_order: str) -> None:
         """Where UTC was preferred, --timezone describes the local column, and the two must agree."""
-        local, cells = self._time.local, self._time.first_cells
+        local = self._time.local
+        cells = self._time.first_cells
         if not (local and self.given):
             return
         try:
@@ -124,7 +136,8 @@ class ZoneChoice:
             for words, text, is_header in statements:
                 found = [] if _WINDOWS_LABEL.search(text) else _zones_in(text)
                 if _says_local(text, is_header) and found in ([], [UTC]):
-                    is_local, self._words = True, words
+                    is_local = True
+                    self._words = words
                 zones.update(dict.fromkeys(found, words))
             if is_local:
                 zones.pop(UTC, None)

@@ -24,7 +24,9 @@ STRETCH_S = 7 * DAY_S
 
 class Adjuster:
     def __init__(self, store: Store, adjustment: Adjustment) -> None:
-        self._store, self._adjustment, self._deriver = store, adjustment, Deriver(store, adjustment)
+        self._store = store
+        self._adjustment = adjustment
+        self._deriver = Deriver(store, adjustment)
         self._reviser = PostReviser()
         self._unheard: list[str] = []
         # Rows up to here are dealt with. The stored mark stands still while the sources are silent.
@@ -33,7 +35,8 @@ class Adjuster:
 
     def update(self, now_s: float, stop: threading.Event | None = None) -> None:
         """Safe to interrupt: what was done is found unchanged the next time."""
-        store, noted = self._store, self._store.get_meta(self._key, "[0, 0, []]")
+        store = self._store
+        noted = self._store.get_meta(self._key, "[0, 0, []]")
         seen_id, done_s, noted_sources = json.loads(noted)
         seen_id = max(seen_id, self._looked_id)
         sources = [list(source) for source in self._adjustment.sources]
@@ -78,7 +81,8 @@ class Adjuster:
             self._reviser.follow(self._store, self._adjustment.station, records)
 
     def _revise(self, record: Record) -> None:
-        station, name = self._adjustment.station, self._adjustment.name
+        station = self._adjustment.station
+        name = self._adjustment.name
         revisions = self._store.records.revisions(station, name, record.end_s - 1, record.end_s)
         standing = next((each for each in reversed(list(revisions)) if not each.post_revision), None)
         if standing and standing.basis.settings.get("particulate") != "adjusted":
@@ -99,7 +103,8 @@ def keep_adjusting(
 ) -> None:
     """A thread's work. One channel's trouble holds up neither the others nor the receiver."""
     with Store(data_dir) as store:
-        adjusters, troubles = [Adjuster(store, each) for each in adjustments], [""] * len(adjustments)
+        adjusters = [Adjuster(store, each) for each in adjustments]
+        troubles = [""] * len(adjustments)
         while not stop.is_set():
             for place, adjuster in enumerate(adjusters):
                 try:

@@ -52,7 +52,9 @@ def read_adjustments(stations: dict[str, Table]) -> list[Adjustment]:
 
 
 def _reference(table: Table, stations: Collection[str]) -> Reference:
-    station, fdms, teom = table.text("station", choices=stations), table.text("fdms"), table.text("teom")
+    station = table.text("station", choices=stations)
+    fdms = table.text("fdms")
+    teom = table.text("teom")
     if fdms == teom:
         raise table.error("teom", "must be another channel than `fdms`")
     return Reference(station, fdms, teom, read_covariances(table))

@@ -30,7 +30,8 @@ Pairs = dict[int, tuple[Window, Window]]
 
 class Deriver:
     def __init__(self, store: Store, adjustment: Adjustment) -> None:
-        self._store, self._adjustment = store, adjustment
+        self._store = store
+        self._adjustment = adjustment
         self._learnt: dict[str, tuple[tuple[int, str | None], adjusted.Covariances]] = {}
 
     def records(self, after_s: int, until_s: int) -> Iterator[Record]:
@@ -61,9 +62,11 @@ class Deriver:
         if reference.covariances:
             return reference.covariances
         month = month_of(mean.start_s)
-        key, known = (month, mean.pollutant), self._learnt.get(reference.station)
+        key = (month, mean.pollutant)
+        known = self._learnt.get(reference.station)
         if known is None or known[0] != key:
-            after_s, until_s = month_start_s(max(month - LEARNT_FROM_MONTHS, 12 * 1970)), month_start_s(month)
+            after_s = month_start_s(max(month - LEARNT_FROM_MONTHS, 12 * 1970))
+            until_s = month_start_s(month)
             pairs = self._pairs(reference, mean.pollutant, after_s, until_s)
             differences = [
                 pairs[end_s][0].hour.value - pairs[end_s][1].hour.value if end_s in pairs else None
@@ -73,14 +76,16 @@ class Deriver:
         return known[1]
 
     def _record(self, mean: Mean, references: list[tuple[Reference, Pairs]]) -> Record:
-        adjustment, value = self._adjustment, mean.value()
+        adjustment = self._adjustment
+        value = mean.value()
         source = self._store.records.basis_at(adjustment.station, adjustment.teom, mean.end_s)
         if source is None or not is_from(source, "teom", mean.pollutant):
             return self._without_value(mean, codes.ABSENT, f"{adjustment.teom} is not a TEOM without FDMS")
         if value is None or not mean.terms:
             code = mean.code if value is None else codes.ABSENT
             return self._without_value(mean, code, f"{adjustment.teom} has no usable hour")
-        differences, seen = {}, {mean.code}
+        differences = {}
+        seen = {mean.code}
         for reference, pairs in references:
             found = [pairs.get(end_s) for end_s in range(mean.end_s - REACH_S, mean.end_s + 1, QUARTER_S)]
             hours = [pair and (pair[0].hour, pair[1].hour) for pair in found]

@@ -36,7 +36,8 @@ def windows(
         basis = store.records.basis(basis_id)
         if steps is None or code not in codes.USABLE or not is_from(basis, method, pollutant):
             continue
-        start_s, hour = end_s - basis.period_s, _hour(basis, steps)
+        start_s = end_s - basis.period_s
+        hour = _hour(basis, steps)
         for window_s in range((start_s // QUARTER_S + 1) * QUARTER_S, end_s + HOUR_S, QUARTER_S):
             if after_s < window_s <= until_s:
                 parts[window_s].append((min(end_s, window_s) - max(start_s, window_s - HOUR_S), hour, code))

@@ -59,7 +59,8 @@ class Api:
     """Without a token it is off. `config` is asked at each request."""
 
     def __init__(self, config: Callable[[], Config], token: ReadToken | None) -> None:
-        self._config, self._token = config, token
+        self._config = config
+        self._token = token
 
     def mount(self, app: Any) -> None:
         """Call it before adding a route that matches every path."""
@@ -108,7 +109,8 @@ def _open(config: Config) -> Store:
 def _page(path: str, query: Query, listing: Listing) -> Any:
     """It is made whole before it is sent, so that a failure cannot pass for a short page."""
     is_csv = query.choice("format", ("json", "csv"), "json") == "csv"
-    size, after = min(query.limit(), listing.max_rows), query.after()
+    size = min(query.limit(), listing.max_rows)
+    after = query.after()
     found = list(islice((each for each in listing.rows if each[0] > after), size + 1))
     following = f"{path}?{query.continued(found[size - 1][0])}" if len(found) > size else None
     headers = {"Link": f'<{following}>; rel="next"'} if following else {}

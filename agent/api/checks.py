@@ -32,7 +32,8 @@ def checks(scope: Scope) -> Listing:
 
 
 def _of_station(scope: Scope, station: str, from_s: int, to_s: int) -> Rows:
-    withdrawn, wanted = read_withdrawals(scope.store, station), scope.query.all("channel")
+    withdrawn = read_withdrawals(scope.store, station)
+    wanted = scope.query.all("channel")
     for run in sound_runs(scope.store, station, from_s + 1, to_s):
         for channel in run.models:
             if wanted and channel not in wanted:

@@ -34,8 +34,10 @@ def channels(scope: Scope) -> Listing:
 
 def _channel(scope: Scope, station: str, name: str) -> Row:
     """As its last record describes it; before the first, as the station file does."""
-    records, config = scope.store.records, scope.config
-    basis, span = records.basis_at(station, name, LATEST_S), records.span(station, name)
+    records = scope.store.records
+    config = scope.config
+    basis = records.basis_at(station, name, LATEST_S)
+    span = records.span(station, name)
     row: Row = {"station": station, "channel": name, "pollutant": None, "unit": None, "period_seconds": None}
     if basis:
         row.update(pollutant=basis.pollutant, unit=basis.unit, period_seconds=basis.period_s)
@@ -49,8 +51,10 @@ def alarms(scope: Scope) -> Listing:
     def listed() -> Rows:
         for station in scope.stations:
             for opened in sorted(open_alarms(scope.store, station), key=lambda each: str(each.alarm.key)):
-                alarm, seen = opened.alarm, opened.acknowledgement
-                key, text = str(alarm.key), str(alarm.text or "")
+                alarm = opened.alarm
+                seen = opened.acknowledgement
+                key = str(alarm.key)
+                text = str(alarm.text or "")
                 row: Row = {"station": station, "key": key, "since": moment(alarm.since_s), "text": text}
                 row["acknowledged_by"] = seen.operator if seen else None
                 row["acknowledged_at"] = moment(seen.time_s) if seen else None

@@ -74,7 +74,8 @@ class Query:
         return int(text)
 
     def range_s(self) -> tuple[int, int]:
-        from_s, to_s = self._time_s("from", EARLIEST_S), self._time_s("to", LATEST_S)
+        from_s = self._time_s("from", EARLIEST_S)
+        to_s = self._time_s("to", LATEST_S)
         if from_s >= to_s:
             raise ApiError(400, "must be later than from; a date alone is its 00:00 UTC", "to")
         return from_s, to_s

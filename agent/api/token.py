@@ -20,7 +20,8 @@ class ReadToken:
     """Its file is read for each request, so a token that was replaced or deleted stops counting at once."""
 
     def __init__(self, path: Path, page_password: str | None = None) -> None:
-        self._path, self._page_password = path, page_password
+        self._path = path
+        self._page_password = page_password
 
     def check(self, config: Config) -> None:
         """Raises InputError for a token that cannot be used."""

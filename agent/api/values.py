@@ -36,7 +36,8 @@ def records(scope: Scope) -> Listing:
 def means(scope: Scope) -> Listing:
     period = scope.query.choice("period", tuple(PERIODS))
     from_s, to_s = scope.query.range_s()
-    asked_calendar, step_s = _asked_calendar(scope, period), _LONGEST_STEP_S[period]
+    asked_calendar = _asked_calendar(scope, period)
+    step_s = _LONGEST_STEP_S[period]
     max_rows = min(MAX_LIMIT, MAX_PAGE_S // step_s)
 
     def listed() -> Rows:

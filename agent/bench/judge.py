@@ -56,7 +56,8 @@ class Judge:
 
     def _imitate_campaign(self, name: str) -> tuple[float, float]:
         """Makes a monitor err as its equivalence campaign found. Returns (subtract, divide_by)."""
-        result, analyser = self._station.channels[name].equivalence, self._bench.analyser(name)
+        result = self._station.channels[name].equivalence
+        analyser = self._bench.analyser(name)
         if result is None or result.is_already_applied:
             return 0, 1
         analyser.gain *= result.divide_by
@@ -73,7 +74,8 @@ class Judge:
 
     def judge_period(self, name: str, samples: list[Sample], record: Record | None) -> None:
         by_time = {sample.time_s: sample for sample in samples}
-        period, self._seen[name] = self._seen[name], []
+        period = self._seen[name]
+        self._seen[name] = []
         used = [seen for seen in period if self._judge_sample(name, seen, by_time.get(seen.time_s))]
         end_s = period[-1].time_s + self._station.sample_seconds
         if record is None:
@@ -90,7 +92,8 @@ class Judge:
         return self.verdict
 
     def _look(self, name: str, time_s: int, active: list[Event]) -> _Seen:
-        analyser, elapsed_s = self._bench.analyser(name), time_s - self._start_s
+        analyser = self._bench.analyser(name)
+        elapsed_s = time_s - self._start_s
         instrument = analyser.channel.settings["instrument"]
         own = [e for e in active if e.channel == name or (e.channel is None and e.instrument == instrument)]
         shown = analyser.reading()
@@ -141,7 +144,8 @@ class Judge:
         return True
 
     def _judge_record(self, name: str, record: Record, period: list[_Seen], used: list[_Seen]) -> None:
-        value, period_s = record.value(), self._station.period_seconds
+        value = record.value()
+        period_s = self._station.period_seconds
         shown = [seen.shown for seen in used if seen.shown is not None]
         if value is None or not shown or 100 * len(used) < self._station.min_usable_percent * len(period):
             self.verdict.fail(

@@ -23,7 +23,9 @@ def judge_recovered(
     with Store(station.data_dir) as store:
         records = [record for name in names for record in store.records.latest(station.id, name, start_s)]
     for record in records:
-        name, end_s, value = record.basis.channel, record.end_s, record.value()
+        name = record.basis.channel
+        end_s = record.end_s
+        value = record.value()
         from_s = end_s - record.basis.period_s
         if not is_off(scenario, from_s - start_s, end_s - start_s):
             continue

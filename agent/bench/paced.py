@@ -25,7 +25,8 @@ def judge_paced(
         codes = {sample.time_s: sample.code for sample in samples}
         records = list(store.records.latest(station.id, name))
     for time_s in run_s[:-slot_s:slot_s]:
-        code, elapsed_s = codes.get(time_s, ABSENT), time_s - run_s.start
+        code = codes.get(time_s, ABSENT)
+        elapsed_s = time_s - run_s.start
         if is_off(scenario, elapsed_s - slot_s, elapsed_s + 2 * slot_s):
             continue  # A record counts only if the logger saw it appear.
         for event in events:
@@ -37,7 +38,8 @@ def judge_paced(
             score.due += 1
             score.captured += code in USABLE
     for record in records:
-        start_s, value = record.end_s - record.basis.period_s, record.value()
+        start_s = record.end_s - record.basis.period_s
+        value = record.value()
         truth = bench.true_mean(name, start_s, record.end_s)
         during = [
             e for e in events if e.start_s < record.end_s - run_s.start and start_s - run_s.start < e.end_s

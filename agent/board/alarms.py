@@ -70,5 +70,6 @@ def _body(key: str, cause: str | None) -> "dict[str, Any]":
     if "{cause}" in english:
         parameters["cause"] = {"term": cause}
     body = {"key": key, "raised": True, "text": english.format(name=name, cause=cause), "change": 1}
-    body["phrase"], body["parameters"] = "board." + phrase, parameters
+    body["phrase"] = "board." + phrase
+    body["parameters"] = parameters
     return body

@@ -62,7 +62,8 @@ def loads(data: bytes) -> "Any":
 
 
 def _read(data: bytes, at: int, depth: int) -> "tuple[Any, int]":
-    major, argument = data[at] >> 5, data[at] & 31
+    major = data[at] >> 5
+    argument = data[at] & 31
     if data[at] == _NULL:
         return None, at + 1
     if major > 5 or argument > 27 or depth > MAX_DEPTH:
@@ -70,7 +71,8 @@ def _read(data: bytes, at: int, depth: int) -> "tuple[Any, int]":
     at += 1
     if argument >= 24:
         end = at + (1 << (argument - 24))
-        argument, at = int.from_bytes(data[at:end], "big"), end
+        argument = int.from_bytes(data[at:end], "big")
+        at = end
     if major < 2:
         return -1 - argument if major else argument, at
     if argument > len(data):

@@ -16,8 +16,10 @@ class Clock:
     def __init__(self, marker_path: str, earliest_s: int, ds3231_bus: "list[int] | None" = None) -> None:
         """`earliest_s` is a time known to be past, such as when the bundle was made."""
         self._marker_path = marker_path
-        self._ticks, self._elapsed_ms = hardware.ticks_ms(), 0
-        self._ds3231_bus, self.fault = ds3231_bus, ""
+        self._ticks = hardware.ticks_ms()
+        self._elapsed_ms = 0
+        self._ds3231_bus = ds3231_bus
+        self.fault = ""
         self._earliest_s = earliest_s
         if not self.take_kept_time() and hardware.wall_ms() // 1000 < earliest_s:
             # Certificates are checked against this clock, so it needs a plausible date before the post can
@@ -63,7 +65,9 @@ class Clock:
             chip = DS3231(self._ds3231_bus)
             if new_s:
                 chip.set_s(new_s)
-            time_s, self.fault = chip.read_s(), ""
+            time_s = chip.read_s()
+            self.fault = ""
         except (OSError, ValueError, OverflowError) as error:
-            time_s, self.fault = 0, str(error) or "garbled"
+            time_s = 0
+            self.fault = str(error) or "garbled"
         return time_s

@@ -3,7 +3,10 @@
 from agent.board import hardware
 
 _ADDRESS = 0x68
-_TIME, _ALARM_1, _CONTROL, _STATUS = 0x00, 0x07, 0x0E, 0x0F
+_TIME = 0x00
+_ALARM_1 = 0x07
+_CONTROL = 0x0E
+_STATUS = 0x0F
 _OSCILLATOR_STOPPED = 0x80
 # The control register as at power-on (runs on its battery, no alarm enabled), and a status without flags.
 _RUNNING = b"\x1c\x00"
@@ -20,14 +23,16 @@ class DS3231:
 
     def read_s(self) -> int:
         """I2C has no checksum, so two readings must agree. A third is needed if a second has just ended."""
-        first_s, time_s = self._read_once_s(), self._read_once_s()
+        first_s = self._read_once_s()
+        time_s = self._read_once_s()
         if time_s != first_s and time_s != self._read_once_s():
             raise ValueError("garbled")
         return time_s
 
     def set_s(self, time_s: int) -> None:
         """The mark is absent until the time is seen to be right, so a reset halfway leaves no wrong time."""
-        write, registers = self._i2c.writeto_mem, _registers(time_s)
+        write = self._i2c.writeto_mem
+        registers = _registers(time_s)
         write(_ADDRESS, _ALARM_1, b"\x00\x00\x00\x01")
         write(_ADDRESS, _TIME, registers)
         # Writing the seconds starts a whole new second, so they cannot have moved on.

@@ -81,7 +81,8 @@ def write_socket(stream: "Any", data: bytes) -> int:
     """An RP2 runs timers while a write waits. This one feeds the watchdog once, so a hang still resets."""
     if sys.platform != "rp2" or not Watchdog.started:
         return stream.write(data) or 0
-    feed, timer = Watchdog.started.feed, machine.Timer(-1)
+    feed = Watchdog.started.feed
+    timer = machine.Timer(-1)
     timer.init(mode=timer.ONE_SHOT, period=_FEED_IN_WRITE_MS, callback=lambda _: feed())
     try:
         return stream.write(data) or 0

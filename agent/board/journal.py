@@ -44,7 +44,8 @@ class Journal:
     """
 
     def __init__(self, folder: str, most_bytes: int, feed: "Callable[[], None]" = lambda: None) -> None:
-        self._folder, self._feed = folder, feed
+        self._folder = folder
+        self._feed = feed
         if not exists(folder):
             os.mkdir(folder)
         # Of a board's file systems only FAT ignores case. Its rename does not outlive a power cut.
@@ -79,7 +80,8 @@ class Journal:
 
     @backlog.setter
     def backlog(self, n_records: int) -> None:
-        self._backlog, self._counted_from = n_records, 0
+        self._backlog = n_records
+        self._counted_from = 0
 
     def is_uncounted(self) -> bool:
         return self._counted_from > max(self._first, self._cursor[0])
@@ -94,10 +96,12 @@ class Journal:
         return True
 
     def append(self, entry: "Any") -> None:
-        framed, size = _framed(entry), self._size(self._last)
+        framed = _framed(entry)
+        size = self._size(self._last)
         self._close_reader()
         if size >= SEGMENT_BYTES:
-            self._last, size = self._last + 1, 0
+            self._last = self._last + 1
+            size = 0
         while self._last - self._first >= self._most_segments and self._drop_oldest():
             pass
         # littlefs walks every file to tell its free space, so it is asked only for a new block.
@@ -160,7 +164,9 @@ class Journal:
         """Reads back to a segment whose opening is whole, since that sums up all before it."""
         n_doubtful_bytes = 0
         for segment in range(self._last, self._first - 1, -1):
-            has_opening, n_damaged_bytes, at = False, 0, 0
+            has_opening = False
+            n_damaged_bytes = 0
+            at = 0
             for entry, place in self._entries(segment, 0):
                 has_opening = has_opening or entry[0] == "issued"
                 n_damaged_bytes += self._entry_start - at
@@ -215,7 +221,8 @@ class Journal:
             n_entries, n_records = self._count(self._waiting_in(oldest), [oldest + 1, 0])
         # Noted first, so that a reset loses no count. The segment may then come here again.
         if n_entries and oldest >= self._dropped_until:
-            self.dropped, self._dropped_until = self.dropped + n_entries, oldest + 1
+            self.dropped = self.dropped + n_entries
+            self._dropped_until = oldest + 1
             self._keep_dropped()
         self._remove_first()
         if oldest >= self._counted_from:
@@ -239,7 +246,9 @@ class Journal:
         return self._folder + "/" + str(segment)
 
     def _close_reader(self) -> None:
-        reader, self._reader, self._reader_segment = self._reader, None, -1
+        reader = self._reader
+        self._reader = None
+        self._reader_segment = -1
         if reader:
             reader.close()
 
@@ -280,7 +289,8 @@ def _payload_at(file: "Any", offset: int, size: int) -> bytes | None:
     if version != ENTRY_VERSION or length > min(MAX_ENTRY_BYTES, size - offset - _OVERHEAD_BYTES):
         return None
     # In pieces, since a damaged length may be more than the heap has.
-    checksum, piece = crc32(head), b""
+    checksum = crc32(head)
+    piece = b""
     for at in range(0, length, _PIECE_BYTES):
         piece = file.read(min(_PIECE_BYTES, length - at))
         checksum = crc32(piece, checksum)

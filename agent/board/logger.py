@@ -140,7 +140,8 @@ class Logger:
     def _round(self, port: Port, tick_s: int) -> "Generator[None, None, None]":
         for member in port.members:
             for run in list(self._sequences.runs.values()):
-                valve, order = run.plan["valve"], run.valve_order()
+                valve = run.plan["valve"]
+                order = run.valve_order()
                 if order and valve["instrument"] == member.name:
                     found, cause = yield from port.run(member, _valve_action(valve["relays"], order))
                     run.report_valve(order, cause or found)
@@ -171,7 +172,8 @@ class Logger:
             recorder.open(time_s)  # The clock was far ahead.
             self._closed_until_s = 0
         while recorder.end_s <= time_s:
-            self._closed_until_s, rows = recorder.end_s, []
+            self._closed_until_s = recorder.end_s
+            rows = []
             for record in recorder.close():
                 self._seq += 1
                 row = [unhexlify(record.basis.digest), record.end_s, self._seq, record.code, record.n]

@@ -21,7 +21,8 @@ class Connection:
     def __init__(self, address: str, port: int, tls: "Any" = None, server_name: str = "") -> None:
         family, _, _, _, endpoint = socket.getaddrinfo(address, port, 0, socket.SOCK_STREAM)[0]
         self._stream: Any = socket.socket(family, socket.SOCK_STREAM)
-        self._tls, self._server_name = tls, server_name
+        self._tls = tls
+        self._server_name = server_name
         self._connecting: Any = select.poll()
         try:
             self._stream.setblocking(False)

@@ -18,7 +18,8 @@ class OpenPeriod:
     """`settings` is any text that changes when the settings do."""
 
     def __init__(self, path: str, settings: str) -> None:
-        self._path, self._settings = path, _checksum(settings.encode()).decode()
+        self._path = path
+        self._settings = _checksum(settings.encode()).decode()
         self._saved_s = 0
 
     def save(self, recorder: Recorder, time_s: int) -> None:
@@ -33,14 +34,16 @@ class OpenPeriod:
         """Into an empty recorder, and only if settings and period are the same and time has not gone back."""
         try:
             with open(self._path, "rb") as file:
-                stated, text = file.read(8), file.read()
+                stated = file.read(8)
+                text = file.read()
         except OSError:
             return
         saved = json.loads(text) if stated == _checksum(text) else []
         if saved[:3] == [VERSION, self._settings, recorder.start_s] and saved[3] <= time_s:
             # With the time of its last sample, a tally refuses to count one again.
             for tally, (last_time_s, by_code) in zip(recorder.tallies(), saved[4]):
-                tally.last_time_s, tally.by_code = last_time_s, by_code
+                tally.last_time_s = last_time_s
+                tally.by_code = by_code
 
 
 def _checksum(text: bytes) -> bytes:

@@ -26,8 +26,10 @@ _CHUNK_BYTES = 256
 
 class Member:
     def __init__(self, settings: "dict[str, Any]") -> None:
-        self.name, self.channels = settings["name"], settings["channels"]
-        self.timeout_ms, self.pause_ms = settings["timeout_ms"], settings["pause_ms"]
+        self.name = settings["name"]
+        self.channels = settings["channels"]
+        self.timeout_ms = settings["timeout_ms"]
+        self.pause_ms = settings["pause_ms"]
         module = __import__("drivers.codecs." + settings["module"], None, None, [settings["driver"]])
         self.driver = getattr(module, settings["driver"])(settings["settings"])
         if settings["framing"]:
@@ -40,7 +42,9 @@ class Member:
 class Port:
     def __init__(self, settings: "dict[str, Any]", clock: Clock, local: hardware.Local) -> None:
         self.members = [Member(member) for member in settings.pop("instruments")]
-        self._settings, self._clock, self._local = settings, clock, local
+        self._settings = settings
+        self._clock = clock
+        self._local = local
         self._stream: Any = None
         self._quiet_at_ms = 0
         self._is_wary = self._echoes = False
@@ -49,7 +53,8 @@ class Port:
         """Returns a reading for every channel, whatever goes wrong."""
         if member.polls_to_skip:
             member.polls_to_skip -= 1
-            readings, cause = None, "not answering"
+            readings = None
+            cause = "not answering"
         else:
             readings, cause = yield from self.run(member, lambda driver: driver.poll())
         return readings or {channel: missing(cause) for channel in member.channels}
@@ -59,7 +64,8 @@ class Port:
         try:
             if member.failures:
                 member.driver.forget()
-            steps, reply = action(member.driver), None
+            steps = action(member.driver)
+            reply = None
             while True:
                 try:
                     request = steps.send(reply)
@@ -73,12 +79,14 @@ class Port:
 
     def _recover(self, member: Member, error: Exception) -> None:
         member.failures += 1
-        self._quiet_at_ms, self._is_wary = self._clock.monotonic_ms() + member.timeout_ms, True
+        self._quiet_at_ms = self._clock.monotonic_ms() + member.timeout_ms
+        self._is_wary = True
         all_down = all(each.failures for each in self.members)
         if not all_down and member.failures >= _FAILURES_BEFORE_BACKOFF:
             member.polls_to_skip = _MOST_POLLS_SKIPPED
         if self._stream and (all_down or isinstance(error, OSError)):
-            stream, self._stream = self._stream, None
+            stream = self._stream
+            self._stream = None
             stream.close()
 
     def _serve(self, member: Member, request: "Any") -> "Work":
@@ -100,7 +108,8 @@ class Port:
             tcp = self._settings.get("tcp")
             self._stream = Connection(*tcp) if tcp else hardware.Serial(self._settings)
         yield from self._await_quiet(member)
-        deadline_ms, sent = self._clock.monotonic_ms() + member.timeout_ms, 0
+        deadline_ms = self._clock.monotonic_ms() + member.timeout_ms
+        sent = 0
         while sent < len(request.data):
             sent += self._stream.write(request.data[sent:])
             if self._clock.monotonic_ms() > deadline_ms:
@@ -113,7 +122,8 @@ class Port:
             surplus += self._stream.read(_CHUNK_BYTES)
         if surplus.strip(_IDLE_NOISE):
             raise BadReply("more than one reply")
-        self._is_wary, self._quiet_at_ms = False, self._clock.monotonic_ms() + member.pause_ms
+        self._is_wary = False
+        self._quiet_at_ms = self._clock.monotonic_ms() + member.pause_ms
         return frame
 
     def _await_quiet(self, member: Member) -> "Work":
@@ -130,13 +140,15 @@ class Port:
 
     def _receive(self, request: Exchange, deadline_ms: int) -> "Work":
         """Returns (the frame, what came after it), without the echo that a two-wire adapter sends."""
-        received, may_be_echo = b"", self._echoes or not request.mirrored
+        received = b""
+        may_be_echo = self._echoes or not request.mirrored
         while True:
             # Read once more after the deadline: another task may have held the processor until then.
             is_late = self._clock.monotonic_ms() > deadline_ms
             received += self._stream.read(_CHUNK_BYTES)
             if may_be_echo and (is_late or received == request.data or not request.data.startswith(received)):
-                may_be_echo, self._echoes = False, received.startswith(request.data)
+                may_be_echo = False
+                self._echoes = received.startswith(request.data)
                 received = received[len(request.data) :] if self._echoes else received
             length = 0 if may_be_echo else request.framer(received[: request.limit])
             if length:

@@ -23,7 +23,10 @@ class Sequences:
     def __init__(
         self, summaries: "list[Any]", root: str, state_path: str, log: "Callable[[str, int, Any], None]"
     ) -> None:
-        self._summaries, self._root, self._state_path, self._log = summaries, root, state_path, log
+        self._summaries = summaries
+        self._root = root
+        self._state_path = state_path
+        self._log = log
         self._state = read_json(state_path, {"version": 1, "days": {}, "runs": {}})
         self._is_saved = True
         self._missed_s: dict[str, int] = {}
@@ -36,7 +39,8 @@ class Sequences:
             run.abort("" if is_logged else "interrupted: the board restarted")
 
     def advance(self, now_s: int, time_s: int, may_start: bool) -> None:
-        self._now_s, self._time_s = now_s, time_s
+        self._now_s = now_s
+        self._time_s = time_s
         for run in self.runs.values():
             if run.state != sequence.DONE:  # A result that waits for the flash keeps its end.
                 run.advance(now_s, time_s if may_start else run.start_s)
@@ -53,7 +57,8 @@ class Sequences:
 
     def mark(self, sample: Sample) -> Sample:
         if sample.code in codes.USABLE and sample.basis.channel in self._doubted:
-            sample.code, sample.cause = codes.FAULT, "the gas path is not known to be on sample"
+            sample.code = codes.FAULT
+            sample.cause = "the gas path is not known to be on sample"
         run = self._run_on(sample.basis.channel)
         if run is None and sample.code in (codes.ZERO, codes.SPAN):
             for file, at_s, _, channels in self._summaries:
@@ -64,7 +69,8 @@ class Sequences:
                     # It must be coded even if flash fails, so the note is saved afterwards.
                     if file in self.runs and not self._state["runs"][file][1]:
                         self._missed_s[file] = self.runs[file].start_s
-                    self.runs[file], self._state["runs"][file] = run, [self._time_s, False]
+                    self.runs[file] = run
+                    self._state["runs"][file] = [self._time_s, False]
                     run.observe(sample)
                     self._save()
                     return sample
@@ -97,7 +103,8 @@ class Sequences:
         for file, (time_s, name) in list(self._held_up.items()):
             if abs(self._time_s - time_s) >= LATEST_START_S:
                 body = {"text": "Sequence " + name + " was skipped: its gas path was in use", "operator": ""}
-                body["phrase"], body["parameters"] = "board.skipped", {"name": name}
+                body["phrase"] = "board.skipped"
+                body["parameters"] = {"name": name}
                 self._log("event", time_s, body)
                 del self._held_up[file]
         if not self._is_saved:
@@ -114,8 +121,10 @@ class Sequences:
         self._missed_s.setdefault(file, self._time_s)
         run = sequence.Run(plan, self._now_s, self._time_s, TRACE_POINTS)
         state = {"version": 1, "days": self._state["days"].copy(), "runs": self._state["runs"].copy()}
-        before, self._state = self._state, state
-        self._state["days"][file], self._state["runs"][file] = day, [self._time_s, False]
+        before = self._state
+        self._state = state
+        self._state["days"][file] = day
+        self._state["runs"][file] = [self._time_s, False]
         try:
             self._save()
         except OSError:

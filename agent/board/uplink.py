@@ -37,8 +37,11 @@ class Uplink:
     def __init__(
         self, station: str, settings: "dict[str, Any]", root: str, journal: Journal, clock: Clock
     ) -> None:
-        self._station, self._settings, self._root = station, settings, root
-        self._journal, self._clock = journal, clock
+        self._station = station
+        self._settings = settings
+        self._root = root
+        self._journal = journal
+        self._clock = clock
         self._due_ms = self._failures = 0
         self._error = self.heap_error = ""
         self.is_polling: Callable[[], bool] = lambda: False
@@ -66,7 +69,8 @@ class Uplink:
             if self._settings["wifi"]:
                 hardware.join_wifi(*self._settings["wifi"])
             yield from self._deliver()
-            self._failures, self._error = 0, ""
+            self._failures = 0
+            self._error = ""
         except Exception as error:
             self._failures = min(self._failures + 1, 16)
             self._due_ms = self._clock.monotonic_ms() + min(500 << self._failures, LONGEST_RETRY_MS)
@@ -132,9 +136,11 @@ class Uplink:
     def _offer(self, rows: "list[Any]") -> "Work":
         """Returns those that the post did not take."""
         refused: list[Any] = []
-        basis, answer = b"", (yield from self._ask(rows))
+        basis = b""
+        answer = yield from self._ask(rows)
         while True:
-            need, places = answer.get("need", []), [pair[0] for pair in answer.get("refused", [])]
+            need = answer.get("need", [])
+            places = [pair[0] for pair in answer.get("refused", [])]
             lacking = [row for at, row in enumerate(rows) if at not in places and row[0] in need]
             if answer["stored"] != len(rows) - len(places) - len(lacking) or basis in need:
                 raise ValueError("the answer does not account for every record")
@@ -143,7 +149,8 @@ class Uplink:
             refused += [row for row in lacking if row not in rows]
             if not rows:
                 return refused
-            basis, path = rows[0][0], self._basis_path(rows[0][0])
+            basis = rows[0][0]
+            path = self._basis_path(rows[0][0])
             opening = b"\x81\x82" + cbor.dumps(basis)
             answer = yield from self._ask(rows, opening, "bases", os.stat(path)[6], _file_chunks(path))
 
@@ -159,10 +166,12 @@ class Uplink:
         text: "Iterable[bytes]" = (),
     ) -> "Work":
         """`key` is one more of the batch. Its value is `opening`, then a text that is sent piece by piece."""
-        digests, nonce = list({row[0] for row in rows}), os.urandom(8)
+        digests = list({row[0] for row in rows})
+        nonce = os.urandom(8)
         batch = {"v": WIRE_VERSION, "station": self._station, "nonce": nonce}
         batch["backlog"] = self._journal.backlog
-        batch["clock"], batch["digests"] = hardware.wall_ms() // 1000, digests
+        batch["clock"] = hardware.wall_ms() // 1000
+        batch["digests"] = digests
         batch["records"] = [[digests.index(row[0])] + row[1:] for row in rows]
         body = cbor.dumps(batch)
         del batch
@@ -179,7 +188,8 @@ class Uplink:
     def _post(self, chunks: "Iterator[bytes]") -> "Work":
         settings = self._settings
         deadline_ms = self._clock.monotonic_ms() + settings["timeout_ms"]
-        unsent, reply = next(chunks), b""
+        unsent = next(chunks)
+        reply = b""
         connection = Connection(settings["address"], settings["port"], self._tls, settings["server_name"])
         try:
             while self._clock.monotonic_ms() < deadline_ms and len(reply) <= MAX_ANSWER_BYTES:

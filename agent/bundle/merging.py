@@ -59,7 +59,8 @@ class _Redirect(ast.NodeTransformer):
     """Whoever imported a member now gets the package."""
 
     def __init__(self, package: str, members: list[str]) -> None:
-        self._package, self._members = package, members
+        self._package = package
+        self._members = members
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> list[ast.stmt]:
         if node.module in self._members:

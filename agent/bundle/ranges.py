@@ -61,7 +61,8 @@ def _check_signal(
     low_mv: Fraction,
     high_mv: Fraction,
 ) -> list[str]:
-    bottom, span = scale.signal[0], scale.signal[1] - scale.signal[0]
+    bottom = scale.signal[0]
+    span = scale.signal[1] - scale.signal[0]
     top = bottom + span * scale.over_range_share
     place = f"channels.{channel}.analog.{'shunt_ohms' if scale.signal_unit == 'mA' else 'divider'}"
     highest = max(top, bottom + span * _FAULT_SHARE) if bottom > 0 else top

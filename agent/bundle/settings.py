@@ -103,7 +103,8 @@ class Compiled:
         return basis.digest
 
     def _port(self, group: list[Instrument]) -> dict[str, Any]:
-        first, port = group[0], {"instruments": [self._member(each) for each in group]}
+        first = group[0]
+        port = {"instruments": [self._member(each) for each in group]}
         if PROTOCOLS[first.protocol].is_on_board:
             return port
         if is_rfc2217(first.port):
@@ -150,7 +151,8 @@ class Compiled:
 
     def _check_chip(self, has_tls: bool) -> int:
         """Returns the journal's size in bytes, which depends on the files made so far."""
-        station, chip = self._station, self._station.board.chip
+        station = self._station
+        chip = self._station.board.chip
         if chip is None:
             self.warnings.append(
                 "board.chip is not given, so pins, UARTs, converter range, flash and heap were not checked. "
@@ -189,7 +191,8 @@ class Compiled:
     def _uplink(self, uplink: UplinkConfig) -> dict[str, Any]:
         if uplink.is_mqtt:
             raise self._refusal("uplink.url", "a board delivers over http:// or https:// only")
-        url, board = urlsplit(uplink.url), self._station.board
+        url = urlsplit(uplink.url)
+        board = self._station.board
         if url.scheme == "https":
             self.files["ca.der"] = self._authority(uplink)
         path = url.path.rstrip("/") + wire.BATCH_PATH.format(station=self._station.id)

@@ -65,7 +65,8 @@ def _distinct_buses(station: StationConfig) -> list[_Bus]:
 def _uarts(station: StationConfig) -> Iterator[_Bus]:
     name_by_port = {station.instruments[name].port: name for name in station.board.uarts}
     for name in name_by_port.values():
-        place, keys = f"instruments.{name}.board", station.board.uarts[name]
+        place = f"instruments.{name}.board"
+        keys = station.board.uarts[name]
         pins = {role: keys[role] for role in ("tx", "rx", "de")}
         lines = [_PinUse(f"{place}.{role}", pin, role) for role, pin in pins.items() if pin is not None]
         yield _Bus(f"{place}.uart", "UART", keys["uart"] or 0, tuple(lines))

@@ -17,12 +17,16 @@ _LOSSES = {"line": (INLET, FILTER), "filter": (FILTER, DIRECT)}
 def converter(channels: list[Channel], findings: Findings) -> None:
     """Gas-phase titration: the share of the NO turned into NO2 that still shows in NOx."""
     by_gas = {each.pollutant: each for each in channels}
-    no, no2, nox = by_gas.get("NO"), by_gas.get("NO2"), by_gas.get("NOx")
+    no = by_gas.get("NO")
+    no2 = by_gas.get("NO2")
+    nox = by_gas.get("NOx")
     judged = no2 or nox
     if no is None or judged is None:
         findings.note("A converter test needs NO, and NO2 or NOx.")
         return
-    titrated, other, efficiency = _fall(no), _fall(nox or judged), None
+    titrated = _fall(no)
+    other = _fall(nox or judged)
+    efficiency = None
     if titrated is not None and titrated < _MIN_TITRATED:
         findings.note(f"The ozone took {titrated:.1f} nmol/mol of NO; the test needs {_MIN_TITRATED}.")
     elif titrated is not None and other is not None:
@@ -38,7 +42,8 @@ def converter(channels: list[Channel], findings: Findings) -> None:
 
 
 def _fall(channel: Channel) -> float | None:
-    off, on = channel.level(OZONE_OFF), channel.level(OZONE_ON)
+    off = channel.level(OZONE_OFF)
+    on = channel.level(OZONE_ON)
     return None if off is None or on is None else off - on
 
 
@@ -48,7 +53,9 @@ def loss(channels: list[Channel], findings: Findings) -> None:
         supplied = {each.role: each.expected or 0 for each in channel.plateaus if each.is_span}
         for part, (through, without) in _LOSSES.items():
             if through in supplied and without in supplied:
-                reduced, full, percent = channel.level(through), channel.level(without), None
+                reduced = channel.level(through)
+                full = channel.level(without)
+                percent = None
                 if full is not None and full < supplied[without] / 2:
                     findings.note(f"{channel.name}: under half of the span gas reached the analyser.")
                 elif reduced is not None and full is not None:
@@ -63,7 +70,8 @@ def reproducibility(channels: list[Channel], findings: Findings) -> None:
         if first.pollutant != second.pollutant:
             continue
         pairs = _pairs(first, second) if are_sound(first.plateaus + second.plateaus) else []
-        level, percent = fmean((a + b) / 2 for a, b in pairs) if len(pairs) > 1 else None, None
+        level = fmean((a + b) / 2 for a, b in pairs) if len(pairs) > 1 else None
+        percent = None
         if level is not None and level > first.limit("zero"):
             percent = 100 * sqrt(fmean((a - b) ** 2 for a, b in pairs) / 2) / level
         else:
@@ -83,7 +91,8 @@ def _pairs(first: Channel, second: Channel) -> list[tuple[float, float]]:
         if len(a.values) == len(b.values) >= a.logged["n_expected"]:
             pairs += zip(a.values, b.values)
         else:
-            from_s, to_s = a.logged["measure_from_s"], a.logged["end_s"]
+            from_s = a.logged["measure_from_s"]
+            to_s = a.logged["end_s"]
             pairs += [
                 (value, others[at]) for at, value in first.trace if from_s <= at <= to_s and at in others
             ]

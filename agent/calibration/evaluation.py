@@ -58,7 +58,8 @@ def evaluate(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _step(test: str, channel: Channel, plateau: Plateau) -> dict[str, Any]:
-    scale, count = channel.about["per_test_unit"], len(plateau.values)
+    scale = channel.about["per_test_unit"]
+    count = len(plateau.values)
     percent = None
     if plateau.is_span and test in ("check", "adjustment"):
         percent = zero_span.span_percent(plateau, channel.plateaus)

@@ -75,7 +75,8 @@ class Findings:
         self, channel: Channel, name: str, value: float | None, key: str, is_minimum: bool = False
     ) -> bool | None:
         """Adds a criterion against the limit `key`. Without a value it is open, and the run cannot pass."""
-        limit, passed = channel.limit(key), None
+        limit = channel.limit(key)
+        passed = None
         if value is not None:
             rounded = round(value, _DIGITS)
             passed = rounded >= limit if is_minimum else abs(rounded) <= limit
@@ -120,7 +121,8 @@ def read_channel(document: dict[str, Any], name: str) -> Channel:
     scale = about["per_test_unit"]
     plateaus = []
     for logged in document["plateaus"]:
-        values, expected = logged["values"].get(name, []), logged["expected"].get(name)
+        values = logged["values"].get(name, [])
+        expected = logged["expected"].get(name)
         if logged["role"] != ADJUST:
             expected = None if expected is None else expected / scale
             scaled = [value / scale for value in values]

@@ -18,7 +18,8 @@ from agent.times import EARLIEST_S, LATEST_S, format_time
 log = logging.getLogger(__name__)
 
 MAX_CACHED = 20_000
-ZERO, SPAN = "zero", "span_percent"
+ZERO = "zero"
+SPAN = "span_percent"
 CONVERTER = "converter"
 _LIMIT_KEYS = {ZERO: "zero_limit", SPAN: "span_limit_percent"}
 DEFAULT_INVALIDATE_FACTOR = 3
@@ -135,7 +136,9 @@ def deviation(result: Result, channel: str, part: str) -> Deviation | None:
     check = result.checks.get(channel)
     if check is None:
         return None
-    found, left, limit = check[part], check[f"left_{part}"], check[_LIMIT_KEYS[part]]
+    found = check[part]
+    left = check[f"left_{part}"]
+    limit = check[_LIMIT_KEYS[part]]
     if left is None and not check["adjusted"]:
         left = found
     if found is None and left is None:
@@ -213,7 +216,8 @@ def _read(store: Store, row_id: int, digest: str, time_s: int) -> Result:
     body = json.loads(store.connection.execute(query, (row_id,)).fetchone()[0])
     from agent.calibration.evaluation import evaluation_of  # A daemon that never calibrates stays smaller.
 
-    evaluation, channels = evaluation_of(body), body["channels"]
+    evaluation = evaluation_of(body)
+    channels = body["channels"]
     result = Result(
         digest=digest,
         time_s=time_s,

@@ -24,7 +24,9 @@ class LiveTrace:
 
 
 def live_traces(run: Run) -> dict[str, LiveTrace]:
-    step, logged, traces = run.steps[run.index], run.result()["trace"], {}
+    step = run.steps[run.index]
+    logged = run.result()["trace"]
+    traces = {}
     is_on_gas = run.state in (PROMPTING, MEASURING)
     for name in run.plan["channels"]:
         points = [(at_s - run.entered_time_s, value) for at_s, value in logged.get(name, ())]
@@ -41,12 +43,15 @@ def _band(run: Run, name: str, expected: float) -> tuple[float, float] | None:
     """Where the plateau's mean must lie to pass."""
     if run.plan["test"] not in _TESTS_WITH_A_BAND:
         return None
-    about, step = run.plan["channels"][name], run.steps[run.index]
+    about = run.plan["channels"][name]
+    step = run.steps[run.index]
     limits = default_limits(about["pollutant"]) | about["limits"]
     if _is_zero(step, name):
-        centre, half_width = expected, limits["zero"] * about["per_test_unit"]
+        centre = expected
+        half_width = limits["zero"] * about["per_test_unit"]
     else:
-        centre, half_width = expected + _zero_offset(run, name), abs(expected) * limits["span_percent"] / 100
+        centre = expected + _zero_offset(run, name)
+        half_width = abs(expected) * limits["span_percent"] / 100
     return centre - half_width, centre + half_width
 
 

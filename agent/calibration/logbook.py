@@ -54,7 +54,9 @@ def _text(document: Document) -> Parameter:
 
 
 def _run_text(body: dict[str, Any]) -> Phrase:
-    name, test, outcome = str(body["sequence"]), Term(str(body["test"])), Term(verdict(body))
+    name = str(body["sequence"])
+    test = Term(str(body["test"]))
+    outcome = Term(verdict(body))
     if body["failure"]:
         return words.RUN_FAILED(name=name, test=test, verdict=outcome, cause=as_cause(str(body["failure"])))
     return words.RUN(name=name, test=test, verdict=outcome)

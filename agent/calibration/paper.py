@@ -48,7 +48,8 @@ def verdict(body: dict[str, Any]) -> str:
 
 def control_chart(store: Store, station_id: str, channel: str, language: Language = ENGLISH) -> str:
     checks = channel_history(store, station_id, channel, with_withdrawn=True)
-    trends, unit = trend(checks), zero_unit(store, station_id, channel, checks)
+    trends = trend(checks)
+    unit = zero_unit(store, station_id, channel, checks)
     zeros = [(check, check.zero, check.left_zero, check.zero_limit) for check in checks]
     spans = [
         (check, check.span_percent, check.left_span_percent, check.span_limit_percent) for check in checks
@@ -152,7 +153,9 @@ def _deviation_chart(
     ]
     if not markers and not struck:
         return None
-    first_s, last_s, limit = rows[0][0].time_s, rows[-1][0].time_s, rows[-1][3]
+    first_s = rows[0][0].time_s
+    last_s = rows[-1][0].time_s
+    limit = rows[-1][3]
     points: list[charts.Point] = [(first_s, None, None)]
     if line:
         # A distant date would squeeze the checks into a corner: at most as far ahead as they reach back.

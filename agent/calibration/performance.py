@@ -56,7 +56,8 @@ def _scatter(channel: Channel, plateau: Plateau, findings: Findings) -> float | 
     """The standard deviation of elementary measurements, which are means over one response time."""
     if plateau.flaw:
         return None
-    logged, values = plateau.logged, plateau.values
+    logged = plateau.logged
+    values = plateau.values
     window_s = max(1, logged["end_s"] - logged["measure_from_s"])
     size = max(1, round(channel.about.get("elementary_s", 0) * logged["n_expected"] / window_s))
     means = [fmean(values[at : at + size]) for at in range(0, len(values) - size + 1, size)]
@@ -77,7 +78,8 @@ def _repeatability_near_zero(channel: Channel, plateau: Plateau, findings: Findi
 def _repeatability_at_span(channel: Channel, spans: list[Plateau], findings: Findings) -> None:
     results = []
     for span in spans:
-        s, level = _scatter(channel, span, findings), span.expected or 0
+        s = _scatter(channel, span, findings)
+        level = span.expected or 0
         percent = None if s is None else 100 * s / level
         findings.judge(channel, f"repeatability at {level:g}", percent, "repeatability_span_percent")
         if s is not None:
@@ -91,7 +93,8 @@ def _repeatability_at_span(channel: Channel, spans: list[Plateau], findings: Fin
 def _detection_limit(
     channel: Channel, s_zero: float, zero: Plateau, span: Plateau, findings: Findings
 ) -> None:
-    rise, generated = span.mean - zero.mean, (span.expected or 0) - (zero.expected or 0)
+    rise = span.mean - zero.mean
+    generated = (span.expected or 0) - (zero.expected or 0)
     if rise > 0 and generated > 0:
         limit = _DETECTION_FACTOR * s_zero * generated / rise
         findings.note(
@@ -172,7 +175,9 @@ def _time_to_90_percent(
     channel: Channel, before: Plateau, after: Plateau, findings: Findings
 ) -> float | None:
     """From the switch to the first sample past 90 % of the step, so at most one sample too long."""
-    start_s, base, step = after.logged["start_s"], before.mean, after.mean - before.mean
+    start_s = after.logged["start_s"]
+    base = before.mean
+    step = after.mean - before.mean
     shares = [(time_s, (value - base) / step) for time_s, value in channel.trace]
     earlier = [share for time_s, share in shares if time_s < start_s]
     if earlier and earlier[-1] > 0.1:

@@ -128,7 +128,8 @@ def _read_in_any_order(path: Path, columns: Columns, date_order: str | None, mea
         if not isinstance(error.__context__, AmbiguousDate):
             raise
         ambiguity = error
-    logs, faults = {}, []
+    logs = {}
+    faults = []
     for order in DATE_ORDERS:
         try:
             logs[order] = _read(path, columns, order, measure_s)
@@ -154,7 +155,8 @@ def _read(path: Path, columns: Columns, date_order: str | None, measure_s: int) 
     with open_series(path, names, date_order=date_order, text_columns=names) as series:
         if series.n_rows > MAX_ROWS:
             raise InputError(path, "", f"more than {MAX_ROWS} rows; keep only those of the test")
-        numbers, step_s = NumberReader(series.table.delimiter), series.step_s or 1
+        numbers = NumberReader(series.table.delimiter)
+        step_s = series.step_s or 1
         for line, time_s, cells in series:
             values = {}
             for name, cell in zip(names, cells):
@@ -191,11 +193,13 @@ def _cut(rows: list[_Row], step_s: int) -> list[list[_Row]]:
 
 def _plateau(rows: list[_Row], step_s: int, measure_s: int) -> dict[str, Any]:
     """The window lies in the plateau's second half, and ends a guard before the level changes."""
-    start_s, levels = rows[0].time_s, rows[0].generated
+    start_s = rows[0].time_s
+    levels = rows[0].generated
     n_steps = (rows[-1].time_s - start_s) // step_s + 1
     end_step = n_steps - min(END_GUARD_S // step_s, n_steps // 10)
     first_step = max(end_step - max(measure_s // step_s, 1), n_steps // 2)
-    from_s, end_s = start_s + first_step * step_s, start_s + end_step * step_s
+    from_s = start_s + first_step * step_s
+    end_s = start_s + end_step * step_s
     window = [row.measured for row in rows if from_s <= row.time_s < end_s]
     return {
         "gas": "span" if any(levels.values()) else "zero",

@@ -96,8 +96,11 @@ def _fit(checks: list[tuple[int, float | None, float | None]]) -> Trend | None:
     points = [(time_s, value, limit) for time_s, value, limit in checks if value is not None]
     if len({time_s for time_s, _, _ in points}) < MIN_CHECKS:
         return None
-    start_s, limit, freedom = points[0][0], points[-1][2], len(points) - 2
-    days, values = [(time_s - start_s) / DAY_S for time_s, _, _ in points], [value for _, value, _ in points]
+    start_s = points[0][0]
+    limit = points[-1][2]
+    freedom = len(points) - 2
+    days = [(time_s - start_s) / DAY_S for time_s, _, _ in points]
+    values = [value for _, value, _ in points]
     slope, intercept = statistics.linear_regression(days, values)
     squares = sum((value - intercept - slope * day) ** 2 for day, value in zip(days, values))
     u_slope = math.sqrt(squares / freedom / (len(days) * statistics.pvariance(days)))

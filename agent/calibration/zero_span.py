@@ -42,7 +42,8 @@ def _judge(
     channel: Channel, plateaus: list[Plateau], when: str, findings: Findings
 ) -> tuple[float | None, float | None, bool | None]:
     """The worst zero, the worst span, and the verdict: None if nothing failed but something is missing."""
-    zeros, spans = [each for each in plateaus if each.is_zero], [each for each in plateaus if each.is_span]
+    zeros = [each for each in plateaus if each.is_zero]
+    spans = [each for each in plateaus if each.is_span]
     zero = max((each.deviation for each in zeros), key=abs) if are_sound(zeros) else None
     percents = [percent for each in spans if (percent := span_percent(each, plateaus)) is not None]
     span = max(percents, key=abs) if spans and len(percents) == len(spans) else None

@@ -34,7 +34,10 @@ class Filler:
     """Raises Refusal if the log does not fit the station's periods, or disagrees with what was polled."""
 
     def __init__(self, station: str, in_force: InForce, config: CatchUpConfig, log: Log) -> None:
-        self._station, self._in_force, self._config, self._log = station, in_force, config, log
+        self._station = station
+        self._in_force = in_force
+        self._config = config
+        self._log = log
         self._bases: dict[str, Basis] = {}
         self._screen = Screen()
         for name in config.fields:
@@ -77,9 +80,11 @@ class Filler:
 
     def fill(self, store: Store, end_s: int, spans: list[Span]) -> list[Record]:
         """Issues what the log gives for the absent periods that end then. Call it inside a transaction."""
-        made, others = [], []
+        made = []
+        others = []
         for name in self._in_force.measured_bases:
-            standing, basis = store.records.at(self._station, name, end_s), self._bases.get(name)
+            standing = store.records.at(self._station, name, end_s)
+            basis = self._bases.get(name)
             if standing and basis and is_absent(standing) and standing.basis.period_s == basis.period_s:
                 made += self._make(store, basis, end_s, [each for each in spans if each.channel == name])
             elif standing:
@@ -120,29 +125,35 @@ class Filler:
 
     def _code(self, sample: Sample, spans: list[Span], polled: list[Sample]) -> None:
         """Lays what else is known over the record's own status. The last that applies stands."""
-        from_s, step_s = sample.time_s, self._log.period_s
+        from_s = sample.time_s
+        step_s = self._log.period_s
         to_s = from_s + step_s
         if sample.code in codes.USABLE and not self._log.records[to_s].shows_gas:
             if self._config.never_switches_gas:
-                sample.code, sample.cause = codes.WARNING, sample.cause or "the log does not show the gas"
+                sample.code = codes.WARNING
+                sample.cause = sample.cause or "the log does not show the gas"
             else:
-                sample.code, sample.cause = codes.INVALIDATED, "it may be calibration gas"
+                sample.code = codes.INVALIDATED
+                sample.cause = "it may be calibration gas"
         is_open = sample.code in (*codes.USABLE, codes.INVALIDATED)
         for before_s in range(from_s, from_s - USUAL_RECOVERY_S, -step_s) if is_open else ():
             before = self._log.records.get(before_s)
             if before and before.readings[sample.basis.channel].code in _GAS:
-                sample.code, sample.cause = codes.SPAN, "recovery"
+                sample.code = codes.SPAN
+                sample.cause = "recovery"
         for each in polled:
             is_graver = each.code in codes.UNUSABLE or (each.code, sample.code) == (
                 codes.WARNING,
                 codes.VALID,
             )
             if from_s <= each.time_s < to_s and is_graver:
-                sample.code, sample.cause = each.code, each.cause
+                sample.code = each.code
+                sample.cause = each.cause
         # The analyser's clock is a little off, and its records with it.
         slack_s = abs(self._log.clock_error_s or 0)
         for span in spans:
             if span.from_s - slack_s < to_s and from_s < span.to_s + slack_s:
-                sample.code, sample.cause = span.code, span.cause
+                sample.code = span.code
+                sample.cause = span.cause
         self._screen.check(sample)
         sample.cause = "recovered" + (f": {sample.cause}" if sample.cause else "")

@@ -49,7 +49,9 @@ def read_log(
     local_s, newest = rows[0]
     nearest_s = min(max(newest.end_s, asked_s - period_s), answered_s)
     check_clock(newest.end_s - nearest_s, config.max_clock_error_s)
-    log, until_s, zone_s = Log(period_s), newest.end_s, local_s - newest.end_s
+    log = Log(period_s)
+    until_s = newest.end_s
+    zone_s = local_s - newest.end_s
     while until_s > after_s:
         from_s = max(until_s - _SPAN_S, after_s)
         # Spans are in local time, which daylight saving moves by an hour.
@@ -60,7 +62,8 @@ def read_log(
             record.end_s = round(record.end_s / _MINUTE_S) * _MINUTE_S
         if not log.take_older(records, 0, after_s):
             break
-        until_s, rested_s = from_s, now_s() + _REST_S
+        until_s = from_s
+        rested_s = now_s() + _REST_S
         while until_s > after_s and 0 < rested_s - now_s() <= _REST_S:
             yield None
     return log

@@ -69,8 +69,12 @@ class _Recovery:
         in_force: InForce,
         now_s: Callable[[], float],
     ) -> None:
-        self._station, self._name, self._config = station, name, station.catch_up[name]
-        self._pollers, self._in_force, self._now_s = pollers, in_force, now_s
+        self._station = station
+        self._name = name
+        self._config = station.catch_up[name]
+        self._pollers = pollers
+        self._in_force = in_force
+        self._now_s = now_s
         self._read_log = import_module(f"agent.catch_up.{self._config.source}").read_log
         self._key = f"catch_up:{name}"
         self._work = self._keep_up()
@@ -80,7 +84,9 @@ class _Recovery:
         self.errand: Errand | None = None
 
     def advance(self, store: Store, free_until_s: float) -> bool:
-        self._store, self._free_until_s, self._has_issued = store, free_until_s, False
+        self._store = store
+        self._free_until_s = free_until_s
+        self._has_issued = False
         try:
             next(self._work)
         except sqlite3.Error:
@@ -192,7 +198,8 @@ class _Recovery:
         return max(self._in_force.measured_bases[name].period_s for name in self._config.fields)
 
     def _absent_ends_s(self) -> list[int]:
-        now_s, names = int(self._now_s()), self._config.fields
+        now_s = int(self._now_s())
+        names = self._config.fields
         version, settings, done_s = json.loads(self._store.get_meta(self._key, "[0, null, 0]"))
         # Other settings deserve another try.
         if (version, settings) != (NOTE_VERSION, asdict(self._config)) or done_s > now_s:
@@ -213,7 +220,8 @@ class _Recovery:
     def _finish(self, ends_s: list[int], outcome: Parameter) -> None:
         with self._store.transaction():
             self._store.set_meta(self._key, json.dumps([NOTE_VERSION, asdict(self._config), ends_s[-1]]))
-            start, end = Time(ends_s[0] - self._period_s()), Time(ends_s[-1])
+            start = Time(ends_s[0] - self._period_s())
+            end = Time(ends_s[-1])
             self._say(words.FINISHED(name=self._name, start=start, end=end, outcome=outcome))
         self._has_issued = True
 

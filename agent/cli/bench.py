@@ -151,7 +151,8 @@ def _play(
         )
     player = ScenarioPlayer(scenario, bench, _START_S)
     judge = Judge(replace(station, channels=judged), scenario, bench, _START_S)
-    period_s, step_s = station.period_seconds, station.sample_seconds
+    period_s = station.period_seconds
+    step_s = station.sample_seconds
     closed: list[Record] = []
     with ExitStack() as running, ExitStack() as reading:
         daemon: Daemon | None = running.enter_context(Daemon(station, clock, closed.extend))

@@ -56,7 +56,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _basis_in_force(station: StationConfig, name: str, value: float) -> Basis:
-    channel, now_s = station.channel(name), int(time.time())
+    channel = station.channel(name)
+    now_s = int(time.time())
     if not (station.data_dir / STORE_NAME).exists():
         return basis_in_force(None, station, channel, now_s)
     with Store(station.data_dir, create=False) as store:

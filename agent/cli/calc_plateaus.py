@@ -63,7 +63,9 @@ def _columns(options: list[str]) -> Columns:
         parts = re.fullmatch(r"([^=]+)=([^,]+),([^,]+)", option)
         if not parts:
             raise InputError("", "--column", f"{option!r} is not like O3=MEASURED,GENERATED")
-        gas, measured, generated = _gas(parts[1], GASES, "--column"), parts[2].strip(), parts[3].strip()
+        gas = _gas(parts[1], GASES, "--column")
+        measured = parts[2].strip()
+        generated = parts[3].strip()
         if gas in columns or measured.casefold() == generated.casefold():
             raise InputError("", "--column", f"{gas} needs exactly two different columns")
         columns[gas] = measured, generated

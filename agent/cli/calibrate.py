@@ -56,7 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    station, name = load_station(arguments.config), arguments.sequence
+    station = load_station(arguments.config)
+    name = arguments.sequence
     action = "abort" if arguments.abort else "answer" if arguments.answer else "start"
     if action == "start" and name not in station.sequences:
         raise InputError(station.path, "sequences", unknown("sequence", name, station.sequences))
@@ -85,7 +86,8 @@ def _a_daemon(station: StationConfig) -> Iterator[None]:
     if is_locked(station.data_dir):
         yield
         return
-    daemon, entered = Daemon(station, SystemClock()), Future[None]()
+    daemon = Daemon(station, SystemClock())
+    entered = Future[None]()
 
     def work() -> None:
         # Leaving the block, even by an error, returns the valve and frees the folder.
@@ -112,7 +114,10 @@ class _Follower:
     def __init__(
         self, store: Store, station: StationConfig, run_id: str, arguments: argparse.Namespace
     ) -> None:
-        self._store, self._station, self._run_id, self._arguments = store, station, run_id, arguments
+        self._store = store
+        self._station = station
+        self._run_id = run_id
+        self._arguments = arguments
         self._answered: list[Any] = []
         self._shown: tuple[Any, ...] = ()
 

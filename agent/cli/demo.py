@@ -127,7 +127,8 @@ def _write_station(folder: Path, ports: dict[str, str], post_port: int) -> str:
 
 
 def _play(daemon: Daemon, bench: Bench, clock: FastClock, end_s: int) -> None:
-    station, zero_check_s = daemon.station, clock.now_s() + _ZERO_CHECK_AFTER_S
+    station = daemon.station
+    zero_check_s = clock.now_s() + _ZERO_CHECK_AFTER_S
     print("Each quarter-hour: value ± U (k = 2) and its code. A is valid, Z is zero gas.\n")
     print(_row("end", [f"{name} {channel.unit}" for name, channel in station.channels.items()]))
     # Someone switches the NOx analyser to zero air for ten minutes, at its front panel.
@@ -140,7 +141,8 @@ def _play(daemon: Daemon, bench: Bench, clock: FastClock, end_s: int) -> None:
 
 
 def _stay(daemon: Daemon, post_path: Path, post_port: int, end_s: int) -> None:
-    worker, page = threading.Thread(target=daemon.run, name="daemon"), Address("127.0.0.1", 0)
+    worker = threading.Thread(target=daemon.run, name="daemon")
+    page = Address("127.0.0.1", 0)
     with ExitStack() as stack:
         # First, since the post keeps time by this daemon's clock.
         worker.start()
@@ -150,7 +152,8 @@ def _stay(daemon: Daemon, post_path: Path, post_port: int, end_s: int) -> None:
         starts = [demo_network.neighbour(post_path.parent, name, post_port, end_s) for name in NEIGHBOURS]
         for station in [stack.enter_context(start) for start in starts]:
             _await_delivery(station)
-        users_file, password = post_path.with_name(_USERS_NAME), secrets.token_urlsafe(9)
+        users_file = post_path.with_name(_USERS_NAME)
+        password = secrets.token_urlsafe(9)
         set_user(users_file, _USER, password, DECIDE)
         wait = stack.enter_context(stop_signals())
         network = stack.enter_context(serve_page(post_path, load_post, page, users_file=users_file))
@@ -198,7 +201,8 @@ def _compare(station: StationConfig, post_dir: Path, bench: Bench) -> str:
                 raise OperationError(f"the post's records of {name} differ from the station's")
             delivered += len(records)
             for record in records:
-                truth, value = bench.true_mean(name, record.end_s - QUARTER_S, record.end_s), record.value()
+                truth = bench.true_mean(name, record.end_s - QUARTER_S, record.end_s)
+                value = record.value()
                 if record.code == "A" and record.expanded and truth is not None and value is not None:
                     valid += 1
                     holding_truth += abs(value - truth) <= to_float(*record.expanded)
@@ -213,7 +217,8 @@ def _fields(record: Record) -> list[object]:
 
 
 def _suggest(folder: Path) -> None:
-    station, post = folder / "station.toml", folder / "post.toml"
+    station = folder / "station.toml"
+    post = folder / "post.toml"
     print("\nTry next:")
     for command in (
         f"{command_line('demo', '--web', '--dir', folder)}    # the same, live, with the technician's page",

@@ -107,7 +107,8 @@ def _show_channel(store: Store, stations: list[str], arguments: argparse.Namespa
     if len(checked) > 1:
         raise InputError(arguments.config, "--station", f"choose one of {', '.join(checked)}")
     [(station, checks)] = checked.items()
-    trends, unit = trend(checks), paper.zero_unit(store, station, channel, checks)
+    trends = trend(checks)
+    unit = paper.zero_unit(store, station, channel, checks)
     if arguments.html:
         write_page(arguments.html, paper.control_chart(store, station, channel))
     if arguments.json:

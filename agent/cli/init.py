@@ -50,7 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _for_export(arguments: argparse.Namespace) -> int:
-    options, path = reading_options(arguments), arguments.dir / "station.toml"
+    options = reading_options(arguments)
+    path = arguments.dir / "station.toml"
     models = _models(arguments.models) if arguments.models else []
     outline = outline_station(arguments.export, options, arguments.dir / "layouts", arguments.id)
     channels = with_models(outline.units, models)
@@ -75,7 +76,8 @@ def _for_export(arguments: argparse.Namespace) -> int:
 
 
 def _for_instruments(arguments: argparse.Namespace, station_id: str) -> int:
-    models, folder = _models(arguments.models), arguments.dir
+    models = _models(arguments.models)
+    folder = arguments.dir
     token_name = f"{station_id}.token"
     try:
         read_uplink(Table({"url": arguments.post, "token_file": token_name}, folder))
@@ -110,7 +112,8 @@ def _as_typed(options: Options) -> list[str]:
 
 
 def _models(named: list[str]) -> list[str]:
-    known, models = starter_models(), [model.lower() for model in named]
+    known = starter_models()
+    models = [model.lower() for model in named]
     if not 0 < len(models) <= MAX_MODELS:
         listed = textwrap.fill(", ".join(known), 100, break_on_hyphens=False)
         raise InputError("", "MODEL", f"name 1 to {MAX_MODELS} of:\n{listed}")

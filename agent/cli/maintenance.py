@@ -32,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    station, now_s = load_station(arguments.config), int(time.time())
+    station = load_station(arguments.config)
+    now_s = int(time.time())
     channels = _chosen(station, arguments)
     if arguments.action is None and (arguments.hours is not None or arguments.note):
         raise InputError("", "", "say `on` or `off`; nothing was changed")

@@ -67,7 +67,8 @@ class _Service:
     """Steps the notifier once a second, and gives it the files again when they change."""
 
     def __init__(self, site: Site, notifier: Notifier) -> None:
-        self._site, self._notifier = site, notifier
+        self._site = site
+        self._notifier = notifier
         self._stamps = self._read_stamps()
         self._next_step_s = 0.0
 

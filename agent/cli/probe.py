@@ -133,7 +133,8 @@ def _show_register(arguments: argparse.Namespace) -> int:
     protocols = arguments.protocol or [
         "modbus-tcp" if not has_serial_settings(arguments.port) else "modbus-rtu"
     ]
-    arguments.address, arguments.baud = arguments.address or "1", arguments.baud or "9600"
+    arguments.address = arguments.address or "1"
+    arguments.baud = arguments.baud or "9600"
     attempt, *others = _plan(arguments, protocols)
     if others or not protocols[0].startswith("modbus-") or not isinstance(attempt.address, int):
         raise InputError("", "--register", "takes one Modbus --protocol, one --baud and one --address")

@@ -108,7 +108,9 @@ def _print_reading(plan: Plan, options: Options) -> None:
 
 
 def _print_outcome(station: StationConfig, plan: Plan, replay: Replayer) -> None:
-    sources, rhythm, stamp = plan.sources, plan.rhythm, plan.stamp
+    sources = plan.sources
+    rhythm = plan.rhythm
+    stamp = plan.stamp
     for source in sources:
         print(_describe(source, replay.summaries[source.channel.name]))
     for source in sources:

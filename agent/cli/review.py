@@ -45,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     _check(arguments)
-    config, now_s = load_config(arguments.config), int(time.time())
+    config = load_config(arguments.config)
+    now_s = int(time.time())
     Store(config.data_dir, create=False).close()
     with open_store(config) if isinstance(config, StationConfig) else Store(config.data_dir) as store:
         if arguments.mark or arguments.take_back:

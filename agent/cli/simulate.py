@@ -94,7 +94,8 @@ def _play_back(arguments: argparse.Namespace, station: dict[str, Any]) -> None:
 
 
 def _simulate(arguments: argparse.Namespace, config: StationConfig, station: dict[str, Any]) -> None:
-    folder, channels = arguments.config.parent, station_channels(station)
+    folder = arguments.config.parent
+    channels = station_channels(station)
     scenario = load_scenario(arguments.scenario, station) if arguments.scenario else Scenario()
     background = _played_air(arguments, channels) or SyntheticAir(arguments.seed)
     devices = by_name("--serve", arguments.serve, config.instruments, "instrument")

@@ -56,7 +56,8 @@ class Titration(TitrationRecord):
 
     def __init__(self, record: Path, station: StationConfig | None, channel: str) -> None:
         super().__init__(record)
-        self.station, self.channel = station, channel
+        self.station = station
+        self.channel = channel
 
     def prepare(self, labels: dict[str, str]) -> None:
         """Asks for whatever the record lacks before the first step."""

@@ -28,7 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    verb, path = arguments.verb, arguments.file
+    verb = arguments.verb
+    path = arguments.file
     if (verb == "list") != (arguments.name is None):
         raise InputError("", "NAME", "list takes no name" if verb == "list" else f"{verb} needs a name")
     if verb in ("list", "remove") and (arguments.role or arguments.password_file):
@@ -46,7 +47,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _add_or_change(arguments: argparse.Namespace) -> None:
-    path, name, is_new = arguments.file, composed(arguments.name), arguments.verb == "add"
+    path = arguments.file
+    name = composed(arguments.name)
+    is_new = arguments.verb == "add"
     users = {} if is_new and not path.exists() else read_users(path)
     if is_new and name in users:
         raise InputError(

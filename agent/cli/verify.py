@@ -43,7 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     station = load_station(arguments.config)
-    channel, expected, measured = station.channel(arguments.channel), arguments.expected, arguments.measured
+    channel = station.channel(arguments.channel)
+    expected = arguments.expected
+    measured = arguments.measured
     checks = checks_of(channel)
     if arguments.check not in checks:
         cause = f"its checks are {', '.join(checks)}" if checks else "is not a TEOM, an FDMS or a beta gauge"

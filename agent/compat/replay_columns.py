@@ -95,7 +95,8 @@ def _column_named(name: str, columns: list[str], table: CsvTable) -> str | None:
 def _check_channel(name: str, column: str, channel_columns: list[str], table: CsvTable) -> None:
     for label_column in channel_columns:
         for at, (label, line) in enumerate(labels(table, label_column).items()):
-            pollutant, wanted = find_pollutant(label), find_pollutant(name)
+            pollutant = find_pollutant(label)
+            wanted = find_pollutant(name)
             if at or (pollutant and wanted and pollutant != wanted):
                 cause = (
                     f"column {label_column!r} says {label[:40]!r}, but all of {column!r} would go to {name}"

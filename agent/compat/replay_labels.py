@@ -51,7 +51,8 @@ def label_columns(table: CsvTable, kind: str, channel: str, column: str, others:
 
 def labels(table: CsvTable, label_column: str, value_column: str | None = None) -> dict[str, int]:
     """The first line of each different label, of the rows with a value if a column is given."""
-    at, value_at = table.index(label_column), table.index(value_column or label_column)
+    at = table.index(label_column)
+    value_at = table.index(value_column or label_column)
     found: dict[str, int] = {}
     for line, cells in table.rows():
         if cells[at] and cells[value_at] and len(found) < MAX_LABELS:

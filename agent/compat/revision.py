@@ -53,11 +53,13 @@ def rejudge(store: Store, station_id: str, plain: Basis, stretches: list[Stretch
 
     One that was marked from its first issue has lost its own code, so it comes back with a warning.
     """
-    count, revisions = 0, list(store.records.revisions(station_id, plain.channel, after_s))
+    count = 0
+    revisions = list(store.records.revisions(station_id, plain.channel, after_s))
     for _, grouped in groupby(revisions, attrgetter("end_s")):
         issued = list(grouped)
         standing = issued[-1]
-        record, is_marked = copy.copy(standing), "marked" in standing.basis.settings
+        record = copy.copy(standing)
+        is_marked = "marked" in standing.basis.settings
         if not standing.basis.measures_like(plain) or standing.code not in (
             *codes.USABLE,
             standing.basis.settings.get("marked"),
@@ -66,10 +68,12 @@ def rejudge(store: Store, station_id: str, plain: Basis, stretches: list[Stretch
         if is_marked:
             same = (each for each in reversed(issued) if (each.steps, each.n) == (standing.steps, standing.n))
             if before := next((each for each in same if "marked" not in each.basis.settings), None):
-                record.basis, record.code = before.basis, before.code
+                record.basis = before.basis
+                record.code = before.code
             else:
                 kept = {key: value for key, value in standing.basis.settings.items() if key != "marked"}
-                record.basis, record.code = seal(kept | {"terms": plain.terms}), codes.WARNING
+                record.basis = seal(kept | {"terms": plain.terms})
+                record.code = codes.WARNING
         judge(record.with_expanded(), stretches)
         if (record.basis.digest, record.code) != (standing.basis.digest, standing.code):
             store.outbox.issue(station_id, record)
@@ -120,7 +124,8 @@ def revise(
         code = bases[old.digest].settings["marked"]
         if standing.code != code or bases[old.digest].terms != old.terms:
             record = copy.copy(standing)
-            record.basis, record.code = bases[old.digest], code
+            record.basis = bases[old.digest]
+            record.code = code
             store.outbox.issue(station_id, record.with_expanded())
             count += 1
     return count

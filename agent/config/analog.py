@@ -12,7 +12,9 @@ VOLTAGES = {"V": Fraction(1), "mV": Fraction(1, 1000)}
 CURRENTS = {"mA": Fraction(1)}
 
 # NAMUR NE 43's 3.6, 3.8 and 21 mA as shares of the 4-20 mA span, so that 1-5 V is treated alike.
-_LOOP_BROKEN, _LOOP_UNDER_RANGE, _LOOP_FAULT = Fraction(-1, 40), Fraction(-1, 80), Fraction(17, 16)
+_LOOP_BROKEN = Fraction(-1, 40)
+_LOOP_UNDER_RANGE = Fraction(-1, 80)
+_LOOP_FAULT = Fraction(17, 16)
 _UNDER_RANGE = Fraction(-1, 20)
 _JUST_INSIDE = Fraction(1, 10**7)
 _FAR = Fraction(10**4)
@@ -63,12 +65,14 @@ class AnalogScale:
                 (_LOOP_BROKEN + _JUST_INSIDE, _FAR, codes.FAULT, "broken loop"),
                 (-_FAR, _LOOP_FAULT - _JUST_INSIDE, codes.FAULT, "loop signals a fault"),
             ]
-        bottom, span = self.range[0], self.range[1] - self.range[0]
+        bottom = self.range[0]
+        span = self.range[1] - self.range[0]
         return [(bottom + low * span, bottom + high * span, code, cause) for low, high, code, cause in shares]
 
 
 def read_analog(table: Table) -> AnalogScale:
-    signal, measuring_range = table.interval("signal"), table.interval("range")
+    signal = table.interval("signal")
+    measuring_range = table.interval("range")
     return AnalogScale(
         signal=(exact(signal[0]), exact(signal[1])),
         signal_unit=table.text("signal_unit", choices=[*VOLTAGES, *CURRENTS]),

@@ -78,10 +78,12 @@ def _plain(channel: ChannelConfig, unit: str | None) -> Conversions:
 def _wire_conversions(channel: ChannelConfig) -> Conversions:
     """(the unit of a reading that states none, {unit: (gain, offset)})."""
     input_unit = channel.input_unit or channel.unit
-    scale, offset = exact(channel.input.scale), exact(channel.input.offset)
+    scale = exact(channel.input.scale)
+    offset = exact(channel.input.offset)
     if channel.analog:
         factor = channel.wire_factors[input_unit]
-        gain, zero = channel.analog.gain * factor, channel.analog.offset * factor
+        gain = channel.analog.gain * factor
+        zero = channel.analog.offset * factor
         return channel.analog.signal_unit, {
             unit: (scale * size * gain, offset * size * gain + zero)
             for unit, size in channel.analog.signal_factors().items()

@@ -9,7 +9,9 @@ from drivers.instrument import Instrument
 from drivers.ports import port_identity, tcp_endpoint
 from userfiles.settings import Table
 
-LREC, BAM, NUMAVIEW = "lrec", "bam", "numaview"
+LREC = "lrec"
+BAM = "bam"
+NUMAVIEW = "numaview"
 _UNITS = ("ppb", "ppm", "ug/m3", "mg/m3")
 _MOST_HOURS = 168
 
@@ -39,7 +41,8 @@ def read_catch_up(
     for name, parent in tables.items():
         if not parent.has("catch_up"):
             continue
-        table, instrument = parent.table("catch_up"), instruments[name]
+        table = parent.table("catch_up")
+        instrument = instruments[name]
         own = {each.name: each for each in channels.values() if each.instrument == name}
         reach_s = HOUR_S * table.integer("max_hours", 72, low=1, high=_MOST_HOURS)
         if instrument.protocol == "clink":
@@ -73,7 +76,8 @@ def _read_lrec(table: Table, channels: dict[str, ChannelConfig], reach_s: int) -
 
 
 def _read_numaview(table: Table, channels: dict[str, ChannelConfig], reach_s: int) -> CatchUpConfig:
-    log, columns = table.text("log"), table.table("columns", required=True)
+    log = table.text("log")
+    columns = table.table("columns", required=True)
     if not re.fullmatch(r"[\w -]{1,64}", log, re.ASCII):
         raise table.error("log", "may hold only letters, digits, spaces, - and _")
     return CatchUpConfig(

@@ -49,7 +49,8 @@ def _read_modbus(table: Table, channels: Collection[str]) -> ModbusOutput:
     host, port = read_listen(table, "127.0.0.1:5502")
     if not (table.flag("allow_plain_text", False) or is_loopback(host)):
         raise table.error("listen", "Modbus has no password; set allow_plain_text = true to serve a network")
-    stated, first_registers = table.table("registers", required=True), dict[str, int]()
+    stated = table.table("registers", required=True)
+    first_registers = dict[str, int]()
     for name in stated.data:
         if name not in channels:
             raise stated.error(name, unknown("channel", name, channels))

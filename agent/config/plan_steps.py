@@ -65,7 +65,8 @@ def read_step(table: Table, defaults: StepDefaults) -> Step:
     if defaults.calibrator:
         expected, of_calibrator = _read_generated(table, gas, defaults, defaults.calibrator)
     else:
-        expected, of_calibrator = _read_expected(table, gas, defaults), {}
+        expected = _read_expected(table, gas, defaults)
+        of_calibrator = {}
     stable_nano = _read_stable(table, expected, defaults)
     if stable_nano and measure_s < MIN_STABLE_SAMPLES * defaults.sample_s:
         raise table.error(

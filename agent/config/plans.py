@@ -261,7 +261,8 @@ def _span_gas(names: list[str], station: _Station) -> tuple[Standard | None, dic
     standard = None
     span: dict[str, float] = {}
     for name in names:
-        gas, described = station.channels[name].gas, station.described[name]
+        gas = station.channels[name].gas
+        described = station.described[name]
         if gas and gas.standard:
             standard = standard or gas.standard
             span |= _certified(gas.standard, {name: described})
@@ -281,7 +282,8 @@ def _has_two_span_gases(names: list[str], station: _Station) -> bool:
 
 def _read_durations(table: Table, test: str, channels: dict[str, Any], sample_s: int) -> tuple[int, int]:
     """The steps' usual length and measuring window."""
-    settle_s, measure_s = 480, max(_MEASURE_S, 4 * sample_s)
+    settle_s = 480
+    measure_s = max(_MEASURE_S, 4 * sample_s)
     if test == "repeatability":
         elementary_s = max(1, table.integer("response_seconds", 30, low=1, high=600) // sample_s) * sample_s
         for channel in channels.values():
@@ -314,7 +316,8 @@ def _linearity(table: Table, defaults: StepDefaults, station: _Station) -> list[
     names = [name for name, each in channels.items() if each["pollutant"] != "NO2"] or list(channels)
     if len({(GAS_OF_POLLUTANT[channels[name]["pollutant"]], channels[name]["unit"]) for name in names}) > 1:
         raise table.error("levels", "cannot apply to several gases or units: write the `steps`")
-    first, gas = channels[names[0]], station.channels[names[0]].gas
+    first = channels[names[0]]
+    gas = station.channels[names[0]].gas
     full_scale = gas.analyser.certified_range * first["per_test_unit"] if gas else 0
     usual = [full_scale * percent / 100 for percent in LINEARITY_PERCENTS]
     # Round figures, since someone has to store them in the calibrator.

@@ -13,9 +13,14 @@ TESTS = (
     "loss",
     "reproducibility",
 )
-AS_FOUND, ADJUST, AS_LEFT = "as-found", "adjust", "as-left"
-OZONE_OFF, OZONE_ON = "ozone-off", "ozone-on"
-INLET, FILTER, DIRECT = "inlet", "filter", "direct"
+AS_FOUND = "as-found"
+ADJUST = "adjust"
+AS_LEFT = "as-left"
+OZONE_OFF = "ozone-off"
+OZONE_ON = "ozone-on"
+INLET = "inlet"
+FILTER = "filter"
+DIRECT = "direct"
 ROLES = {
     "adjustment": (AS_FOUND, ADJUST, AS_LEFT),
     "converter": (OZONE_OFF, OZONE_ON),

@@ -28,7 +28,9 @@ def starter_models() -> list[str]:
 
 
 def station_text(station_id: str, models: list[str], post_url: str, token_name: str) -> str:
-    blocks, names, channel_names = [], list[str](), list[str]()
+    blocks = []
+    names = list[str]()
+    channel_names = list[str]()
     for number, analyser in enumerate(filter(None, (starter_model(model, _FILE) for model in models))):
         name = _unused(analyser.name or _usual_name(analyser), names)
         channels = {_unused(each.replace(".", ""), channel_names): each for each in analyser.pollutants}
@@ -124,7 +126,8 @@ def _instrument(analyser: StarterModel, name: str, number: int) -> str:
 def _channel(
     analyser: StarterModel, head: str, instrument: str, name: str, pollutant: str, place: int
 ) -> str:
-    about, lines = POLLUTANTS[pollutant], [f"\n[channels.{name}]", f'instrument = "{instrument}"']
+    about = POLLUTANTS[pollutant]
+    lines = [f"\n[channels.{name}]", f'instrument = "{instrument}"']
     if analyser.has_one_inlet:
         lines.append(f'pollutant = "PM10"  {CHECK} the fraction that the inlet gives')
     elif name != pollutant:

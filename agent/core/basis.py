@@ -105,7 +105,8 @@ class Basis:
             return Sample(self, time_s, None, code, "", cause or "no value")
         value_nano, refusal, reason = self._convert(text, unit or self.input_unit)
         if refusal and code in codes.USABLE:
-            code, cause = refusal, reason
+            code = refusal
+            cause = reason
         if unit and unit != self.input_unit:
             text += " " + unit
         if code == codes.ABERRANT:

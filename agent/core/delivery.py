@@ -20,7 +20,8 @@ class DeliveryLog:
 
     def add(self, now_s: int, fault: str, ppb: "dict[str, float] | None") -> None:
         if fault:
-            self._fault, self._fault_s = fault, now_s
+            self._fault = fault
+            self._fault_s = now_s
         elif ppb is not None:
             self._reports = self._in_window(now_s)
             self._reports.append((now_s, ppb))
@@ -37,7 +38,8 @@ class DeliveryLog:
         if not reports or 2 * len(reports) < plateau["n_expected"]:
             return "the calibrator did not say what it delivered"
         means = {gas: round(sum(each[gas] for each in reports) / len(reports), 6) for gas in reports[0]}
-        plateau["target_ppb"], plateau["delivered_ppb"] = target, means
+        plateau["target_ppb"] = target
+        plateau["delivered_ppb"] = means
         for gas, ppb in means.items():
             wanted = target.get(gas, 0)
             if abs(ppb - wanted) > max(MOST_OFF_PPB, wanted * MOST_OFF_PERCENT / 100):

@@ -14,12 +14,15 @@ def unit_vector(angle_nano: int) -> tuple[int, int]:
     quadrant, rest_nano = divmod(angle_nano % FULL_TURN_NANO, FULL_TURN_NANO // 4)
     radians = rest_nano * 2 * _PI // FULL_TURN_NANO
     # Taylor's series: the terms go in turn to +cos, +sin, -cos and -sin.
-    sums, term, power = [0, 0, 0, 0], _ONE, 0
+    sums = [0, 0, 0, 0]
+    term = _ONE
+    power = 0
     while term:
         sums[power % 4] += term
         power += 1
         term = term * radians // (_ONE * power)
-    east, north = sums[1] - sums[3], sums[0] - sums[2]
+    east = sums[1] - sums[3]
+    north = sums[0] - sums[2]
     for _ in range(quadrant):
         east, north = north, -east
     return east, north

@@ -11,10 +11,12 @@ def interfere(one: "dict[str, Any]", other: "dict[str, Any]") -> bool:
     """Whether two plans share a channel, a relay, a calibrator or an analyser's own valves."""
     if any(channel in coded_channels(other) for channel in coded_channels(one)):
         return True
-    valve, other_valve = one["valve"], other["valve"]
+    valve = one["valve"]
+    other_valve = other["valve"]
     if not valve or not other_valve or valve["instrument"] != other_valve["instrument"]:
         return False
-    relays, other_relays = valve["relays"], other_valve["relays"]
+    relays = valve["relays"]
+    other_relays = other_valve["relays"]
     if relays and other_relays:
         return any(relay in other_relays for relay in relays)
     # Without relays, a plan works the instrument itself, which has one gas path.

@@ -25,16 +25,20 @@ class MovingMeans:
         lengths = sample.basis.settings.get("moving_mean")
         if not lengths or sample.code == codes.ABSENT:
             return sample
-        channel, time_s = sample.basis.channel, sample.time_s
+        channel = sample.basis.channel
+        time_s = sample.time_s
         heard_s, ambient_since_s, before = self._pasts.get(channel, (None, None, _UNKNOWN))
         if heard_s is None or not 0 <= time_s - heard_s <= lengths[1]:
-            ambient_since_s, before = None, _UNKNOWN
+            ambient_since_s = None
+            before = _UNKNOWN
         # A stored sample that was held says nothing against the air at its own time.
         if sample.code in _NOT_AMBIENT and not sample.cause.startswith(HELD):
-            ambient_since_s, before = None, (sample.code, _NOT_AMBIENT[sample.code])
+            ambient_since_s = None
+            before = (sample.code, _NOT_AMBIENT[sample.code])
         elif ambient_since_s is None:
             ambient_since_s = time_s
         self._pasts[channel] = time_s, ambient_since_s, before
         if sample.code in codes.USABLE and time_s - (ambient_since_s or 0) < lengths[0]:
-            sample.code, sample.cause = before[0], HELD + before[1]
+            sample.code = before[0]
+            sample.cause = HELD + before[1]
         return sample

@@ -42,7 +42,8 @@ class Trace:
         self._counts: dict[str, list[int]] = {}
 
     def add(self, channel: str, time_s: int, value_nano: int) -> None:
-        points, counts = self.points.setdefault(channel, []), self._counts.setdefault(channel, [0, 1])
+        points = self.points.setdefault(channel, [])
+        counts = self._counts.setdefault(channel, [0, 1])
         seen, stride = counts
         counts[0] += 1
         if seen % stride == 0:

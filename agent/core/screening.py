@@ -11,12 +11,14 @@ class Screen:
         self._unchanged: dict[str, tuple[int, int, int]] = {}
 
     def check(self, sample: Sample) -> Sample:
-        value_nano, settings = sample.value_nano, sample.basis.settings
+        value_nano = sample.value_nano
+        settings = sample.basis.settings
         if value_nano is None or sample.code not in codes.USABLE:
             return sample
         limits = settings.get("alarm_nano")
         if limits and not limits[0] <= value_nano <= limits[1]:
-            sample.code, sample.cause = codes.WARNING, "beyond its alarm limits"
+            sample.code = codes.WARNING
+            sample.cause = "beyond its alarm limits"
         frozen = settings.get("frozen")
         if frozen:
             last = self._unchanged.get(sample.basis.channel)
@@ -27,5 +29,6 @@ class Screen:
             self._unchanged[sample.basis.channel] = value_nano, sample.time_s, same_for_s
             if same_for_s >= frozen[0]:
                 # Some analysers show zero for anything below it, so a steady zero may well be right.
-                sample.code, sample.cause = frozen[1] if value_nano else codes.WARNING, "frozen value"
+                sample.code = frozen[1] if value_nano else codes.WARNING
+                sample.cause = "frozen value"
         return sample

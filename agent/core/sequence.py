@@ -130,7 +130,8 @@ class Run:
         self._enter(RECOVERING)
 
     def advance(self, now_s: int, time_s: int) -> None:
-        self._now_s, self._time_s = now_s, time_s
+        self._now_s = now_s
+        self._time_s = time_s
         if self.state == MEASURING:
             self._measure()
         elif self.state == PROMPTING and self.elapsed_s() >= self.plan["prompt_s"]:
@@ -156,8 +157,11 @@ class Run:
     def result(self) -> "dict[str, Any]":
         """The calibration document, without its evaluation."""
         result = {key: self.plan[key] for key in ("test", "standard", "channels")}
-        result["sequence"], result["failure"] = self.plan["name"], self.failure
-        result["start_s"], result["end_s"], result["plateaus"] = self.start_s, self._time_s, self.plateaus
+        result["sequence"] = self.plan["name"]
+        result["failure"] = self.failure
+        result["start_s"] = self.start_s
+        result["end_s"] = self._time_s
+        result["plateaus"] = self.plateaus
         result["trace"] = {
             name: [[time_s, self._in_unit(name, value_nano)] for time_s, value_nano in points]
             for name, points in self._trace.points.items()
@@ -166,7 +170,9 @@ class Run:
 
     def forget_samples(self) -> None:
         """Once the result is stored, for a board's small heap."""
-        self.plateaus, self._trace, self._window = [], Trace(1), Window(0)
+        self.plateaus = []
+        self._trace = Trace(1)
+        self._window = Window(0)
 
     def _enter(self, state: str) -> None:
         if state == SWITCHING and not self.plan["valve"]:
@@ -183,12 +189,15 @@ class Run:
                 from agent.core.delivery import DeliveryLog  # A board has no calibrator, and a small heap.
 
                 self._delivery = DeliveryLog(self.steps[self.index])
-        self.state, self.valve_failures = state, 0
-        self._entered_s, self.entered_time_s = self._now_s, self._time_s
+        self.state = state
+        self.valve_failures = 0
+        self._entered_s = self._now_s
+        self.entered_time_s = self._time_s
 
     def _measure(self) -> None:
         step = self.steps[self.index]
-        tolerances, stable = step["stable_nano"], None
+        tolerances = step["stable_nano"]
+        stable = None
         if tolerances:
             stable = self.elapsed_s() > step["min_s"] and self._window.is_stable(self._now_s, tolerances)
         may_end_early = stable and not (self._delivery and self._delivery.is_disturbed(self._now_s))
@@ -208,9 +217,11 @@ class Run:
     def _close_plateau(self, stable: bool | None) -> None:
         step = self.steps[self.index]
         plateau = {key: step[key] for key in ("gas", "role", "expected")}
-        plateau["start_s"], plateau["end_s"] = self.entered_time_s, self._time_s
+        plateau["start_s"] = self.entered_time_s
+        plateau["end_s"] = self._time_s
         plateau["measure_from_s"] = max(self.entered_time_s, self._time_s - step["measure_s"])
-        plateau["stable"], plateau["n_expected"] = stable, self._window.n_expected
+        plateau["stable"] = stable
+        plateau["n_expected"] = self._window.n_expected
         plateau["values"] = {
             name: [self._in_unit(name, value_nano) for value_nano in self._window.values(name, self._now_s)]
             for name in self.plan["channels"]

@@ -93,7 +93,8 @@ def _read_rows(
     table: CsvTable, positions: list[int], valid_range: tuple[float, float]
 ) -> tuple[dict[int, list[float | None]], list[str]]:
     """The values by line, and the dates as written. Dates are never parsed: a row is its own pairing."""
-    numbers, date_at = NumberReader(table.delimiter), date_column(table)
+    numbers = NumberReader(table.delimiter)
+    date_at = date_column(table)
     rows: dict[int, list[float | None]] = {}
     dates = []
     with closing(table.rows()) as lines:

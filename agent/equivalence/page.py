@@ -18,7 +18,8 @@ def equivalence_page(
 ) -> str:
     """With `pairs_alone`, each candidate has its own plots in place of those of their mean."""
     drawn = list(zip(wording.judged_alone(result), pairs_alone)) or [(("", result), pairs)]
-    shown, clouds = [], []
+    shown = []
+    clouds = []
     for (label, own), own_pairs in drawn:
         for name in dict.fromkeys(("none", own["correction_called_for"])):
             line = own["corrections"][name]
@@ -26,7 +27,8 @@ def equivalence_page(
             shown.append((label + caption, line))
             clouds.append([(x, (y - line["subtract"]) / line["divide_by"]) for x, y in own_pairs])
     ticks = _ticks([0, result["limit"], *(value for cloud in clouds for pair in cloud for value in pair)])
-    low, high = ticks[0], ticks[-1]
+    low = ticks[0]
+    high = ticks[-1]
 
     def px(value: float) -> float:
         return round(SIDE_PX * (value - low) / (high - low), 1)

@@ -258,7 +258,8 @@ def _no2_zero(subject: Subject, run: Result, is_judged: bool) -> list[Deviation]
     zeros = [deviation(run, name, ZERO) for name in subject.beside(run, "NOx", "NO")]
     if len(zeros) != 2 or zeros[0] is None or zeros[1] is None:
         return []
-    nox, no = zeros[0], zeros[1]
+    nox = zeros[0]
+    no = zeros[1]
     found, left = (
         None if one is None or other is None else one - other
         for one, other in ((nox.found, no.found), (nox.left, no.left))

@@ -103,7 +103,8 @@ class _Line:
     @classmethod
     def of(cls, interval: Interval, factor: float) -> "_Line":
         """An interval that has no closing check keeps its opening deviation."""
-        opening, closing = interval.opening, interval.closing
+        opening = interval.opening
+        closing = interval.closing
         first = opening.left[0].value * factor if opening and opening.left else 0.0
         if opening is None or closing is None or not interval.is_closed:
             return cls(0, 1, first, first)
@@ -261,7 +262,8 @@ def by_checks(
 
 def no2_beside(record: Record) -> float | None:
     """For a NOx record, the same analyser's NO2 in the NOx's unit."""
-    link, no2 = record.basis.companion, record.companion_value()
+    link = record.basis.companion
+    no2 = record.companion_value()
     return None if link is None or no2 is None else float(no2 * link["gain"])
 
 

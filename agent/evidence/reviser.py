@@ -105,7 +105,8 @@ class Reviser:
         """(what stands, what should) for each period of the range where they differ."""
         lost_until_s = store.get_meta(EVIDENCE_LOST_KEY)
         for revisions in store.records.periods(work.station, work.channel, work.after_s, work.until_s):
-            old, wanted = revisions[-1], self._wanted(revisions, evidence)
+            old = revisions[-1]
+            wanted = self._wanted(revisions, evidence)
             if says_the_same(old, wanted):
                 continue
             if self.place == "station" and would_forget_evidence(old, wanted, evidence, lost_until_s):

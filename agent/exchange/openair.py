@@ -83,7 +83,8 @@ def _units(source: Source, placed: list[Placed]) -> dict[str, str]:
 
 
 def _rows(station: list[Placed], columns: list[str], has_coordinates: bool) -> Iterator[list[Cell]]:
-    code, site = station[0][0].station, station[0][0].site
+    code = station[0][0].station
+    site = station[0][0].site
     coordinates = [None if each is None else Decimal(repr(each)) for each in (site.latitude, site.longitude)]
     cells = heapq.merge(*(_cells(*placed) for placed in station), key=itemgetter(0))
     for start_s, hour in groupby(cells, itemgetter(0)):

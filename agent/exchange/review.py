@@ -11,14 +11,18 @@ class ReviewedHours:
     """Of one channel. It remembers one day, so ask in the order of time."""
 
     def __init__(self, store: Store, station: str, channel: str, calendar: Calendar) -> None:
-        self._store, self._station, self._channel, self._calendar = store, station, channel, calendar
+        self._store = store
+        self._station = station
+        self._channel = channel
+        self._calendar = calendar
         self._day_s: int | None = None
         self._starts_s: set[int] = set()
 
     def __contains__(self, hour_start_s: int) -> bool:
         day_s = self._calendar.day_start_s(hour_start_s)
         if day_s != self._day_s:
-            self._day_s, self._starts_s = day_s, self._of_day(day_s)
+            self._starts_s = self._of_day(day_s)
+            self._day_s = day_s
         return hour_start_s in self._starts_s
 
     def _of_day(self, day_s: int) -> set[int]:

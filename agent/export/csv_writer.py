@@ -51,7 +51,9 @@ class _Style:
     """Only text can need quotes, so only text goes through the csv module, which looks at every character."""
 
     def __init__(self, delimiter: str, line_end: str, decimal_mark: str, time_pattern: str) -> None:
-        self.delimiter, self.line_end, self._decimal_mark = delimiter, line_end, decimal_mark
+        self.delimiter = delimiter
+        self.line_end = line_end
+        self._decimal_mark = decimal_mark
         self._formats = CellFormats(
             {
                 Decimal: decimal_text if decimal_mark == "." else self._number,

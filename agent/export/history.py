@@ -30,7 +30,9 @@ class History:
         self._calendar = calendar
         # A gap in a day is placed from that day's midnight, but an hour's U must not depend on the offset.
         self._in_utc = None if calendar == UTC_CALENDAR else History(store, station, channel, first_s)
-        self._store, self._station, self._channel = store, station, channel
+        self._store = store
+        self._station = station
+        self._channel = channel
         self._first_month = calendar.month_of(first_s)
         self._current_month = self._first_month
         self._months: dict[int, _Complete] = {}
@@ -51,7 +53,8 @@ class History:
         """Means come oldest first, so what a mean of this month cannot learn from is no longer needed."""
         if now == self._current_month:
             return
-        self._current_month, oldest = now, now - HISTORY_MONTHS - 1
+        self._current_month = now
+        oldest = now - HISTORY_MONTHS - 1
         self._months = {month: found for month, found in self._months.items() if month >= oldest}
         self._errors = {key: found for key, found in self._errors.items() if key[0] >= oldest}
         self._factors = {}
@@ -72,7 +75,8 @@ class History:
 
     def _read(self, month: int) -> _Complete:
         """Leaves out an hour whose settings changed within it, unless 75 % of it shares them."""
-        start_s, end_s = self._calendar.month_start_s(month), self._calendar.month_start_s(month + 1)
+        start_s = self._calendar.month_start_s(month)
+        end_s = self._calendar.month_start_s(month + 1)
         complete: _Complete = defaultdict(list)
         hours: dict[Quantity, list[Any]] = defaultdict(lambda: [None] * ((end_s - start_s) // HOUR_S))
         by_basis: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -85,8 +89,11 @@ class History:
             basis = self._store.records.basis(basis_id)
             if HOUR_S % basis.period_s:
                 continue
-            quantity, n_expected, fmul = Quantity.of(basis), HOUR_S // basis.period_s, basis.fmul
-            step, of_quantity = to_float(1, fmul), hours[quantity]
+            quantity = Quantity.of(basis)
+            n_expected = HOUR_S // basis.period_s
+            fmul = basis.fmul
+            step = to_float(1, fmul)
+            of_quantity = hours[quantity]
             whole = complete[quantity, "hour", n_expected]
             for hour, steps in by_hour.items():
                 if len(steps) == n_expected:

@@ -47,12 +47,12 @@ class ChannelMeans:
     ) -> None:
         self._supposing = supposing or {}
         self.calendar = calendar
-        self._store, self._station, self._channel = store, station, channel
+        self._store = store
+        self._station = station
+        self._channel = channel
         first_s, last_s = store.records.span(station, channel) or (0, 0)
-        self._from_s, self._to_s = (
-            max(from_s, first_s - 1),
-            min(to_s, max(last_s, int(time.time()) - GRACE_S)),
-        )
+        self._from_s = max(from_s, first_s - 1)
+        self._to_s = min(to_s, max(last_s, int(time.time()) - GRACE_S))
         self._last_hour_end_s = -(-last_s // HOUR_S) * HOUR_S
         self._first_hour_s = (first_s - 1) // HOUR_S * HOUR_S
         self._origin_s = self._from_s // HOUR_S * HOUR_S
@@ -82,7 +82,8 @@ class ChannelMeans:
 
     def _hours(self, start_s: int, end_s: int) -> list[Mean]:
         """Those between the channel's first record and its last."""
-        start_s, end_s = max(start_s, self._first_hour_s), min(end_s, self._last_hour_end_s)
+        start_s = max(start_s, self._first_hour_s)
+        end_s = min(end_s, self._last_hour_end_s)
         hours = []
         # Blocks count from the selection's first hour, so that a short selection reads nothing before it.
         for block_s in range(start_s - (start_s - self._origin_s) % BLOCK_S, end_s, BLOCK_S):
@@ -94,7 +95,8 @@ class ChannelMeans:
         return hours
 
     def _read_block(self, block_s: int) -> list[Mean]:
-        records, place = self._store.records, (self._station, self._channel)
+        records = self._store.records
+        place = (self._station, self._channel)
         start_s = max(block_s, self._first_hour_s)
         end_s = min(block_s + BLOCK_S, self._to_s // HOUR_S * HOUR_S, self._last_hour_end_s)
         by_hour: dict[int, list[Part]] = {}

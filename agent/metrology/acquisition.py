@@ -16,17 +16,17 @@ class Logger:
 
 
 def read_logger(table: Table, unit_per_test_unit: float) -> Logger | None:
-    certificate, tolerance = (
-        table.number("certificate_U", None, low=0),
-        table.number("tolerance", None, low=0),
-    )
+    certificate = table.number("certificate_U", None, low=0)
+    tolerance = table.number("tolerance", None, low=0)
     repeatability = table.number("repeatability", 0, low=0)
     if certificate is not None and tolerance is not None:
         raise table.error("", "give certificate_U or tolerance, not both")
     if certificate is not None:
-        trueness, note = certificate / 2, f"logger's certificate, U {certificate:g}"
+        trueness = certificate / 2
+        note = f"logger's certificate, U {certificate:g}"
     elif tolerance is not None:
-        trueness, note = tolerance / SQRT3, f"logger's tolerance {tolerance:g}"
+        trueness = tolerance / SQRT3
+        note = f"logger's tolerance {tolerance:g}"
     elif table.has("repeatability"):
         raise table.error("repeatability", "needs certificate_U or tolerance beside it")
     else:

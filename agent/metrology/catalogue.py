@@ -127,14 +127,16 @@ def _model_files(model: str | None, user_dir: Path | None) -> list[Table]:
     """The shipped file, then the user's. The user's is not cached, since it can be edited."""
     if model is None:
         return []
-    shipped, own = _shipped_paths().get(model.lower()), _paths_in(user_dir).get(model.lower())
+    shipped = _shipped_paths().get(model.lower())
+    own = _paths_in(user_dir).get(model.lower())
     return ([_read_shipped(shipped)] if shipped else []) + ([_read(own)] if own else [])
 
 
 @cache
 def _criteria(gas: str) -> Analyser:
     file = _read(_SHIPPED / "criteria" / f"{gas.lower()}.toml")
-    reference, certified_range = file.text("reference"), file.positive("certified_range")
+    reference = file.text("reference")
+    certified_range = file.positive("certified_range")
     table = file.table("figures")
     figures = {key: _figure(table, key, certified_range, EN_CRITERION, reference) for key in table.data}
     ct = figures["repeatability_level"].value
@@ -198,7 +200,8 @@ def _interferent(table: Table, name: str, standard: Interferent, source: str, re
     if entry.has("value"):
         at_zero = at_test = entry.number("value")
     else:
-        at_zero, at_test = entry.number("at_zero"), entry.number("at_test")
+        at_zero = entry.number("at_zero")
+        at_test = entry.number("at_test")
     return Interferent(
         entry.positive("test_level", standard.test_level),
         at_zero,

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from agent.core.budget import COVERAGE_FACTOR
 
-COMPLETE, LEARNT, ISO_11222 = "complete", "learnt", "ISO 11222"
+COMPLETE = "complete"
+LEARNT = "learnt"
+ISO_11222 = "ISO 11222"
 # The complete periods that a history must hold.
 MIN_PERIODS = {"hour": 200, "8h": 200, "day": 20}
 TRIALS_PER_MONTH = 120

@@ -11,9 +11,11 @@ from userfiles.settings import Table
 GASES = ("CO", "NOx", "SO2", "TOC", "HCl", "HF", "O2")
 NOX_METHODS = ("converter", "separate", "no-alone")
 # §2.2, as multiples of the test concentration.
-LOWEST_RATIO, HIGHEST_RATIO = 0.5, 3
+LOWEST_RATIO = 0.5
+HIGHEST_RATIO = 3
 # §5.1 and §5.2.
-CONVERTER_DRIFT_PERCENT, CONVERTER_REPEATABILITY_PERCENT = 5, 3
+CONVERTER_DRIFT_PERCENT = 5
+CONVERTER_REPEATABILITY_PERCENT = 3
 NO2_ALLOWANCE_PERCENT = 5
 
 
@@ -45,7 +47,8 @@ class Emission:
         """The limit values that meet the requirement (§2.2). Relative U never rises with the value."""
         if not self.meets_requirement(self.ceiling):
             return None
-        low, high = 0.0, self.ceiling
+        low = 0.0
+        high = self.ceiling
         for _ in range(60):
             middle = (low + high) / 2
             low, high = (low, middle) if self.meets_requirement(middle) else (middle, high)
@@ -87,9 +90,11 @@ def read_emission(table: Table, pollutant: str) -> Emission:
 def _analyser(table: Table, pollutant: str) -> tuple[list[Term], float]:
     """Equations 1 to 9, and the ceiling."""
     test = table.number("test_concentration", low=1e-6)
-    linearity, per_k = table.number("linearity"), table.number("temperature_coefficient")
+    linearity = table.number("linearity")
+    per_k = table.number("temperature_coefficient")
     low_k, high_k = table.interval("temperature_range", (-15, 15))
-    zero, span = table.number("zero_drift"), table.number("span_drift")
+    zero = table.number("zero_drift")
+    span = table.number("span_drift")
     at_test = {
         "ambient_temperature": (per_k * _spread(low_k, high_k), f"{per_k:g}/K, {low_k:g} to {high_k:g} K"),
         "drift_zero": (zero / SQRT3, f"{zero:g}"),
@@ -123,7 +128,8 @@ def _spread(low: float, high: float) -> float:
 def _influence(table: Table) -> float:
     """Equation 4, with the effect's sign."""
     low = table.number("min", low=0)
-    high, in_gas = table.number("max", low=low), table.number("calibration", 0, low=0)
+    high = table.number("max", low=low)
+    in_gas = table.number("calibration", 0, low=0)
     return table.number("effect") / table.number("test", low=1e-6) * _spread(low - in_gas, high - in_gas)
 
 

@@ -91,7 +91,8 @@ def orthogonal_fit(pairs: Sequence[Pair]) -> Fit:
         raise DegenerateData(
             f"a line and its scatter need 3 days with a reference and a candidate; found {n}"
         )
-    mean_x, mean_y = fmean(x for x, _ in pairs), fmean(y for _, y in pairs)
+    mean_x = fmean(x for x, _ in pairs)
+    mean_y = fmean(y for _, y in pairs)
     sxx = math.fsum((x - mean_x) ** 2 for x, _ in pairs)
     syy = math.fsum((y - mean_y) ** 2 for _, y in pairs)
     sxy = math.fsum((x - mean_x) * (y - mean_y) for x, y in pairs)
@@ -142,11 +143,14 @@ def _comparison(
         raise DegenerateData(f"the slope is {fit.b:.3g}; give both methods in µg/m³, and check the columns")
     between = {"reference": _between([day.reference for day in days], "reference")}
     if u_reference is not None:
-        u_x, u_from = u_reference, "given"
+        u_x = u_reference
+        u_from = "given"
     elif between["reference"]:
-        u_x, u_from = between["reference"]["u"], "measured"
+        u_x = between["reference"]["u"]
+        u_from = "measured"
     else:
-        u_x, u_from = DEFAULT_U_REFERENCE_UG_M3, "default"
+        u_x = DEFAULT_U_REFERENCE_UG_M3
+        u_from = "default"
     level = LIMIT_UG_M3[pollutant] if limit is None else limit
     corrections = {name: _at_limit(pairs, fit, name, level, u_x) for name in _CORRECTIONS}
 
@@ -227,7 +231,8 @@ def _between(rows: list[tuple[float | None, ...]], side: str, divide_by: float =
     pairs = [(first, second) for first, second in rows if first is not None and second is not None]
     if not pairs:
         raise DegenerateData(f"the two {side} instruments never ran on the same day; give them as one column")
-    u, largest = u_between(pairs), MAX_U_BETWEEN_UG_M3[side]
+    u = u_between(pairs)
+    largest = MAX_U_BETWEEN_UG_M3[side]
     judged = max(u, u / divide_by)
     return {"n": len(pairs), "u": u, "u_judged": judged, "max": largest, "passed": judged <= largest + _NOISE}
 
@@ -235,7 +240,8 @@ def _between(rows: list[tuple[float | None, ...]], side: str, divide_by: float =
 def _at_limit(pairs: Sequence[Pair], fit: Fit, correction: str, limit: float, u_x: float) -> dict[str, Any]:
     """Equations 73 and 75 on the corrected values, plus the uncertainty of the correction itself (GDE)."""
     intercept, slope = _CORRECTIONS[correction]
-    subtract, divide_by = fit.a if intercept else 0.0, fit.b if slope else 1.0
+    subtract = fit.a if intercept else 0.0
+    divide_by = fit.b if slope else 1.0
     refit = orthogonal_fit([(x, (y - subtract) / divide_by) for x, y in pairs])
     u_random = math.sqrt(max(refit.rss / (refit.n - 2) - u_x**2, 0))
     bias = refit.a + (refit.b - 1) * limit

@@ -121,15 +121,19 @@ def _percent_term(name: str, figures: Figures) -> Term:
 
 def _calibration_terms(settings: Recipe, figures: Figures) -> list[Term]:
     """A two-point adjustment weighs the zero by 1 − C/Cs and the span by C/Cs (calibration chain, §6.4)."""
-    unit, span = settings.test_unit, figures["span_gas_concentration"].value
+    unit = settings.test_unit
+    span = figures["span_gas_concentration"].value
     zero_gas = figures["zero_gas_tolerance"]
-    at_zero, at_level = figures["repeatability_zero"], figures["repeatability_span"]
+    at_zero = figures["repeatability_zero"]
+    at_level = figures["repeatability_span"]
     level = figures["repeatability_level"].value
-    s_zero, s_slope = max(at_zero.value, quantisation(settings.resolution)), at_level.value / level
+    s_zero = max(at_zero.value, quantisation(settings.resolution))
+    s_slope = at_level.value / level
     s_span = max(s_zero, s_slope * span)
     u_zero = zero_gas.value / SQRT3
     source = weakest(at_zero.source, at_level.source)
-    zero_note, span_note = f"s at zero {_cite(at_zero, unit)}", f"s at {level:g} {_cite(at_level, unit)}"
+    zero_note = f"s at zero {_cite(at_zero, unit)}"
+    span_note = f"s at {level:g} {_cite(at_level, unit)}"
     return [
         term("zero_gas", [(u_zero, -u_zero / span)], zero_gas.source, f"within {_cite(zero_gas, unit)}"),
         _span_gas_term(figures, unit),
@@ -140,7 +144,8 @@ def _calibration_terms(settings: Recipe, figures: Figures) -> list[Term]:
 
 
 def _span_gas_term(figures: Figures, unit: str) -> Term:
-    expanded, drift = figures["span_gas_U_percent"], figures["span_gas_drift_percent"]
+    expanded = figures["span_gas_U_percent"]
+    drift = figures["span_gas_drift_percent"]
     lines = [(0.0, expanded.value / 100 / 2)]
     note = f"{_cite(figures['span_gas_concentration'], unit)}, U {_cite(expanded, '%')}"
     if drift.value:
@@ -199,6 +204,7 @@ def _drift_terms(settings: Recipe, figures: Figures) -> list[Term]:
 
 
 def _converter_term(figures: Figures) -> Term:
-    u, efficiency = figures["converter_u_percent"], figures["converter_efficiency_percent"]
+    u = figures["converter_u_percent"]
+    efficiency = figures["converter_efficiency_percent"]
     note = f"efficiency {_cite(efficiency, '%')}, u {_cite(u, '%')}"
     return term("converter", [(0, u.value / efficiency.value)], u.source, note)

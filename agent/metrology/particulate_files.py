@@ -50,15 +50,14 @@ def assess_monitor(table: Table, method: str) -> dict[str, Any]:
 
 def assess_adjusted(table: Table) -> dict[str, Any]:
     """Ready for JSON: the adjusted day, and under `hours` each hour's steps."""
-    teom, fdms = (
-        read_monitor(table.table("teom_figures"), "teom"),
-        read_monitor(table.table("fdms_figures"), "fdms"),
-    )
+    teom = read_monitor(table.table("teom_figures"), "teom")
+    fdms = read_monitor(table.table("fdms_figures"), "fdms")
     site = _series(table, "teom", _hours(table, "teom"), teom)
     references = [_reference(each, len(site), fdms, teom) for each in table.table_list("references")]
     if not references:
         raise table.error("references", "at least one [[references]] table is required")
-    hours, rows = [], []
+    hours = []
+    rows = []
     for hour, differences in zip(site, zip(*references)):
         value, terms = adjusted.adjust(hour, differences)
         hours.append((value, terms))
@@ -71,7 +70,8 @@ def assess_adjusted(table: Table) -> dict[str, Any]:
 
 
 def _hours(table: Table, key: str) -> list[float]:
-    values, fewest = _concentrations(table, key), 24 * MIN_CAPTURE_PERCENT // 100
+    values = _concentrations(table, key)
+    fewest = 24 * MIN_CAPTURE_PERCENT // 100
     if not fewest <= len(values) <= 24:
         raise table.error(key, f"a day needs {fewest} to 24 hourly values, not {len(values)}")
     return values
@@ -101,14 +101,16 @@ def _series(table: Table, key: str, values: list[float], monitor: Monitor) -> li
 
 
 def _reference(table: Table, n_hours: int, fdms: Monitor, teom: Monitor) -> list[adjusted.Difference]:
-    needed, series = adjusted.WINDOWS + _QUARTERS * (n_hours - 1), []
+    needed = adjusted.WINDOWS + _QUARTERS * (n_hours - 1)
+    series = []
     for key, monitor in (("fdms", fdms), ("teom", teom)):
         values = _concentrations(table, key)
         if len(values) != needed:
             cause = f"{n_hours} hours need {needed} hourly means, one every quarter-hour, not {len(values)}"
             raise table.error(key, cause)
         series.append(_series(table, key, values, monitor))
-    pairs, covariances = list(zip(*series)), read_covariances(table) or adjusted.Covariances()
+    pairs = list(zip(*series))
+    covariances = read_covariances(table) or adjusted.Covariances()
     windows = (pairs[first : first + adjusted.WINDOWS] for first in range(0, _QUARTERS * n_hours, _QUARTERS))
     # Eq. 50 takes the day's systematic terms at the mean of its own hours, not of the smoothed ones.
     smoothed = [
@@ -133,11 +135,13 @@ def read_covariances(table: Table) -> adjusted.Covariances | None:
 
 def _day(hours: Sequence[tuple[float, list[Term]]]) -> dict[str, Any]:
     """Through the same means as a channel's, so the hours are not rounded but to the micro-unit."""
-    quantity, parts = Quantity("PM", _UNIT, False), []
+    quantity = Quantity("PM", _UNIT, False)
+    parts = []
     for number, (value, terms) in enumerate(hours):
         steps = int(Decimal(value).scaleb(-_FMUL).to_integral_value(ROUND_HALF_UP))
         part = Mean("hour", number * HOUR_S, (number + 1) * HOUR_S, quantity, _FMUL, steps, codes.VALID, 1, 1)
-        part.layout, part.terms = layout_of(terms), tuple(budget.evaluate(terms, value).values())
+        part.layout = layout_of(terms)
+        part.terms = tuple(budget.evaluate(terms, value).values())
         parts.append(part)
     day = average("day", 0, DAY_S, parts, lambda *_: None)
     coverage = {"name": "coverage", "source": "ISO 11222", "note": f"{day.n} hours of 24"}

@@ -54,7 +54,8 @@ class Site:
 
 def water_umol_mol(relative_humidity_percent: float) -> float:
     """At 293 K and 101,325 Pa (LCSQA 2011 guide to time means, annex 2)."""
-    saturation_pa, enhancement = 2349, 1.00445
+    saturation_pa = 2349
+    enhancement = 1.00445
     return relative_humidity_percent / 100 * saturation_pa * enhancement / 101_325 * 1e6
 
 

@@ -38,7 +38,8 @@ def read_standard(name: str, table: Table) -> Standard:
 
 def expiry_warning(standard: Standard, time_s: float) -> str:
     """What to say of a standard that has expired or soon will, else "". `expires` is its last UTC day."""
-    name, expires = standard["name"], standard["expires"]
+    name = standard["name"]
+    expires = standard["expires"]
     if expires is None:
         return ""
     days_left = (date.fromisoformat(expires) - datetime.fromtimestamp(time_s, UTC).date()).days

@@ -209,7 +209,8 @@ def _combine_terms(mean: Mean, used: list[Mean], rows: list[Sequence[float]]) ->
         layout = _shared(tuple(dict.fromkeys(key for own in dict.fromkeys(layouts) for key in own)))
         tables = (dict(zip(part.layout, part.terms)) for part in used)
         rows = [[table.get(key, 0.0) for key in layout] for table in tables]
-    mean.layout, mean.terms = layout, _Combined(mean.period, layout, rows)
+    mean.layout = layout
+    mean.terms = _Combined(mean.period, layout, rows)
 
 
 class _Combined(Sequence[float]):
@@ -218,12 +219,16 @@ class _Combined(Sequence[float]):
     __slots__ = ("_period", "_layout", "_rows", "_terms")
 
     def __init__(self, period: str, layout: Layout, rows: list[Sequence[float]]) -> None:
-        self._period, self._layout, self._rows = period, layout, rows
+        self._period = period
+        self._layout = layout
+        self._rows = rows
         self._terms: tuple[float, ...] = ()
 
     def _computed(self) -> tuple[float, ...]:
         if not self._terms:
-            period, n, hypot = self._period, len(self._rows), math.hypot
+            period = self._period
+            n = len(self._rows)
+            hypot = math.hypot
             columns = zip(self._layout, zip(*self._rows))
             self._terms = tuple([(hypot(*us) if period in key[1] else sum(us)) / n for key, us in columns])
             # Or a kept mean would keep every hour and record that it was made from.
@@ -267,9 +272,11 @@ def _add_coverage(mean: Mean, used: list[Mean], learner: Learner) -> None:
         missing = [place for place in range(mean.n_expected) if place not in present]
         factor = learner(mean, coverage.Gap.at(missing, mean.n_expected))
     if factor is None:
-        own, mean.coverage_method = coverage.iso_11222(values, mean.n_expected), coverage.ISO_11222
+        own = coverage.iso_11222(values, mean.n_expected)
+        mean.coverage_method = coverage.ISO_11222
     else:
-        own, mean.coverage_method = factor * coverage.scale(values, 10.0**mean.fmul), coverage.LEARNT
+        own = factor * coverage.scale(values, 10.0**mean.fmul)
+        mean.coverage_method = coverage.LEARNT
     mean.u_coverage = math.hypot(own, inherited)
 
 

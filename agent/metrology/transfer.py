@@ -42,7 +42,8 @@ LABELS = {
 }
 SERIES = ("verifications", "readings")
 _MAY_BE_ZERO = ("s_reference", "s_readings", "s_zero", "zero_mpe")
-_SMALLEST, _LARGEST = 1e-6, 1e9
+_SMALLEST = 1e-6
+_LARGEST = 1e9
 
 
 def read_inputs(table: Table, complete: bool = True) -> Inputs:
@@ -83,7 +84,8 @@ def repeatability_limit(s: float, resolution: float) -> Fraction:
 
 def acceptance_tests(inputs: Inputs) -> list[dict[str, Any]]:
     """The tests of §5.2.2 and §5.2.3 that the readings so far allow, in the order in which they are made."""
-    reference, readings = exact(inputs["reference"]), [exact(each) for each in inputs["readings"]]
+    reference = exact(inputs["reference"])
+    readings = [exact(each) for each in inputs["readings"]]
     limit = repeatability_limit(inputs["s_reference"], inputs["resolution"])
     verifications = [
         _test(name, exact(reading) - reference, limit)
@@ -114,7 +116,8 @@ def transfer_terms(inputs: Inputs) -> list[Term]:
     reference = inputs["reference"]
     floor = quantisation(inputs["resolution"])  # §6.3.3
     s_reference, s_readings, s_zero = (max(inputs[k], floor) for k in ("s_reference", "s_readings", "s_zero"))
-    u_reference, u_zero = inputs["reference_U"] / COVERAGE_FACTOR, inputs["zero_mpe"] / SQRT3
+    u_reference = inputs["reference_U"] / COVERAGE_FACTOR
+    u_zero = inputs["zero_mpe"] / SQRT3
     return [
         term("reference", [(0, u_reference / reference)], SETTING, f"U {inputs['reference_U']:g}, k = 2"),
         term("zero gas", [(u_zero, -u_zero / reference)], SETTING, f"±{inputs['zero_mpe']:g}, uniform"),

@@ -21,8 +21,10 @@ MAX_ABANDONED = 3
 class _Attempt(threading.Thread):
     def __init__(self, sender: Sender, message: Message, batch: Batch, started_s: int) -> None:
         super().__init__(name="notification", daemon=True)
-        self._sender, self._message = sender, message
-        self.batch, self.started_s = batch, started_s
+        self._sender = sender
+        self._message = message
+        self.batch = batch
+        self.started_s = started_s
         self.failure = "the server did not finish its answer in time"
 
     def run(self) -> None:
@@ -33,7 +35,9 @@ class Courier:
     """Only `wait` waits for the server: each attempt has a thread, which does not touch the queue."""
 
     def __init__(self, destination: Destination, sender: Sender, queue: Queue) -> None:
-        self.destination, self.sender, self._queue = destination, sender, queue
+        self.destination = destination
+        self.sender = sender
+        self._queue = queue
         self._attempt: _Attempt | None = None
         self._abandoned: list[_Attempt] = []
 
@@ -52,10 +56,12 @@ class Courier:
 
     def settle(self, now_s: int) -> int:
         """Notes the outcome of an attempt that is over. If it failed, returns the failures in a row."""
-        attempt, name = self._attempt, self.destination.name
+        attempt = self._attempt
+        name = self.destination.name
         if attempt is None or (attempt.is_alive() and abs(now_s - attempt.started_s) < GIVE_UP_AFTER_S):
             return 0
-        failure, failures = attempt.failure, 0
+        failure = attempt.failure
+        failures = 0
         with self._queue.transaction():
             if failure:
                 failures = self._queue.note_failure(name, now_s)

@@ -34,7 +34,8 @@ class Notifier:
     """A context manager, whose `step` is called often. Leaving waits for the messages on their way."""
 
     def __init__(self, site: Site, now_s: Callable[[], float] = time.time) -> None:
-        self._site, self._now_s = site, now_s
+        self._site = site
+        self._now_s = now_s
         self._couriers: dict[str, Courier] = {}
         self._looked_s: int | None = None
         self._started_s = int(now_s())
@@ -65,8 +66,10 @@ class Notifier:
             name = destination.name
             # One that stays keeps the message that it has on its way.
             couriers[name] = self._couriers.get(name) or Courier(destination, senders[name], self._queue)
-            couriers[name].destination, couriers[name].sender = destination, senders[name]
-        self._site, self._couriers = site, couriers
+            couriers[name].destination = destination
+            couriers[name].sender = senders[name]
+        self._site = site
+        self._couriers = couriers
         self._watch = Watch(site, self._queue, self._started_s)
         self._thresholds = ThresholdAlarms(site)
 

@@ -50,7 +50,8 @@ class ThresholdAlarms:
             stations = [station for station in stations if station in changed]
         for station in stations:
             self._judge_station(store, station, now_s)
-        self._last_record_id, self._judged_hour = newest_id, now_s // HOUR_S
+        self._last_record_id = newest_id
+        self._judged_hour = now_s // HOUR_S
 
     def _judge_station(self, store: Store, station: str, now_s: int) -> None:
         wanted: dict[str, str] = {}

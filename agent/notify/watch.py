@@ -43,7 +43,9 @@ class Watch:
     """Use it inside a snapshot of the store and a transaction of the queue."""
 
     def __init__(self, site: Site, queue: Queue, started_s: int) -> None:
-        self._site, self._queue, self._started_s = site, queue, started_s
+        self._site = site
+        self._queue = queue
+        self._started_s = started_s
         self._stations = set(site.stations)
         self._compared_s: int | None = None
 
@@ -69,7 +71,8 @@ class Watch:
         # While entries remain to be read, the alarms that stand are ahead of what is known.
         if self._place() == _last_place(store):
             if self._compared_s is None or abs(now_s - self._compared_s) >= COMPARE_ALL_EVERY_S:
-                self._compared_s, changed = now_s, self._stations
+                self._compared_s = now_s
+                changed = self._stations
             for station in sorted(changed):
                 notices += self._compare(store, station, now_s)
         notices += self._silence(store, now_s, may_raise=abs(now_s - self._started_s) >= START_GRACE_S)

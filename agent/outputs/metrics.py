@@ -21,7 +21,8 @@ def write_metrics(
     file: Path, station: str, channels: Iterable[str], store: Store, now_s: Callable[[], float] = time.time
 ) -> None:
     state = read_snapshot(store.path.parent)
-    links, uplink = state.get("instruments", {}).items(), state.get("uplink") or {}
+    links = state.get("instruments", {}).items()
+    uplink = state.get("uplink") or {}
     newest = [store.records.newest(station, name, int(now_s())) for name in channels]
     records = [({"channel": r.basis.channel, "unit": r.basis.unit}, r) for r in newest if r]
     usable = [(labels, record) for labels, record in records if record.code in codes.USABLE]

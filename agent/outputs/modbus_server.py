@@ -56,7 +56,10 @@ class ModbusServer:
         samples: Mapping[str, Sample],
         now_s: Callable[[], float],
     ) -> None:
-        self._settings, self._records, self._samples, self._now_s = settings, records, samples, now_s
+        self._settings = settings
+        self._records = records
+        self._samples = samples
+        self._now_s = now_s
         self._started: Future[None] = Future()
         self._stopped: Future[None] = Future()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), name="modbus", daemon=True)

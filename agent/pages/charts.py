@@ -6,9 +6,14 @@ from collections.abc import Sequence
 from html import escape
 from itertools import groupby
 
-WIDTH, HEIGHT = 860, 226
-LEFT, RIGHT_MARGIN, TOP, BOTTOM = 48, 16, 24, 204
-_PX_PER_TIME_TICK, PX_PER_CHARACTER = 95, 7
+WIDTH = 860
+HEIGHT = 226
+LEFT = 48
+RIGHT_MARGIN = 16
+TOP = 24
+BOTTOM = 204
+_PX_PER_TIME_TICK = 95
+PX_PER_CHARACTER = 7
 _TIME_STEPS_S = [60, 300, 900, 3600, 10800, 21600, 43200, 86400, 172800, 604800, 1209600]
 
 # (time_s, value or None for a gap, U or None)
@@ -33,10 +38,13 @@ def round_step(rough: float) -> float:
 
 class Scale:
     def __init__(self, values: Sequence[float], first_px: int, last_px: int, margin: float = 0.05) -> None:
-        low, high = min(values, default=0), max(values, default=1)
+        low = min(values, default=0)
+        high = max(values, default=1)
         pad = (high - low) * margin if high > low else 1
-        self.low, self.high = low - pad if low else 0, high + pad
-        self.first_px, self.last_px = first_px, last_px
+        self.low = low - pad if low else 0
+        self.high = high + pad
+        self.first_px = first_px
+        self.last_px = last_px
         self._px_per_unit = (last_px - first_px) / (self.high - self.low)
 
     def __call__(self, value: float) -> float:
@@ -89,7 +97,8 @@ def time_series(
     parts = []
     for style, stretches in (("shade", shaded), ("warned", warned)):
         for from_s, to_s, name in stretches:
-            first, last = max(x(from_s), LEFT), min(x(to_s), right)
+            first = max(x(from_s), LEFT)
+            last = min(x(to_s), right)
             if last >= first:
                 place = f'x="{first}" y="{TOP}" width="{max(last - first, 1):g}" height="{BOTTOM - TOP}"'
                 parts.append(f'<rect class="{style}" {place}><title>{escape(name)}</title></rect>')
@@ -116,10 +125,8 @@ def time_series(
 
 def sparkline(points: Sequence[Point], label: str, from_zero: bool = True) -> Svg:
     """The same trace, small and without axes."""
-    x, y = (
-        Scale([point[0] for point in points], 1, 259, margin=0),
-        Scale([*([0] if from_zero else []), *ends_of(points)], 47, 1),
-    )
+    x = Scale([point[0] for point in points], 1, 259, margin=0)
+    y = Scale([*([0] if from_zero else []), *ends_of(points)], 47, 1)
     return svg_of(
         [line_between("grid", 0, y(0), 260, y(0)), trace(points, x, y)], label, 'viewBox="0 0 260 48"'
     )
@@ -130,7 +137,8 @@ def ends_of(points: Sequence[Point]) -> list[float]:
 
 
 def trace(points: Sequence[Point], x: Scale, y: Scale) -> str:
-    line, joined = [], False
+    line = []
+    joined = False
     # Each band is a run of (column, lowest, highest) that no gap breaks.
     bands: list[list[tuple[int, float, float]]] = [[]]
     for column, grouped in groupby(points, lambda point: round(x(point[0]))):

@@ -10,8 +10,10 @@ def same_place(value: str | None, expanded: str | None) -> tuple[str | None, str
     """
     if value is None or not expanded:
         return value, None
-    (digits, exponent), (u_digits, u_exponent) = parse_decimal(value), parse_decimal(expanded)
+    (digits, exponent) = parse_decimal(value)
+    (u_digits, u_exponent) = parse_decimal(expanded)
     place = max(exponent, u_exponent)
-    step, u_step = 10 ** (place - exponent), 10 ** (place - u_exponent)
+    step = 10 ** (place - exponent)
+    u_step = 10 ** (place - u_exponent)
     size = (2 * abs(digits) + step) // (2 * step)
     return format_decimal(-size if digits < 0 else size, place), format_decimal(-(-u_digits // u_step), place)

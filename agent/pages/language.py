@@ -63,7 +63,8 @@ def _format_moment(moment: Moment, layout: str) -> str:
     return time.strftime(layout, time.gmtime(time_s))
 
 
-ENGLISH, FRENCH = Language("en", "."), Language("fr", ",", "%d/%m/%Y")
+ENGLISH = Language("en", ".")
+FRENCH = Language("fr", ",", "%d/%m/%Y")
 LANGUAGES = {each.code: each for each in (ENGLISH, FRENCH)}
 
 

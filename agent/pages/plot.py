@@ -9,8 +9,12 @@ from agent.pages import charts
 from agent.pages.charts import Point, Scale, Svg, line_between, text_at
 from agent.pages.language import Language
 
-LEFT, RIGHT_MARGIN, TOP = 48, 12, 24
-_LANE_PX, _LABELS_PX, _SYMBOL_PX = 20, 22, 5
+LEFT = 48
+RIGHT_MARGIN = 12
+TOP = 24
+_LANE_PX = 20
+_LABELS_PX = 22
+_SYMBOL_PX = 5
 # Limits and unusable values further out than this many times the data's range would flatten the data.
 _REACH = 2.5
 # Each kind of mark has a shape of its own, drawn from its centre.
@@ -72,7 +76,8 @@ class Panel:
 
 
 def draw(panel: Panel, width: int, height: int, language: Language) -> Svg:
-    right, bottom = width - RIGHT_MARGIN, height - _LABELS_PX - (_LANE_PX if panel.marks else 0)
+    right = width - RIGHT_MARGIN
+    bottom = height - _LABELS_PX - (_LANE_PX if panel.marks else 0)
     x = Scale([panel.from_s, panel.to_s], LEFT, right, margin=0)
     y = Scale(_extent(panel), bottom, TOP)
     parts = [*_shades(panel.curves[0], x, bottom, language), *_axes(panel.unit, x, y, height, language)]
@@ -101,7 +106,8 @@ def _extent(panel: Panel) -> list[float]:
     held = [*(usable or others), *([0] if panel.from_zero else [])]
     if not held:
         return []
-    low, high = min(held), max(held)
+    low = min(held)
+    high = max(held)
     reach = _REACH * (high - low)
     wanted = (*others, *(level.value for level in panel.levels))
     return [low, high, *(value for value in wanted if high - reach <= value <= low + reach)]
@@ -110,7 +116,8 @@ def _extent(panel: Panel) -> list[float]:
 def _shades(curve: Curve, x: Scale, bottom: int, language: Language) -> list[str]:
     parts = []
     for from_s, to_s, code in curve.coded:
-        first, last = max(x(from_s), x.first_px), min(x(to_s), x.last_px)
+        first = max(x(from_s), x.first_px)
+        last = min(x(to_s), x.last_px)
         style = "warned" if code in codes.USABLE else "voided" if code == codes.INVALIDATED else "shade"
         size = f'width="{max(last - first, 1):g}" height="{bottom - TOP}"'
         parts.append(f'<rect class="{style}" x="{first}" y="{TOP}" {size}/>')
@@ -142,7 +149,8 @@ def _curve(curve: Curve, x: Scale, y: Scale) -> str:
         symbols = {}
         for time_s, value in values:
             shape = "above" if value > y.high else "below" if value < y.low else kind
-            left, top = x(time_s), y(min(max(value, y.low), y.high))
+            left = x(time_s)
+            top = y(min(max(value, y.low), y.high))
             symbols[left // _SYMBOL_PX, top // _SYMBOL_PX, shape] = f"M{left} {top}{SHAPES[shape]}"
         if symbols:
             parts.append(f'<path class="symbol {kind}" d="{"".join(symbols.values())}"/>')

@@ -33,7 +33,8 @@ class Tokens:
 
     def read_again(self) -> list[str]:
         """Returns warnings. A deleted file takes its token back; one that cannot be used changes nothing."""
-        tokens, warnings = dict(self._tokens), []
+        tokens = dict(self._tokens)
+        warnings = []
         for station, path in self._files.items():
             try:
                 tokens[station] = read_token(path)

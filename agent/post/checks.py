@@ -202,7 +202,8 @@ def checked_basis(digest: str, text: str) -> Basis:
     emission = settings.get("emission")
     if "emission" in settings and (type(emission) is not dict or _wrong_key(emission, _EMISSION)):
         raise WireError("the basis's emission is not one that this post accepts")
-    companion, shape = settings.get("companion"), _OXYGEN if emission else _COMPANION
+    companion = settings.get("companion")
+    shape = _OXYGEN if emission else _COMPANION
     if companion is not None and (type(companion) is not dict or _wrong_key(companion, shape)):
         raise WireError("the basis's companion is not one that this post accepts")
     basis = basis_from_text(text)
@@ -226,6 +227,7 @@ def check_record(record: Record) -> None:
     if bool(uncertainties) != (record.expanded is not None):
         raise WireError("U must be given when there is a value and a budget, and only then")
     if record.expanded is not None:
-        stated, recomputed = to_float(*record.expanded), to_float(*budget.expand(uncertainties.values()))
+        stated = to_float(*record.expanded)
+        recomputed = to_float(*budget.expand(uncertainties.values()))
         if abs(stated - recomputed) > U_TOLERANCE * max(stated, recomputed):
             raise WireError("U does not follow from the basis")

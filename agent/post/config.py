@@ -51,7 +51,8 @@ def load_post(path: Path) -> PostConfig:
 def read_post(top: Table) -> PostConfig:
     post = top.table("post", required=True)
     host, port = read_listen(post, "127.0.0.1:8700")
-    cert_file, key_file = post.path("cert_file", None), post.path("key_file", None)
+    cert_file = post.path("cert_file", None)
+    key_file = post.path("key_file", None)
     allow_plain_text = post.flag("allow_plain_text", False)
     data_dir = post.path("data_dir", "post-data")
     stations = {

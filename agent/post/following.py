@@ -25,7 +25,8 @@ class Follower:
     """Create it before the post reads its files, so that no change falls between the two."""
 
     def __init__(self, path: Path, monotonic_s: Callable[[], float] = time.monotonic) -> None:
-        self._path, self._monotonic_s = path, monotonic_s
+        self._path = path
+        self._monotonic_s = monotonic_s
         self._parsed: bytes | None = None
         self._named: set[Path] = set()
         self._in_use: set[Path] = set()
@@ -38,7 +39,8 @@ class Follower:
         if self._monotonic_s() < self._next_look_s:
             return
         self._next_look_s = self._monotonic_s() + LOOK_EVERY_S
-        before, self._seen = self._seen, self._contents()
+        before = self._seen
+        self._seen = self._contents()
         if self._seen == before and self._seen != self._tried:
             self.take_up(server)
 

@@ -80,7 +80,8 @@ class Receiver:
 
     def _compare(self, batch: wire.Batch, store_rank: int, answer: wire.Answer) -> wire.Answer:
         """Adds to the answer what the station needs to find the post's gaps."""
-        station, question = batch.station, batch.question
+        station = batch.station
+        question = batch.question
         if self._compared.get(station) != batch.store_id:
             self._compared.pop(station, None)
             answer = replace(answer, wants_comparison=batch.store_id is not None)
@@ -98,7 +99,8 @@ class Receiver:
     def _keep(self, batch: wire.Batch, store_rank: int) -> wire.Answer:
         bases = {digest: self._basis(digest, batch) for digest in set(batch.digests)}
         records: list[Record] = []
-        need, refused = set(), {}
+        need = set()
+        refused = {}
         for place, row in enumerate(batch.rows):
             try:
                 digest = wire.digest_of_row(row, batch.digests)

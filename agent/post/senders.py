@@ -49,7 +49,8 @@ def admit(store: Store, station: str, store_id: str | None, now_s: int, silent_a
         # Neither was heard, so the post or the link was away. The holder's silence counts from here.
         senders.clash_s = senders.accepted_s[holder] = now_s
     elif not is_recent(senders.accepted_s[holder]):
-        senders.holder, senders.clash_s = store_id, None
+        senders.holder = store_id
+        senders.clash_s = None
         _report(store, station, now_s, words.TAKES_OVER(store=store_id, holder=holder))
     else:
         senders.clash_s = now_s

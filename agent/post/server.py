@@ -81,7 +81,9 @@ class PostServer:
         tokens = Tokens(config.stations)
         context = _context_of(config)
         with self._changing:
-            self._config, self._tokens, self._context = config, tokens, context
+            self._config = config
+            self._tokens = tokens
+            self._context = context
             # A token that was taken back stops working even if the store cannot be opened just now.
             self._app = build_app(self._work.receiver, tokens)
             self._restart_work()

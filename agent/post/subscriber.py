@@ -31,7 +31,8 @@ class Subscriber:
         token_of: Callable[[str], str | None] | None = None,
     ) -> None:
         self.is_subscribed = False
-        self._broker, self._receiver = mqtt.Broker(config, "post"), receiver
+        self._broker = mqtt.Broker(config, "post")
+        self._receiver = receiver
         self._token_of = token_of or Tokens(token_files).of
         self._error = ""
         self._stopping = threading.Event()
@@ -51,7 +52,8 @@ class Subscriber:
             except Exception as error:
                 if str(error) != self._error:
                     log.warning("broker: %s", error)
-                self._error, self.is_subscribed = str(error), False
+                self._error = str(error)
+                self.is_subscribed = False
                 self._stopping.wait(RETRY_S)
 
     def _serve(self) -> None:
@@ -60,14 +62,16 @@ class Subscriber:
             while not self._stopping.is_set():
                 self._session.work()
                 if self._session.is_subscribed and not self.is_subscribed:
-                    self.is_subscribed, self._error = True, ""
+                    self.is_subscribed = True
+                    self._error = ""
                     log.info("broker: subscribed")
         finally:
             self._session.close()
 
     def _take(self, received: MQTTMessage) -> None:
         station = received.topic.split("/")[2]
-        token, payload = self._token_of(station), bytes(received.payload)
+        token = self._token_of(station)
+        payload = bytes(received.payload)
         message = mqtt.unwrap(token, payload) if token else None
         if token is None or message is None:
             log.warning("unknown station or wrong token: %.70a through the broker", station)

@@ -29,7 +29,9 @@ class Column:
         cells: Sequence[str | None],
         flags: Sequence[str | None] = (),
     ) -> None:
-        self.basis, self.times_s, self._cells = basis, times_s, cells
+        self.basis = basis
+        self.times_s = times_s
+        self._cells = cells
         self._codes = [CODES[(flag or "").upper()] for flag in flags]
         self._texts = [cell for cell in cells if cell is not None]
         is_plain = self._texts and set(self._codes) <= {codes.VALID}
@@ -78,7 +80,8 @@ def _valid_values_nano(basis: Basis, texts: list[str]) -> list[int] | None:
     if offset or gain < 0 or max(map(len, texts)) > _MAX_CHARACTERS:
         return None
     readings = [floor(reading * 1e9 + 0.5) for reading in map(float, texts)]
-    lowest, highest = min(readings), max(readings)
+    lowest = min(readings)
+    highest = max(readings)
     if max(highest, -lowest) >= _MAX_READING_NANO:
         return None
     sentinels_nano = (*basis.sentinels_nano, _LOGGER_SENTINEL * 10**9)
@@ -87,5 +90,6 @@ def _valid_values_nano(basis: Basis, texts: list[str]) -> list[int] | None:
     half = divisor // 2
     values = [(r * gain + half) // divisor if r >= 0 else -((half - r * gain) // divisor) for r in readings]
     # The conversion keeps the order, so the extreme readings give the extreme values.
-    least, most = values[readings.index(lowest)], values[readings.index(highest)]
+    least = values[readings.index(lowest)]
+    most = values[readings.index(highest)]
     return values if basis.lowest_nano <= least and most <= basis.highest_nano else None

@@ -65,7 +65,8 @@ def _describe(
 
 
 def _find_feed(station: StationConfig, contents: Contents, name: str, chosen: dict[str, str]) -> Feed | None:
-    table, given = contents.table, chosen.get(name)
+    table = contents.table
+    given = chosen.get(name)
     taken = {plain(text) for text in chosen.values()}
     long_at = contents.roles.long_value() if contents.labels else None
     if long_at is not None and given and (labels := [x for x in contents.labels if plain(x) == plain(given)]):
@@ -114,7 +115,8 @@ def _best_named(
 
 def _check_one_channel(contents: Contents, name: str, column: str) -> None:
     for number, (label, line) in enumerate(contents.labels.items()):
-        pollutant, wanted = contents.pollutant_of(label), pollutant_named(name)
+        pollutant = contents.pollutant_of(label)
+        wanted = pollutant_named(name)
         if number or (pollutant and wanted and pollutant != wanted):
             cause = f"the row is of {label[:40]!r}, but all of {column!r} would go to {name}"
             raise contents.table.error(line, f"{cause}; keep the rows of one channel only")

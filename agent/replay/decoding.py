@@ -34,7 +34,9 @@ class Decoder:
     """Gives a row's value for one feed, and its code."""
 
     def __init__(self, contents: Contents, feed: Feed) -> None:
-        self._feed, self._layout, self._names = feed, contents.layout, contents.roles.names
+        self._feed = feed
+        self._layout = contents.layout
+        self._names = contents.roles.names
         self._rules = [
             self._layout.status_rule(self._names[at]) or usual_rule(self._names[at]) for at in feed.status_at
         ]
@@ -78,7 +80,8 @@ def read_series(
     contents: Contents, feeds: list[Feed], options: Options, on_progress: Progress
 ) -> tuple[Series, list[int | None]]:
     """The feeds' values in their order, and for each the position of its code in a row, if it has one."""
-    table, layout = contents.table, contents.layout
+    table = contents.table
+    layout = contents.layout
     names = [table.columns[feed.value_at] for feed in feeds]
     opened = partial(_open, contents, options, on_progress)
     if not (layout.sentinels or layout.error_from_ug_m3 or any(f.labels or f.status_at for f in feeds)):

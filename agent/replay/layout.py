@@ -88,7 +88,8 @@ def load_layout(path: Path) -> Layout:
     if top.integer("format") != FORMAT:
         raise top.error("format", f"this version reads layouts of format {FORMAT} only")
     clues, time, columns, values = map(top.table, ("recognise", "time", "columns", "values"))
-    pollutants, units = top.table("pollutants"), top.table("units")
+    pollutants = top.table("pollutants")
+    units = top.table("units")
     layout = Layout(
         name=top.text("name"),
         note=top.text("note", None),

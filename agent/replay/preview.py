@@ -32,7 +32,8 @@ def scratch_store() -> Iterator[Store]:
 
 def preview(store: Store, station_id: str, channel: str) -> ChannelPreview:
     by_code = Counter[str]()
-    first, last = list[Record](), deque[Record](maxlen=RECORDS_AT_EACH_END)
+    first = list[Record]()
+    last = deque[Record](maxlen=RECORDS_AT_EACH_END)
     for record in store.records.latest(station_id, channel):
         by_code[record.code] += 1
         (first if len(first) < RECORDS_AT_EACH_END else last).append(record)

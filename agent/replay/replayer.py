@@ -84,7 +84,8 @@ class Replayer:
             if batch and (is_full or period[0] != batch[-1][0] + self._period_s):
                 self._write(batch)
                 on_progress()
-                batch, n_samples = [], 0
+                batch = []
+                n_samples = 0
             batch.append(period)
             n_samples += len(period[1][0].times_s) * len(self._bases)
         if batch:
@@ -140,7 +141,8 @@ class Replayer:
 
     def _read_records(self, start_s: int, end_s: int) -> None:
         """Notes what stands, and what a period of another length (an hour at most) covers."""
-        self._standing, self._overlapped = {}, set()
+        self._standing = {}
+        self._overlapped = set()
         period_s = self._period_s
         for name in self.summaries:
             for record in self._store.records.latest(self._station_id, name, start_s, end_s + HOUR_S):
@@ -154,11 +156,14 @@ class Replayer:
     def _store_samples(self, start_s: int, columns: list[Column]) -> list[Record]:
         """Stores what is new in one period, and returns the records that it may call for."""
         end_s = start_s + self._period_s
-        live, replayed = self._stored(start_s, False), self._stored(start_s, True)
-        records, valid = [], []
+        live = self._stored(start_s, False)
+        replayed = self._stored(start_s, True)
+        records = []
+        valid = []
         changed: list[Sample] = []
         for column in columns:
-            basis, name = column.basis, column.basis.channel
+            basis = column.basis
+            name = column.basis.channel
             is_taken = (name, end_s) in self._standing or (name, end_s) in self._overlapped
             if column.valid and not (is_taken or live[name] or replayed[name]):
                 self.summaries[name].samples += len(column.times_s)

@@ -102,7 +102,8 @@ def _is_near(rhythm: Rhythm, time_s: int) -> bool:
 
 def _check_spans(series: Series, rhythm: Rhythm) -> None:
     """A row lasts one step. Its end may be written as the last second or minute, like 10:59."""
-    step_s, slack_s = rhythm.step_s, 2 * MAX_JITTER_S if rhythm.jitters or rhythm.step_s >= 60 else 0
+    step_s = rhythm.step_s
+    slack_s = 2 * MAX_JITTER_S if rhythm.jitters or rhythm.step_s >= 60 else 0
     is_read_at_start = series.convention.stamp == "start"
     for span_s, line in series.spans_s:
         is_inclusive = is_read_at_start and span_s in (step_s - 1, step_s - 60) and span_s > 0

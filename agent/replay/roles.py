@@ -9,7 +9,11 @@ from agent.replay.spelling import bare, pollutant_named, units_in, words
 from agent.replay.status import EVENTS, VALIDITY_WORDS, WORDS, StatusRule, as_number, usual_rule
 from userfiles.tables import Table
 
-STATUS, UNIT, POLLUTANT, SITE, IGNORED = "status", "unit", "pollutant", "site", "ignored"
+STATUS = "status"
+UNIT = "unit"
+POLLUTANT = "pollutant"
+SITE = "site"
+IGNORED = "ignored"
 SAMPLE_ROWS = 200
 MAX_TEXTS = 1000
 
@@ -42,7 +46,8 @@ class Roles:
     """The role of each column of a table, or None for a time or a value."""
 
     def __init__(self, table: Table, layout: Layout, taken_as_values: list[str]) -> None:
-        self.table, self.layout = table, layout
+        self.table = table
+        self.layout = layout
         with closing(table.rows()) as rows:
             self._sample = [cells for _, cells in islice(rows, SAMPLE_ROWS)]
         self.names = [self._full_name(at) for at in range(len(table.columns))]
@@ -95,7 +100,8 @@ class Roles:
         return True
 
     def _concerns(self, at: int, value_at: int, channel: str, other_channels: list[str]) -> bool:
-        subject, column = self._subject(at), self.table.columns[value_at]
+        subject = self._subject(at)
+        column = self.table.columns[value_at]
         if not subject or self.layout.status_rule(self.names[at]):
             return True
         if pollutant := pollutant_named(" ".join(subject)):
@@ -126,7 +132,8 @@ class Roles:
         return " ".join([self.table.columns[at], *filter(words, said)]).strip()
 
     def _role(self, at: int) -> str | None:
-        name, layout = self.names[at], self.layout
+        name = self.names[at]
+        layout = self.layout
         for role, patterns in (
             (IGNORED, layout.ignored_columns),
             (STATUS, list(layout.statuses)),

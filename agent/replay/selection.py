@@ -37,7 +37,9 @@ class Site:
 
 class _View:
     def __init__(self, table: Table, rewrite: Rewrite, added: list[str]) -> None:
-        self._table, self._rewrite, self._added = table, rewrite, added
+        self._table = table
+        self._rewrite = rewrite
+        self._added = added
         self.columns = table.columns + added
         self.subheaders = [row + [""] * len(added) for row in table.subheaders]
 
@@ -79,7 +81,8 @@ def rows_where(table: Table, wanted: dict[str, str]) -> Table:
 
 def find_sites(roles: Roles) -> list[Site]:
     """In the order of their first rows."""
-    site_at, table = roles.having(SITE), roles.table
+    site_at = roles.having(SITE)
+    table = roles.table
     found: dict[tuple[str, ...], None] = {}
     for line, cells in table.rows() if site_at else ():
         found[tuple([cells[at] for at in site_at])] = None
@@ -108,7 +111,8 @@ def choose_site(table: Table, sites: list[Site], given: str | None, station_id: 
 
 
 def rows_of(roles: Roles, chosen: list[Site]) -> Table:
-    site_at, wanted = roles.having(SITE), {site.cells for site in chosen}
+    site_at = roles.having(SITE)
+    wanted = {site.cells for site in chosen}
 
     def keep(row: list[str]) -> list[str] | None:
         cells = tuple([row[at] for at in site_at])

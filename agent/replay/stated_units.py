@@ -36,12 +36,14 @@ def stated_units(contents: Contents, feed: Feed, unit_at: list[int], status_at: 
 
 
 def _unit_in_rows(contents: Contents, feed: Feed, unit_at: list[int], shared_at: list[int]) -> str | None:
-    table, label_at = contents.table, contents.label_at
+    table = contents.table
+    label_at = contents.label_at
     # A unit's number, beside its name, adds nothing.
     named_at = [
         at for at in unit_at if not all(map(str.isdigit, contents.roles.sample(at) or [""]))
     ] or unit_at
-    unit, last_texts = None, None
+    unit = None
+    last_texts = None
     for line, cells in table.rows():
         if feed.labels and label_at is not None and cells[label_at] not in feed.labels:
             continue

@@ -37,7 +37,8 @@ WORDS = _by_word(
 _GOOD = "ok valid valide validee validated good normal sample sampling measure measuring mesure ambient"
 _ANY_STATUS = {letter.lower(): code for letter, code in CODES.items()} | WORDS
 _ANY_STATUS |= _by_word({codes.VALID: _GOOD + " ratified verified", codes.WARNING: "warning"})
-_YES, _NO = "1 true yes y oui vrai", "0 false no n non faux"
+_YES = "1 true yes y oui vrai"
+_NO = "0 false no n non faux"
 # Columns whose name says what a yes means.
 EVENTS = _by_word(
     {

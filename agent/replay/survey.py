@@ -52,7 +52,8 @@ def survey(path: Path, options: Options, layouts: Path | None = None) -> Survey:
 
 
 def _feeds(contents: Contents) -> list[Feed]:
-    roles, columns = contents.roles, contents.table.columns
+    roles = contents.roles
+    columns = contents.table.columns
     long_at = roles.long_value()
     if contents.labels and long_at is not None:
         return [Feed(long_at, (label,)) for label in contents.labels]

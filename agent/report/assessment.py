@@ -87,7 +87,10 @@ class Assessment:
         utc_offset_s: int = 0,
         on_year: Callable[[float], object] | None = None,
     ) -> None:
-        self.station, self.channel, self.from_s, self.to_s = station, channel, from_s, to_s
+        self.station = station
+        self.channel = channel
+        self.from_s = from_s
+        self.to_s = to_s
         self.utc_offset_s = utc_offset_s
         self.years = range(year_of(from_s, utc_offset_s), year_of(to_s - 1, utc_offset_s) + 1)
         self.known_until_s = min(to_s, known_until_s)
@@ -213,7 +216,8 @@ class Assessment:
                 if self.whole_year(year) is not self.series.get(year):
                     whole[year] = self._count(year, self.whole_year(year), limit, factor, directive)
         budget_percent = self._budget_at(limit, factor)
-        all_records, all_means = RecordTally(), Tally()
+        all_records = RecordTally()
+        all_means = Tally()
         results = []
         for year, count in counts.items():
             run = {each: whole[each] for each in range(year - limit.years + 1, year)} | {year: count}

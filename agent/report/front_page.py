@@ -44,7 +44,8 @@ class FrontPage:
         self.analysers.rows.append([cells.name(station), cells.name(channel.channel), named])
 
     def tally(self) -> Phrase:
-        exceeded, met = self._judged.count("exceeded"), self._judged.count("met")
+        exceeded = self._judged.count("exceeded")
+        met = self._judged.count("met")
         return wording.TALLY(exceeded=exceeded, met=met, open=len(self._judged) - exceeded - met)
 
     def _add_verdicts(self, channel: Assessment, results: list[DirectiveResult]) -> None:

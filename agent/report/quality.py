@@ -37,7 +37,8 @@ class RecordTally(Tally):
 def tally_records(source: Source, from_s: int, to_s: int, limit: Limit, factor: Fraction) -> RecordTally:
     """The usable records within limit ± objective, in the limit's unit."""
     low, high = window(limit)
-    low_nano, high_nano = math.ceil(low / factor * NANO), math.floor(high / factor * NANO)
+    low_nano = math.ceil(low / factor * NANO)
+    high_nano = math.floor(high / factor * NANO)
     # Records that differ only in their time share one budget, which is worked out once.
     alike: Counter[tuple[Basis, int, int | None, int, int | None]] = Counter()
     latest = None
@@ -49,7 +50,8 @@ def tally_records(source: Source, from_s: int, to_s: int, limit: Limit, factor: 
             alike[basis, steps, companion, *varying] += 1
             latest = basis
     tally = RecordTally(assumed=_assumed_terms(latest) if latest else {})
-    total_nano, expanded_nano = 0, 0
+    total_nano = 0
+    expanded_nano = 0
     for (basis, steps, companion, end_s, shelter), count in alike.items():
         record = Record(basis, end_s, steps, codes.VALID, 0, 0, companion=companion)
         record.shelter = shelter

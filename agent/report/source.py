@@ -38,10 +38,12 @@ class Source:
 
     def parts(self, from_s: int, to_s: int) -> Iterator[tuple[Basis, Part]]:
         records = self.store.records
-        basis_id, basis = None, None
+        basis_id = None
+        basis = None
         for part in records.parts(self.station, self.channel, from_s, to_s):
             if part[1] != basis_id:
-                basis_id, found = part[1], records.basis(part[1])
+                basis_id = part[1]
+                found = records.basis(part[1])
                 basis = found if self.is_measured_by(found) else None
             if basis:
                 yield basis, part

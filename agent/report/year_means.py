@@ -48,7 +48,9 @@ class YearMeans:
     """The means that lie wholly between `from_s` and `to_s`. Running means may start earlier."""
 
     def __init__(self, source: Source, from_s: int, to_s: int) -> None:
-        self._source, self.from_s, self.to_s = source, from_s, to_s
+        self._source = source
+        self.from_s = from_s
+        self.to_s = to_s
         self.code_by_start: dict[int, str] = {}
         self.long_means: dict[str, list[Mean]] = {}
         self.has_other_quantity = False
@@ -115,7 +117,8 @@ class _Unrounded:
     def of(self, mean: Mean) -> Fraction:
         if mean.quantity.vector:
             return Fraction(*as_ratio(mean.steps or 0, mean.fmul))
-        first, last = bisect_right(self._ends_s, mean.start_s), bisect_right(self._ends_s, mean.end_s)
+        first = bisect_right(self._ends_s, mean.start_s)
+        last = bisect_right(self._ends_s, mean.end_s)
         if last - first == 1:
             return self._hours[first]
         return (self._totals[last] - self._totals[first]) / (last - first)

@@ -69,7 +69,8 @@ def catch_up(store: Store, calendars: Calendars, now_s: int) -> None:
         seen = store.get_meta(REVIEW_SEEN_KEY)
         if seen is None:
             return
-        starts, last_rows = _candidates(store, calendars, now_s), _last_rows(store)
+        starts = _candidates(store, calendars, now_s)
+        last_rows = _last_rows(store)
     with store.transaction():
         if store.get_meta(REVIEW_SEEN_KEY) == seen:
             _save(store, starts, last_rows)

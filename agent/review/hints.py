@@ -12,7 +12,11 @@ from typing import NamedTuple
 from agent.metrology.units import POLLUTANTS
 from agent.times import DAY_S, HOUR_S
 
-FLAT, SPIKE, NEGATIVE, PM_ORDER, NOX_SUM = "flat", "spike", "negative", "pm_order", "nox_sum"
+FLAT = "flat"
+SPIKE = "spike"
+NEGATIVE = "negative"
+PM_ORDER = "pm_order"
+NOX_SUM = "nox_sum"
 WORDING = {
     FLAT: "Flat line",
     SPIKE: "Spike",

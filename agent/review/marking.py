@@ -85,7 +85,8 @@ class Reviewer:
         if not contents:
             return
         number = len(entries_of_day(self.store, self.station, self.start_s))
-        date, remaining = self._day().date, iter(contents.items())
+        date = self._day().date
+        remaining = iter(contents.items())
         while channels := dict(islice(remaining, CHANNELS_PER_ENTRY)):
             wording = MARKED if any(channels.values()) else TAKEN_BACK
             text = wording(day=date, channels=", ".join(channels))

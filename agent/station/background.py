@@ -19,7 +19,8 @@ class Background:
     def __init__(self, name: str, connect: Callable[[], Store], job: Callable[[Store], object]) -> None:
         self.name = name
         self.error: Exception | None = None
-        self._connect, self._job = connect, job
+        self._connect = connect
+        self._job = job
         self._store: Store | None = None
         self._woken = threading.Event()
         self._is_stopping = False

@@ -63,7 +63,8 @@ class Calibrator:
         self.station = station
         self.store = store
         self.clock_problem = ""
-        self._now_s, self._time_s = now_s, time_s
+        self._now_s = now_s
+        self._time_s = time_s
         self.maintenance: dict[str, Maintenance] = under_maintenance(store, time_s)
         self._is_maintenance_known = True
         # Steps of the clock that the stored ends of maintenance have yet to follow.
@@ -97,7 +98,8 @@ class Calibrator:
         self.store_error = None
         self._left_on_gas = self._noted_outside = None
         self.maintenance = under_maintenance(store, self._time_s)
-        noted_before, self._noted = self._noted, store.get_meta(NOTES_KEY, "[]")
+        noted_before = self._noted
+        self._noted = store.get_meta(NOTES_KEY, "[]")
         known = {note["context"]["run_id"] for note in json.loads(noted_before)}
         known |= {active.context["run_id"] for active in self._active}
         for note in json.loads(self._noted):
@@ -106,7 +108,8 @@ class Calibrator:
 
     def take_store_error(self) -> sqlite3.Error | None:
         """Why a result or a note could not be stored since the last call."""
-        error, self.store_error = self.store_error, None
+        error = self.store_error
+        self.store_error = None
         return error
 
     def check_valves(self, pollers: Pollers) -> None:
@@ -117,7 +120,8 @@ class Calibrator:
         self._follow_valve_check(pollers)
 
     def before_poll(self, pollers: Pollers, now_s: int, time_s: int) -> None:
-        self._now_s, self._time_s = now_s, time_s
+        self._now_s = now_s
+        self._time_s = time_s
         for active in self._active:
             if any(map(self._watch.reaches, active.run.plan["channels"])) and not active.is_noticed:
                 active.run.abort("a calibrator was started outside the sequence")
@@ -157,13 +161,17 @@ class Calibrator:
             active.follow_panel(sample)
             active.run.observe(sample)
         if sample.code in codes.USABLE and self._watch.reaches(channel):
-            sample.code, sample.cause = codes.SPAN, "a calibrator was started outside a sequence"
+            sample.code = codes.SPAN
+            sample.cause = "a calibrator was started outside a sequence"
         if sample.code in codes.USABLE and self._valves.doubts(channel):
-            sample.code, sample.cause = codes.FAULT, "the gas path is not known to be on sample"
+            sample.code = codes.FAULT
+            sample.cause = "the gas path is not known to be on sample"
         if sample.code in codes.USABLE and not self._is_maintenance_known:
-            sample.code, sample.cause = codes.FAULT, "it is not known whether maintenance is on"
+            sample.code = codes.FAULT
+            sample.cause = "it is not known whether maintenance is on"
         if channel in self.maintenance and sample.code not in (codes.ZERO, codes.SPAN):
-            sample.code, sample.cause = codes.MAINTENANCE, "maintenance"
+            sample.code = codes.MAINTENANCE
+            sample.cause = "maintenance"
         return sample
 
     def after_poll(self) -> None:
@@ -194,7 +202,8 @@ class Calibrator:
                 return False
         for active in results:
             active.is_logged = True
-        self._active, self._noted = remaining, notes
+        self._active = remaining
+        self._noted = notes
         return bool(results)
 
     def abort_all(self, cause: str) -> None:
@@ -244,7 +253,8 @@ class Calibrator:
         return None
 
     def _resume(self, note: dict[str, Any]) -> ActiveRun | None:
-        run, on_sample_s = Run(note["plan"], self._now_s, note["start_s"]), note["on_sample_s"]
+        run = Run(note["plan"], self._now_s, note["start_s"])
+        on_sample_s = note["on_sample_s"]
         run.advance(self._now_s, self._time_s)
         run.index = [step["gas"] for step in run.steps].index(note["gas"])
         if on_sample_s is None:
@@ -349,9 +359,11 @@ class Calibrator:
         for number, request in self.store.requests.waiting():
             with self.store.transaction():
                 try:
-                    effect, reply = self._prepare(number, request), ""
+                    effect = self._prepare(number, request)
+                    reply = ""
                 except OperationError as error:
-                    effect, reply = None, str(error)
+                    effect = None
+                    reply = str(error)
                 if self._awaits_reload:
                     return  # Unanswered, so that the reloaded daemon finds it.
                 self.store.requests.set_reply(number, reply)
@@ -362,7 +374,8 @@ class Calibrator:
         """Does the request's writing, and returns what is to follow once that is on the disk."""
         if self._time_s > request["expires_s"]:
             raise OperationError("the request has expired")
-        name, operator = request.get("to_start", request["sequence"]), request.get("operator", "")
+        name = request.get("to_start", request["sequence"])
+        operator = request.get("operator", "")
         if request["action"] == "start":
             if changed := changed_file(self.station):
                 self._await_reload(changed, f"request-{number}")
@@ -404,7 +417,8 @@ class Calibrator:
         clear_alarm(self.store, self.station.id, f"settings:{plan['name']}", self._time_s)
 
         def start() -> None:
-            self._active, self._noted = kept, notes
+            self._active = kept
+            self._noted = notes
 
         return start
 
@@ -464,7 +478,8 @@ class Calibrator:
 
     def _update_alarms(self) -> None:
         for active in self._active:
-            run, place = active.run, (self.store, self.station.id, f"gas path:{active.run.plan['name']}")
+            run = active.run
+            place = (self.store, self.station.id, f"gas path:{active.run.plan['name']}")
             if (prompt := run.prompt()) and run.failure:
                 raise_alarm(
                     *place, self._time_s, words.GAS_PATH(name=run.plan["name"], prompt=as_cause(prompt))

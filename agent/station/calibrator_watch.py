@@ -31,7 +31,8 @@ class _Watched:
         if self.is_on_gas:
             self.on_gas_since_s = self.on_gas_since_s or time_s
         elif self.on_gas_since_s is not None:
-            self.on_gas_since_s, self.coded_until_s = None, now_s + self.recovery_s
+            self.on_gas_since_s = None
+            self.coded_until_s = now_s + self.recovery_s
         elif self.coded_until_s is not None and now_s > self.coded_until_s:
             self.coded_until_s = None
 
@@ -56,7 +57,8 @@ class CalibratorWatch:
         for name, watched in self._watched.items():
             watched.follow(now_s, time_s)
             if name not in in_use and watched.is_due(now_s):
-                watched.asked_at_s, watched.job = now_s, pollers.act(name, watched.look)
+                watched.job = pollers.act(name, watched.look)
+                watched.asked_at_s = now_s
 
     def reaches(self, channel: str) -> bool:
         """Whether gas that no sequence ordered may be in this channel's analyser."""

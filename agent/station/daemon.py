@@ -68,7 +68,9 @@ class Daemon:
     ) -> None:
         self.station = station
         self.stop = threading.Event()
-        self._clock, self._on_records, self._on_progress = clock, on_records, on_progress
+        self._clock = clock
+        self._on_records = on_records
+        self._on_progress = on_progress
         self._pollers = Pollers(station, trace)
         self._in_force = InForce(station)
         self._catch_up = self._make_catch_up()
@@ -167,7 +169,8 @@ class Daemon:
         return tick_s + step_s if tick_s == self._last_tick_s or now_s - tick_s > step_s / 2 else tick_s
 
     def _poll(self, tick_s: int, late_s: float) -> None:
-        self._last_tick_s, step_s = tick_s, self.station.sample_seconds
+        self._last_tick_s = tick_s
+        step_s = self.station.sample_seconds
         self._follow_evidence(tick_s)
         if self._keeper.disk_error:
             self._keeper.follow_maintenance()
@@ -205,10 +208,8 @@ class Daemon:
     def _collect(self, wait_s: float) -> None:
         for poll in self._pollers.collect(wait_s, self.stop):
             for sample in poll.samples(self._in_force.bases):
-                as_read, stamp = (
-                    (sample.code, sample.cause),
-                    getattr(poll.readings[sample.basis.channel], "stamp", ""),
-                )
+                as_read = (sample.code, sample.cause)
+                stamp = getattr(poll.readings[sample.basis.channel], "stamp", "")
                 self._screen.check(self._moving_means.hold(self._calibrator.mark(sample)))
                 if taken := self._pacer.take(sample, stamp, as_read):
                     self._timekeeper.add(taken)
@@ -273,7 +274,8 @@ class Daemon:
             self._threads.housekeeping.wake()
 
     def _write(self) -> Exception | None:
-        sender, disk_error = self._threads.sender, self._keeper.disk_error
+        sender = self._threads.sender
+        disk_error = self._keeper.disk_error
         skew_s = sender.skew_since(self._timekeeper.stepped_at_s) if sender else None
         self._timekeeper.hear(skew_s)
         conditions = self._threads.problems() | {
@@ -351,7 +353,8 @@ class Daemon:
         return is_stale or self._outline() != self._published or is_watched(self.station.data_dir)
 
     def _publish(self) -> None:
-        self._published_at_s, self._published = self._clock.monotonic_s(), self._outline()
+        self._published_at_s = self._clock.monotonic_s()
+        self._published = self._outline()
         sender = self._threads.sender
         state = {
             "time_s": int(self._clock.now_s()),

@@ -39,7 +39,8 @@ def explain(store: Store, station: str, record: Record) -> dict[str, Any]:
     tally = Tally(basis)
     tally.add_all(counted)
     averaged = tally.verdict()[1]
-    mean, recomputed = tally.mean(averaged), tally.record(record.end_s)
+    mean = tally.mean(averaged)
+    recomputed = tally.record(record.end_s)
     if "emission" in basis.settings and basis.companion:
         recomputed.steps = stack.referred_steps(basis, mean, record.companion)
     used = {sample.time_s for sample in counted if sample.code in averaged and sample.value_nano is not None}

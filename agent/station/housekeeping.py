@@ -25,7 +25,8 @@ _SALVAGED = "salvaged.txt"
 
 class Housekeeping:
     def __init__(self, station: StationConfig, now_s: Callable[[], float]) -> None:
-        self._station, self._now_s = station, now_s
+        self._station = station
+        self._now_s = now_s
         self._checked_day: int | None = None
 
     def __call__(self, store: Store) -> None:
@@ -52,10 +53,8 @@ class Housekeeping:
     def _quota_bytes(self, store: Store) -> int:
         if store.is_in_memory:
             return MEMORY_QUOTA_BYTES
-        retention, file_bytes = (
-            self._station.retention,
-            pragma(store, "page_count") * pragma(store, "page_size"),
-        )
+        retention = self._station.retention
+        file_bytes = pragma(store, "page_count") * pragma(store, "page_size")
         spare_bytes = free_bytes(self._station.data_dir) - retention.min_free_bytes
         # Short of space, stay a little under the file's size: freeing more would give the disk nothing.
         room_bytes = file_bytes + spare_bytes if spare_bytes > 0 else file_bytes * 19 // 20

@@ -132,7 +132,9 @@ class Keeper:
             self.disk_error = str(error)
             return
         self.store.close()
-        self.store, self._memory_name, self.disk_error = disk, "", ""
+        self.store = disk
+        self._memory_name = ""
+        self.disk_error = ""
         log.info("the disk can be written again")
 
     def _merged_into(self, disk: Store, before_merge: Callable[[Store], None] | None) -> Store:
@@ -159,7 +161,8 @@ class Keeper:
         except _FAILURES as further:
             error = further
         log.error("%s cannot be written (%s); holding values in memory", self._station.data_dir, error)
-        self.disk_error, self._memory_name = str(error), f"aqstation-{os.urandom(8).hex()}"
+        self.disk_error = str(error)
+        self._memory_name = f"aqstation-{os.urandom(8).hex()}"
         self.store = Store(self._station.data_dir, lock_wait_s=STORE_WAIT_S, memory_name=self._memory_name)
         self._knows_the_disk = False
         with suppress(*_FAILURES), self.disk_to_read() as disk:

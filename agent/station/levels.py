@@ -111,13 +111,16 @@ class LevelWatch:
         return verdicts
 
     def _judge_level(self, name: str, levels: dict[str, float]) -> Verdict:
-        channel, level = self._channels[name], levels[name]
+        channel = self._channels[name]
+        level = levels[name]
         pollutant = channel.pollutant_name or ""
         is_proven = any(levels.get(each, 0) >= PROOF_OF_SCALE_PPB for each in self._beside.get(name, ()))
         if is_too_high(pollutant, level):
-            template, patience_s = words.LEVEL_HIGH, RAISE_AFTER_S
+            template = words.LEVEL_HIGH
+            patience_s = RAISE_AFTER_S
         elif is_too_low(pollutant, level) and not is_proven:
-            template, patience_s = words.LEVEL_LOW, RAISE_LOW_AFTER_S
+            template = words.LEVEL_LOW
+            patience_s = RAISE_LOW_AFTER_S
         else:
             return _WELL
         value = level * float(channel.unit_per_test_unit)

@@ -43,11 +43,13 @@ class Pacer:
 
         `as_read` is the code and cause that the instrument gave, before any maintenance was laid over them.
         """
-        basis, slot_s = polled.basis, polled.basis.sample_s
+        basis = polled.basis
+        slot_s = polled.basis.sample_s
         if not lag_s(basis):
             return polled
         memory = self._memories.setdefault(basis.channel, _Memory())
-        start_s, into_s = polled.time_s - polled.time_s % slot_s, polled.time_s % slot_s
+        start_s = polled.time_s - polled.time_s % slot_s
+        into_s = polled.time_s % slot_s
         is_new = stamp != memory.stamp != "" and polled.time_s - memory.stamp_seen_s <= slot_s
         _remember(memory, polled, stamp, start_s)
         # Work that begins now does not spoil a record that the instrument has already closed.
@@ -70,7 +72,8 @@ class Pacer:
         """After `take`: whether a stamped record is older than the monitor's pace allows."""
         if not (stamp and lag_s(polled.basis)):
             return False
-        memory, slot_s = self._memories[polled.basis.channel], polled.basis.sample_s
+        memory = self._memories[polled.basis.channel]
+        slot_s = polled.basis.sample_s
         if slot_s <= LONGEST_SHORT_SLOT_S:
             return polled.time_s - memory.changed_s >= 2 * slot_s
         # Within a quarter of a slot's start, the record on either side of it will do.
@@ -95,13 +98,15 @@ def _remember(memory: _Memory, polled: Sample, stamp: str, start_s: int) -> None
     # A stamped record's own flags describe the slot before, and come with its value.
     is_trouble = polled.cause == "maintenance" if stamp else polled.code in _LASTING
     if is_trouble and (memory.trouble is None or memory.trouble[0] != start_s):
-        memory.earlier_trouble, memory.trouble = memory.trouble, (start_s, polled.code, polled.cause)
+        memory.earlier_trouble = memory.trouble
+        memory.trouble = (start_s, polled.code, polled.cause)
     if stamp and stamp != memory.stamp:
         memory.changed_s = polled.time_s
         was_watched = 4 * (polled.time_s - memory.stamp_seen_s) <= polled.basis.sample_s
         memory.advanced_s = polled.time_s if was_watched and "" < memory.stamp < stamp else None
     if stamp:
-        memory.stamp, memory.stamp_seen_s = stamp, polled.time_s
+        memory.stamp = stamp
+        memory.stamp_seen_s = polled.time_s
 
 
 def _is_fresh(memory: _Memory, start_s: int, slot_s: int) -> bool:

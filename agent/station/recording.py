@@ -195,7 +195,8 @@ class Recording:
         self._records.extend(closed)
         # A longer period waits for its own boundary, so that no two records overlap.
         if self._next_bases and self._recorder.start_s % self._next_bases[0].period_s == 0:
-            self._recorder, self._next_bases = Recorder(self._next_bases, self._recorder.start_s), None
+            self._recorder = Recorder(self._next_bases, self._recorder.start_s)
+            self._next_bases = None
         return closed
 
     def _is_far_behind(self, time_s: int) -> bool:

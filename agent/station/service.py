@@ -36,7 +36,9 @@ class Service:
     """A reload is a stop and a start between two ticks, so the open period resumes as after any restart."""
 
     def __init__(self, path: Path, clock: Clock, trace: Trace | None = None) -> None:
-        self._path, self._clock, self._trace = path, clock, trace
+        self._path = path
+        self._clock = clock
+        self._trace = trace
         self._is_stopping = self._wants_reload = False
         self._fed_at_s = -float(FEED_EVERY_S)
         self._successor: Daemon | None = None
@@ -59,7 +61,9 @@ class Service:
                 self.daemon.run(until_s)
             if self._successor is None:
                 break
-            previous, self.daemon, self._successor = self.daemon.station, self._successor, None
+            previous = self.daemon.station
+            self.daemon = self._successor
+            self._successor = None
         notify("STOPPING=1")
 
     def _make(self, station: StationConfig) -> Daemon:
@@ -72,7 +76,8 @@ class Service:
         except (InputError, OperationError, OSError, sqlite3.Error) as error:
             if previous is None:
                 raise
-            self.daemon, problem = stack.enter_context(self._make(previous)), str(error)
+            self.daemon = stack.enter_context(self._make(previous))
+            problem = str(error)
         station = self.daemon.station
         log.info("station %s: %d channels, data in %s", station.id, len(station.channels), station.data_dir)
         if previous:
@@ -96,7 +101,8 @@ class Service:
                 self._answer(str(error))
 
     def _load_again(self) -> StationConfig:
-        station, running = load_station(self._path), self.daemon.station
+        station = load_station(self._path)
+        running = self.daemon.station
         if (station.id, station.data_dir) != (running.id, running.data_dir):
             raise InputError(self._path, "station", "a new id or data_dir needs a restart")
         return station

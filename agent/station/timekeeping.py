@@ -47,7 +47,9 @@ class Timekeeper:
     """Stands between the polls and the recording, and holds samples while the clock cannot be right."""
 
     def __init__(self, clock: Clock, recording: Recordings, note: Callable[[int, str], None]) -> None:
-        self._clock, self._recording, self._note = clock, recording, note
+        self._clock = clock
+        self._recording = recording
+        self._note = note
         self._offset_s = clock.now_s() - clock.monotonic_s()
         self._started_monotonic_s = clock.monotonic_s()
         self._doubtful_from_s: int | None = int(clock.now_s())
@@ -85,7 +87,8 @@ class Timekeeper:
     def look(self, tick_s: int) -> int:
         """Call it at each tick, before periods are closed. Returns by how much the clock has stepped."""
         offset_s = self._clock.now_s() - self._clock.monotonic_s()
-        step_s, self._offset_s = offset_s - self._offset_s, offset_s
+        step_s = offset_s - self._offset_s
+        self._offset_s = offset_s
         if abs(step_s) >= SMALLEST_STEP_S:
             self._note(tick_s, words.CLOCK_STEPPED(seconds=Number(f"{step_s:+.0f}")))
             self._is_confirmed = False
@@ -155,4 +158,5 @@ class Timekeeper:
         if not self._is_confirmed:
             self._doubtful_from_s = min(tick_s, self._held[0].time_s) if n_kept else tick_s
         self._held.clear()
-        self._n_held, self.problem = 0, ""
+        self._n_held = 0
+        self.problem = ""

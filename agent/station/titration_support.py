@@ -38,7 +38,8 @@ def live_reading(station: StationConfig, name: str, resolution: float, now_s: in
 
 def hold_maintenance(station: StationConfig, name: str, operator: str, now_s: int | None = None) -> None:
     """Keeps the analyser's channels coded M for another hour at least, so the gas reaches no mean."""
-    used, now_s = station.channel(name), now_s or int(time.time())
+    used = station.channel(name)
+    now_s = now_s or int(time.time())
     with open_store(station) as store:
         held = under_maintenance(store, now_s)
         lapsing = [

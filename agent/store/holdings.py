@@ -27,7 +27,8 @@ def checksums_by_day(
 
     What waits at a station is queued, and so are the documents that a post writes itself.
     """
-    from_s, to_s = first_day * DAY_S, (last_day + 1) * DAY_S - 1
+    from_s = first_day * DAY_S
+    to_s = (last_day + 1) * DAY_S - 1
     channel_ids = json.dumps([store.channels.find(station, name) for name in channels])
     sums = dict(
         store.connection.execute(

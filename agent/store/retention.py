@@ -84,7 +84,9 @@ class _Drops:
     """Each drop is a short transaction of its own, so that the daemon's commits get through."""
 
     def __init__(self, store: Store, station: str, now_s: int) -> None:
-        self._store, self._station, self._now_s = store, station, now_s
+        self._store = store
+        self._station = station
+        self._now_s = now_s
         self._counts: Counter[str] = Counter()
         self._spans: dict[str, tuple[int, int]] = {}
 

@@ -102,7 +102,8 @@ class Salvage:
     """
 
     def __init__(self, source: sqlite3.Connection, target: Store) -> None:
-        self._source, self._target = source, target
+        self._source = source
+        self._target = target
         self.counts: Counter[str] = Counter()
         self.is_state_whole = True
         self._stations = dict(self._scan("channels", "id", "station"))
@@ -122,7 +123,8 @@ class Salvage:
                 meta[key] = value
             start_s, digests = json.loads(meta.get("open_period", "[null, []]"))
         except (*_UNREADABLE, ValueError):
-            start_s, digests = None, []
+            start_s = None
+            digests = []
             self.is_state_whole = False
         # Every station's store has this note, so without it the table is not the one that was written.
         self.is_state_whole &= "station" in meta
@@ -231,7 +233,8 @@ class Salvage:
                 query = f"SELECT {key}, {columns} FROM {table} WHERE {key} >= ? ORDER BY {key}"
                 for row in self._source.execute(query, (low,)):
                     if isinstance(row[0], int) and low <= row[0] < _LONGEST_JUMP:
-                        low, jump = row[0], 1
+                        low = row[0]
+                        jump = 1
                         yield row
                 return
             except _UNREADABLE:

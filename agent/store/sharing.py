@@ -15,7 +15,8 @@ def share_with_group(path: Path) -> None:
     SQLite's locks.
     """
     with suppress(OSError):
-        folder, file = path.parent.stat(), path.lstat()
+        folder = path.parent.stat()
+        file = path.lstat()
         is_shared_folder = folder.st_mode & stat.S_IWGRP and not folder.st_mode & stat.S_ISVTX
         is_writable_file = stat.S_ISREG(file.st_mode) and file.st_mode & stat.S_IWUSR
         wanted_mode = file.st_mode | _GROUP_READS_AND_WRITES

@@ -5,7 +5,11 @@ from typing import Any
 import cbor2
 
 MAX_DEPTH = 8
-_BYTES, _TEXT, _ARRAY, _MAP, _TAG = 2, 3, 4, 5, 6
+_BYTES = 2
+_TEXT = 3
+_ARRAY = 4
+_MAP = 5
+_TAG = 6
 _NULL = 0xF6
 
 
@@ -31,14 +35,16 @@ def _skip(data: bytes, position: int, count: int, depth: int, is_map: bool = Fal
     for index in range(count):
         head = data[position]
         position += 1
-        major, argument = head >> 5, head & 31
+        major = head >> 5
+        argument = head & 31
         if is_map and index % 2 == 0 and major != _TEXT:
             raise WireError("a map's keys must be text")
         if argument > 27 or (major >= _TAG and head != _NULL):
             raise WireError("only integers, text, bytes, null, arrays and maps of stated length are allowed")
         if argument >= 24:
             end = position + (1 << (argument - 24))
-            argument, position = int.from_bytes(data[position:end]), end
+            argument = int.from_bytes(data[position:end])
+            position = end
         if major < _BYTES:
             continue
         if major <= _TEXT:

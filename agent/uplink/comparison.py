@@ -46,7 +46,8 @@ class Comparison:
     def run(self, store: Store, ask: Ask, now_s: int) -> bool:
         """Call it when nothing waits that could be delivered. Returns whether it queued anything."""
         # Taken out first: after a failure it is not known which store of the post received them.
-        resent_days, self._resent_days = self._resent_days, set()
+        resent_days = self._resent_days
+        self._resent_days = set()
         channels = store.channels.of(self._station_id)
         own = checksums_by_day(store, self._station_id, channels, first_whole_day(store), LATEST_S // DAY_S)
         alarms = raised_digests(store, self._station_id)[: wire.MAX_RECORDS]

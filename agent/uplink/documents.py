@@ -26,7 +26,8 @@ class DocumentQueue:
         self.error: str | None = None
 
     def release(self) -> None:
-        self._after_id, self.error = 0, None
+        self._after_id = 0
+        self.error = None
 
     def next_batch(self, store: Store) -> dict[int, str]:
         """Texts by row id, oldest first. Rows are read singly, as each may be large."""

@@ -37,7 +37,8 @@ class HttpLink(Link):
                 connection.sock = self._tls.wrap_socket(connection.sock, server_hostname=self._address[0])
             connection.request("POST", self._path, message, self._headers)
             with connection.getresponse() as response:
-                status, body = response.status, response.read(wire.MAX_ANSWER_BYTES + 1)
+                status = response.status
+                body = response.read(wire.MAX_ANSWER_BYTES + 1)
         if status == http.HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
             raise TooLargeError(f"HTTP 413: a message of {len(message)} bytes is refused as too large")
         if status != 200:

@@ -41,7 +41,8 @@ class Link:
             self._worker.join(_CLEAN_UP_WAIT_S)
             if self._worker.is_alive():
                 raise DeliveryError("the previous attempt is still trying to reach the post")
-        self._outcome, self._is_wanted = queue.SimpleQueue(), True
+        self._outcome = queue.SimpleQueue()
+        self._is_wanted = True
         worker = threading.Thread(target=self._work, args=(message,), name="uplink-request", daemon=True)
         worker.start()
         self._worker = worker

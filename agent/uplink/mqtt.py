@@ -55,11 +55,9 @@ class Session:
         self.client = client = Client(
             CallbackAPIVersion.VERSION2, protocol=MQTTv5, reconnect_on_failure=False
         )
-        client.on_connect, client.on_subscribe, client.on_publish = (
-            self._connected,
-            self._subscribed,
-            self._published,
-        )
+        client.on_connect = self._connected
+        client.on_subscribe = self._subscribed
+        client.on_publish = self._published
         client.on_message = lambda _client, _data, message: on_message(message)
         client.connect_timeout = broker.timeout_s
         # An answer must not queue behind twenty unconfirmed ones.
@@ -147,11 +145,13 @@ class MqttLink(Link):
 
     def __init__(self, station_id: str, config: UplinkConfig) -> None:
         super().__init__(config.timeout_seconds)
-        self._station_id, self._token = station_id, read_token(config.token_file)
+        self._station_id = station_id
+        self._token = read_token(config.token_file)
         self._broker = Broker(config, station_id)
 
     def _request(self, message: bytes) -> bytes:
-        deadline_s, signature = time.monotonic() + self._timeout_s, mac(self._token, message)
+        deadline_s = time.monotonic() + self._timeout_s
+        signature = mac(self._token, message)
         answers: list[bytes] = []
 
         def take(received: MQTTMessage) -> None:

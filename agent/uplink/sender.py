@@ -80,7 +80,8 @@ class Sender:
         self._skew: tuple[int | None, float] = None, 0.0
         self._heartbeat_due_s = self._release_due_s = time.monotonic()
         self._delivering = threading.RLock()
-        self._woken, self._stopping = threading.Event(), threading.Event()
+        self._woken = threading.Event()
+        self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
         # Replaced whole, never changed in place, so any thread may read it.
         self._state: dict[str, Any] = {"state": "unknown", "error": None, "last_ack_s": None, "refused": 0}
@@ -139,7 +140,8 @@ class Sender:
 
     def _deliver(self) -> bool:
         if self._store is None:
-            self._store, self._release_due_s = self._open_store(), time.monotonic()
+            self._store = self._open_store()
+            self._release_due_s = time.monotonic()
             self._held_back.forget()
             self._comparison.start_over()
         store = self._store
@@ -176,7 +178,8 @@ class Sender:
             return False
 
         def ask(question: wire.Question) -> wire.Answer:
-            nonce, backlog = os.urandom(wire.NONCE_BYTES), store.outbox.backlog()[0]
+            nonce = os.urandom(wire.NONCE_BYTES)
+            backlog = store.outbox.backlog()[0]
             answer = self._ask(wire.Batch(self._station_id, nonce, now_s, backlog, [], [], question=question))
             self._note_answer(answer)
             self._failures = 0
@@ -194,7 +197,8 @@ class Sender:
             return False
 
     def _offer_documents(self, store: Store, texts: dict[int, str]) -> None:
-        nonce, backlog = os.urandom(wire.NONCE_BYTES), store.outbox.backlog()[0]
+        nonce = os.urandom(wire.NONCE_BYTES)
+        backlog = store.outbox.backlog()[0]
         batch = wire.Batch(
             self._station_id, nonce, int(self._now_s()), backlog, [], [], {}, list(texts.values())
         )
@@ -252,7 +256,8 @@ class Sender:
     def _offer(self, store: Store, waiting: Waiting, basis_texts: dict[str, str]) -> Waiting:
         """One exchange. Returns the records whose basis the post lacks."""
         digests, rows = wire.pack_records([record for _, record in waiting])
-        nonce, backlog = os.urandom(wire.NONCE_BYTES), store.outbox.backlog()[0]
+        nonce = os.urandom(wire.NONCE_BYTES)
+        backlog = store.outbox.backlog()[0]
         answer = self._ask(
             wire.Batch(self._station_id, nonce, int(self._now_s()), backlog, digests, rows, basis_texts)
         )
@@ -308,7 +313,8 @@ class Sender:
 
     def _close_store(self) -> None:
         with self._delivering:
-            store, self._store = self._store, None
+            store = self._store
+            self._store = None
             if store:
                 store.close()
 
@@ -329,7 +335,9 @@ def _basis_texts(waiting: Waiting) -> dict[str, str]:
 
 def _sort_out(waiting: Waiting, answer: wire.Answer) -> tuple[list[Ticket], list[Ticket], Waiting]:
     """(stored, refused, lacking their basis)."""
-    stored, refused, lacking = [], [], []
+    stored = []
+    refused = []
+    lacking = []
     need = set(answer.need)
     for place, (ticket, record) in enumerate(waiting):
         if place in answer.refused:

@@ -123,7 +123,8 @@ def _budgets() -> list[Example]:
                 Example(SOURCE, clause, f"{name}: {key}", published, 0, partial(_result, link, key), UNIT)
             )
     # The guide carries 2.62, the square of a u rounded up to 1.62.
-    what, compute = "Reference standard: u, the root of 2.62", partial(_result, _FIRST_LINK, "u_combined")
+    what = "Reference standard: u, the root of 2.62"
+    compute = partial(_result, _FIRST_LINK, "u_combined")
     return [*found, Example(SOURCE, "§7.3.4", what, 1.62, 0.01, compute, UNIT)]
 
 

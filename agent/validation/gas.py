@@ -59,7 +59,8 @@ def examples() -> list[Example]:
         )
     ]
     for ozone, effect, tolerance in ((0, 0.52, 0.005), (125, 0.61, 0.005), (120, 0.603, 0.0005)):
-        what, compute = f"Toluene's effect on site, O3 at {ozone}", partial(_toluene_effect, ozone)
+        what = f"Toluene's effect on site, O3 at {ozone}"
+        compute = partial(_toluene_effect, ozone)
         found.append(Example(SOURCE, "§4.6.2", what, effect, tolerance, compute, "nmol/mol"))
     compute = partial(_u_toluene, 120, "twice")
     return [*found, Example(SOURCE, "§4.6.2", "u(toluene), scaled twice", 0.37, 0.005, compute, "nmol/mol")]

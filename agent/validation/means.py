@@ -73,7 +73,8 @@ def _no2_expanded_percent(model: str) -> float:
 def examples() -> list[Example]:
     found = []
     for humidity, water in ((30, 6986), (80, 18629), (90, 20957)):
-        what, compute = f"Water at {humidity} % humidity", partial(water_umol_mol, humidity)
+        what = f"Water at {humidity} % humidity"
+        compute = partial(water_umol_mol, humidity)
         found.append(Example(SOURCE, "annex 2", what, water, 0.5, compute, "µmol/mol"))
     for (gas, level), models in _SURVEY.items():
         for model, percent in models.items():

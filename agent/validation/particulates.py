@@ -49,7 +49,8 @@ def examples() -> list[Example]:
         ("teom", "annex B, table 1", 10.59, 3.25, 6.5, 16.4),
         ("fdms", "annex C, table 1", 10.82, 3.29, 6.6, 16.6),
     ):
-        name, of = method.upper(), partial(_monitor, method)
+        name = method.upper()
+        of = partial(_monitor, method)
         mass, result = (first + digit for digit in ("23" if method == "teom" else "56"))
         found += [
             row(mass, f"{name}: collected mass", 7.13, 0.005, of("mass_ug"), "µg"),
@@ -64,7 +65,8 @@ def examples() -> list[Example]:
 
 
 def _adjusted_examples() -> list[Example]:
-    row, day = partial(Example, SOURCE), "annex D.2"
+    row = partial(Example, SOURCE)
+    day = "annex D.2"
     terms = (
         ("reference_fdms_k0", 0.794),
         ("reference_teom_k0", 0.482),
@@ -110,12 +112,10 @@ def _adjusted_examples() -> list[Example]:
 
 
 def _beta_examples() -> list[Example]:
-    row, of, mass, result = (
-        partial(Example, SOURCE),
-        partial(_monitor, "beta"),
-        "annex E, table 22",
-        "annex E, table 23",
-    )
+    row = partial(Example, SOURCE)
+    of = partial(_monitor, "beta")
+    mass = "annex E, table 22"
+    result = "annex E, table 23"
     return [
         row(mass, "Beta gauge: collected mass", 1189.12, 0.005, of("mass_ug"), "µg"),
         # The table's K has a tolerance of 0.044, which is its 5 % rounded.

@@ -14,14 +14,16 @@ from agent.validation.example import Example
 REPORT_VERSION = 1
 # Named one by one, so that a module lost from an installation is an error and not a shorter report.
 MODULES = ("gas", "means", "chain", "particulates", "equivalence", "emission", "correction")
-MATCH, MISMATCH = "match", "MISMATCH"
+MATCH = "match"
+MISMATCH = "MISMATCH"
 # A difference equal to the tolerance must not fail on its binary representation.
 _FLOAT_SLACK = 1e-12
 
 
 def judge(example: Example) -> dict[str, Any]:
     """An example that raises, or gives no finite number, is a mismatch."""
-    ours, error = None, None
+    ours = None
+    error = None
     try:
         value = float(example.compute())
         if not math.isfinite(value):
@@ -37,7 +39,9 @@ def judge(example: Example) -> dict[str, Any]:
 
 
 def build_report(now_s: int) -> dict[str, Any]:
-    rows, contradictions, omissions = [], [], []
+    rows = []
+    contradictions = []
+    omissions = []
     for name in MODULES:
         try:
             module = importlib.import_module(f"agent.validation.{name}")

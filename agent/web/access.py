@@ -87,7 +87,8 @@ class Gate:
             if not is_loopback(_host_name(environ.get("HTTP_HOST", ""))):
                 raise Refusal(403, "Without a password, the page opens only as localhost or 127.0.0.1.")
             return ""
-        address, credentials = environ.get("REMOTE_ADDR", ""), _credentials(environ)
+        address = environ.get("REMOTE_ADDR", "")
+        credentials = _credentials(environ)
         with self._lock:
             self._refuse_a_guesser(address)
             if credentials and self._is_single_password(credentials[1]):

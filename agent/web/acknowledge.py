@@ -8,7 +8,8 @@ from agent.web.visit import NOT_FOUND, Visit
 def acknowledge_alarm(visit: Visit) -> str:
     """At a station it is one of the technician's actions. At a post it takes a user who can decide."""
     operator = visit.operator() if visit.own else visit.require_decider().name
-    station, note = visit.station, " ".join(visit.field("note").split())
+    station = visit.station
+    note = " ".join(visit.field("note").split())
     if not station:
         raise Refusal(404, NOT_FOUND)
     if len(note) > MAX_NOTE_CHARACTERS or not note.isprintable():

@@ -36,7 +36,8 @@ def act(visit: Visit, name: str, origin: str) -> str:
     """Returns the page to show next."""
     if name not in _ACTIONS or visit.own is None:
         raise Refusal(404, NOT_FOUND)
-    operator, note = visit.operator(), " ".join(visit.field("note").split())
+    operator = visit.operator()
+    note = " ".join(visit.field("note").split())
     if len(note) > MAX_NOTE_CHARACTERS or not note.isprintable():
         raise Refusal(400, "A note is up to 1000 printable characters.")
     _ACTIONS[name](_Action(visit, visit.own, operator, note, origin), name)
@@ -44,7 +45,8 @@ def act(visit: Visit, name: str, origin: str) -> str:
 
 
 def _sequence(action: _Action, name: str) -> None:
-    visit, sequence = action.visit, action.visit.field("sequence")
+    visit = action.visit
+    sequence = action.visit.field("sequence")
     details: dict[str, object] = {"operator": action.operator, "note": action.note}
     if name != "start":
         details["run_id"] = visit.field("run")
@@ -58,7 +60,8 @@ def _sequence(action: _Action, name: str) -> None:
 
 
 def _maintenance(action: _Action, name: str) -> None:
-    visit, seconds = action.visit, 0
+    visit = action.visit
+    seconds = 0
     channels = list(dict.fromkeys(visit.fields.get("channel" if name == "maintenance-on" else "held", [])))
     if not channels or not action.station.channels.keys() >= set(channels):
         raise Refusal(400, "Choose at least one channel.")

@@ -88,10 +88,13 @@ _ASSETS = {
 
 class _Site:
     def __init__(self, config: Callable[[], Config], gate: Gate, now_s: Callable[[], float]) -> None:
-        self._config, self._gate, self._now_s = config, gate, now_s
+        self._config = config
+        self._gate = gate
+        self._now_s = now_s
 
     def answer(self, **_: str) -> str:
-        request, response = bottle.request, bottle.response
+        request = bottle.request
+        response = bottle.response
         for name, value in _HEADERS.items():
             response.set_header(name, value)
         language = _language()
@@ -100,18 +103,22 @@ class _Site:
         except SignInNeeded:
             return sign_in.ask_to_sign_in(self._gate, language)
         except Refusal as refusal:
-            response.status, text = refusal.status, language.say(str(refusal))
+            response.status = refusal.status
+            text = language.say(str(refusal))
             if refusal.status == 401:
                 response.set_header("WWW-Authenticate", sign_in.BASIC_CHALLENGE)
         except (OperationError, InputError, OSError, sqlite3.Error) as error:
-            response.status, text = 409 if request.method == "POST" else 503, language.say(str(error))
+            response.status = 409 if request.method == "POST" else 503
+            text = language.say(str(error))
         except Exception:
             log.exception("the page failed on %a", request.path)
-            response.status, text = 500, language.say("The page failed. Its log says why.")
+            response.status = 500
+            text = language.say("The page failed. Its log says why.")
         return render(__package__, "error.html", language, title="aqstation", text=text)
 
     def _route(self, language: Language) -> str:
-        request, gate = bottle.request, self._gate
+        request = bottle.request
+        gate = self._gate
         if gate.has_users and request.path == "/sign-in":
             return sign_in.sign_in_page(gate, _request_fields(), language)
         if gate.has_users and request.path in _SIGN_IN_ASSETS:
@@ -121,7 +128,8 @@ class _Site:
         return respond(_request_fields(), language, caller)
 
     def _show(self, fields: dict[str, list[str]], language: Language, caller: Caller) -> str:
-        path, response = bottle.request.path, bottle.response
+        path = bottle.request.path
+        response = bottle.response
         if path in _ASSETS:
             return _asset(path)
         with self._visit(fields, language, caller) as visit, visit.store.snapshot():
@@ -155,7 +163,8 @@ class _Site:
             return render(__package__, template, language, **shared, **values)
 
     def _act(self, fields: dict[str, list[str]], language: Language, caller: Caller) -> str:
-        request, response = bottle.request, bottle.response
+        request = bottle.request
+        response = bottle.response
         self._gate.admit_action(request.environ, fields.get("token", [""])[0], caller.form_token)
         if request.path == "/sign-out" and self._gate.has_users:
             address = sign_in.sign_out(self._gate)
@@ -204,10 +213,8 @@ def build_app(
     needs_sign_in: bool = True,
 ) -> Any:
     """`config` is asked at each request, so the page can follow a changed file."""
-    app, site = (
-        bottle.Bottle(),
-        _Site(config, Gate(password, users=users, needs_sign_in=needs_sign_in), now_s),
-    )
+    app = bottle.Bottle()
+    site = _Site(config, Gate(password, users=users, needs_sign_in=needs_sign_in), now_s)
     Api(config, api_token).mount(app)
     app.route(["/", "/<name:path>"], ["GET", "POST"], site.answer)
     return app
@@ -227,7 +234,8 @@ def _origin(caller: Caller) -> str:
 
 
 def _request_fields() -> dict[str, list[str]]:
-    request, form = bottle.request, _read_form()
+    request = bottle.request
+    form = _read_form()
     return _fields(request.query_string) | (_fields(form) if request.method == "POST" else {})
 
 

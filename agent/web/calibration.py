@@ -21,7 +21,8 @@ RECENT_RUNS = 15
 
 
 def calibration_page(visit: Visit) -> tuple[str, dict[str, Any]]:
-    own, store = visit.own, visit.store
+    own = visit.own
+    store = visit.store
     recent = store.documents.between(visit.station, "calibration", newest_first=True, limit=RECENT_RUNS)
     withdrawn = read_withdrawals(store, visit.station)
     checked = {name for result in sound_runs(store, visit.station) for name in result.checks}

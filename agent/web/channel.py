@@ -66,7 +66,8 @@ def channel_page(visit: Visit) -> tuple[str, dict[str, Any]]:
         return "channel.html", values
     means = traces.whole_days(visit, view, view.place)
     shown = traces.read_traces(visit, view, means)
-    own, index = shown[0], _chosen_index(shown[0].periods, visit.time_s("at"))
+    own = shown[0]
+    index = _chosen_index(shown[0].periods, visit.time_s("at"))
     limits = chart_marks.binding_limits(visit, view, view.basis)
     hints = chart_hints(visit, view.place.channel, view.from_s, view.to_s)
     marks = chart_marks.read_marks(visit, view)
@@ -74,7 +75,8 @@ def channel_page(visit: Visit) -> tuple[str, dict[str, Any]]:
         plot.Mark(each.start_s, each.end_s, "hint", visit.language.say(each.text)) for each, _ in hints.first
     ]
     panels = _panels(view, shown)
-    panels[0].levels, panels[0].marks = chart_marks.levels(visit, view, view.basis, limits), marks
+    panels[0].levels = chart_marks.levels(visit, view, view.basis, limits)
+    panels[0].marks = marks
     if index is not None and (period := own.periods[index]).value is not None:
         panels[0].chosen = (max(view.from_s, (period.start_s + period.end_s) / 2), period.value)
     return "channel.html", values | {
@@ -166,7 +168,8 @@ def _chosen(visit: Visit, trace: traces.Trace, index: int) -> dict[str, Any] | N
 
 def _last_unlike(visit: Visit, view: View, basis: Basis) -> str | None:
     """The end of the last record in the view that cannot share the axis, being of another quantity."""
-    records, place = visit.store.records, view.place
+    records = visit.store.records
+    place = view.place
     if all(each.measures_like(basis) for each in records.bases_used([place], view.from_s, view.to_s)):
         return None
     values = records.values(*place, view.from_s, view.to_s)
@@ -215,7 +218,8 @@ def _shown_mean(mean: Mean) -> dict[str, Any]:
 def _bars(u: dict[str, float], basis: Basis | None) -> list[dict[str, Any]]:
     """Largest first. A mean's parts may have had several bases, so its terms name no source."""
     about = {term["name"]: term for term in basis.terms} if basis else {}
-    variance, largest = sum(each * each for each in u.values()), max(u.values(), default=0)
+    variance = sum(each * each for each in u.values())
+    largest = max(u.values(), default=0)
     return [
         {
             "name": name,
@@ -245,7 +249,8 @@ def download_headers(visit: Visit) -> dict[str, str]:
 
 def download(visit: Visit) -> tuple[str, str]:
     """(a file name that is safe in a header, the CSV that `export` would write)."""
-    view, output = read_view(visit), io.StringIO(newline="")
+    view = read_view(visit)
+    output = io.StringIO(newline="")
     calendars = {visit.station: visit.config.calendar_of(visit.station)}
     selection = rows.Selection([view.place], view.from_s, view.to_s, calendars)
     if view.period == "record":

@@ -42,7 +42,8 @@ def _ambient() -> list[Directive]:
 
 
 def binding_limits(visit: Visit, view: View, basis: Basis) -> list[BindingLimit]:
-    calendar, found = visit.config.calendar_of(visit.station), []
+    calendar = visit.config.calendar_of(visit.station)
+    found = []
     years = range(calendar.year_of(view.from_s), calendar.year_of(view.to_s - 1) + 1)
     for directive in [stack_directive(basis)] if "emission" in basis.settings else _ambient():
         bound = [year for year in years if directive.binds_in(year)]
@@ -75,7 +76,8 @@ def read_marks(visit: Visit, view: View) -> list[Mark]:
 
 
 def _logged(visit: Visit, view: View) -> Iterator[Mark]:
-    documents, (station, channel) = visit.store.documents, view.place
+    documents = visit.store.documents
+    (station, channel) = view.place
     decisions = read_decisions(visit.store, station)
     withdrawn = withdrawals(decisions)
 
@@ -99,7 +101,8 @@ def _logged(visit: Visit, view: View) -> Iterator[Mark]:
 
 def _maintenance(visit: Visit, view: View) -> list[Mark]:
     """From the records' codes, which also tell of an analyser's own service switch."""
-    records, found = visit.store.records, list[Mark]()
+    records = visit.store.records
+    found = list[Mark]()
     for end_s, basis_id, _, code, _ in records.values(*view.place, view.from_s, view.to_s):
         if code != codes.MAINTENANCE:
             continue

@@ -48,7 +48,8 @@ class View:
 
 
 def read_view(visit: Visit) -> View:
-    place, records = Place(visit.station, visit.channel()), visit.store.records
+    place = Place(visit.station, visit.channel())
+    records = visit.store.records
     # A wrong clock may have stamped records in the future, and the present's would then be out of sight.
     newest = records.newest(*place, visit.now_s)
     newest_s = newest.end_s if newest else visit.now_s
@@ -64,7 +65,8 @@ def read_view(visit: Visit) -> View:
 
 def _stretch(visit: Visit, newest_s: int) -> tuple[str, int, int]:
     """(span, from_s, to_s). `date` comes before `span`, and `span` before `from`."""
-    span, to_s = visit.choice("span", tuple(SPANS_S)), visit.time_s("to")
+    span = visit.choice("span", tuple(SPANS_S))
+    to_s = visit.time_s("to")
     if (date_s := visit.time_s("date")) is not None:
         midnight_s = visit.config.calendar_of(visit.station).day_start_s(date_s + DAY_S // 2)
         to_s = min(midnight_s + SPANS_S[span], LATEST_S)
@@ -79,7 +81,8 @@ def _stretch(visit: Visit, newest_s: int) -> tuple[str, int, int]:
 
 def _overlays(visit: Visit, own: Place) -> tuple[list[Place], list[str]]:
     asked = [Place(*text.partition(":")[::2]) for text in visit.fields.get("with", [])]
-    station, channel = visit.field("with_station").strip(), visit.field("with_channel").strip()
+    station = visit.field("with_station").strip()
+    channel = visit.field("with_channel").strip()
     if station or channel:
         asked.append(Place(station or own.station, channel or own.channel))
     stations = [visit.own.id] if visit.own else getattr(visit.config, "stations", ())

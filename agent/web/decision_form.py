@@ -24,7 +24,8 @@ def draft(visit: Visit, desk: Desk) -> Decision:
         return desk.withdrawal(visit.field("id"))
     if what not in (INVALIDATE, RESTORE, BY_CHECKS, BY_FIGURES):
         raise Refusal(400, "Choose what to do with the range.")
-    from_s, to_s = visit.time_s("from"), visit.time_s("to")
+    from_s = visit.time_s("from")
+    to_s = visit.time_s("to")
     if from_s is None or to_s is None:
         raise Refusal(400, "Give the start and the end of the range.")
     channel = visit.channel()

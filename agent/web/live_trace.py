@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from agent.calibration.live import LiveTrace
 from agent.pages.charts import round_step
 
-WIDTH_PX, HEIGHT_PX = 280, 130
+WIDTH_PX = 280
+HEIGHT_PX = 130
 _SHORTEST_AXIS_S = 60
 
 
@@ -36,6 +37,7 @@ def plot(trace: LiveTrace, limit_s: int) -> Plot:
     newest_s = trace.points[-1][0] if trace.points else 0
     levels = [value for at_s, value in trace.points if at_s >= newest_s - trace.measure_s]
     levels += [*(trace.band or ()), *([] if trace.expected is None else [trace.expected])]
-    low, high = min(levels, default=0), max(levels, default=0)
+    low = min(levels, default=0)
+    high = max(levels, default=0)
     margin = (high - low) / 5 or 1
     return Plot(trace, max(limit_s, newest_s, _SHORTEST_AXIS_S), low - margin, high + margin)

@@ -13,7 +13,8 @@ KINDS = ("", "calibration", "alarm", "event", "transfer", "decision", "swap")
 
 
 def logbook_page(visit: Visit) -> tuple[str, dict[str, Any]]:
-    kind, text = visit.choice("kind", KINDS), visit.field("page", "1")
+    kind = visit.choice("kind", KINDS)
+    text = visit.field("page", "1")
     if not (text.isdecimal() and len(text) < 6 and 1 <= int(text) <= MAX_PAGE):
         raise Refusal(404, NOT_FOUND)
     page = int(text)

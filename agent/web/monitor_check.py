@@ -18,7 +18,8 @@ def offered_checks(station: StationConfig) -> dict[str, tuple[str, str]]:
 
 
 def verify(visit: Visit) -> str:
-    station, operator = entries.own_station(visit), visit.operator()
+    station = entries.own_station(visit)
+    operator = visit.operator()
     chosen = offered_checks(station).get(visit.field("check"))
     if chosen is None:
         raise Refusal(404, NOT_FOUND)

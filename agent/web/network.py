@@ -82,7 +82,8 @@ _FILTERS: dict[str, Callable[[Standing], bool]] = {
 
 
 def network_view(visit: Visit, post: PostConfig) -> dict[str, Any]:
-    show, search = visit.choice("show", tuple(_FILTERS)), visit.field("q").strip()
+    show = visit.choice("show", tuple(_FILTERS))
+    search = visit.field("q").strip()
     captures = day_captures(visit.store, visit.now_s)
     every = [_standing(visit, post, name, captures.get(name, [])) for name in sorted(post.stations)]
     found = [each for each in every if _matches(each, search)]

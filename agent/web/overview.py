@@ -16,7 +16,8 @@ from agent.web.network import network_view
 from agent.web.visit import Visit
 
 # The daemon refreshes its snapshot at its next sample once someone is looking.
-_LIVE_FOR_SAMPLES, _LIVE_MARGIN_S = 3, 5
+_LIVE_FOR_SAMPLES = 3
+_LIVE_MARGIN_S = 5
 # A mean is overdue once the next one is a whole period late.
 _OVERDUE_PERIODS = 2
 
@@ -37,10 +38,12 @@ def overview(visit: Visit) -> tuple[str, dict[str, Any]]:
 
 
 def _station(visit: Visit, station: StationConfig) -> dict[str, Any]:
-    status, cards = station_status(station, visit.now_s), []
+    status = station_status(station, visit.now_s)
+    cards = []
     oldest_s = visit.now_s - _LIVE_FOR_SAMPLES * station.sample_seconds - _LIVE_MARGIN_S
     for entry in status["channels"]:
-        channel, sample = station.channels[entry["channel"]], entry["sample"]
+        channel = station.channels[entry["channel"]]
+        sample = entry["sample"]
         if sample and status["running"] and parse_time(sample["time"], "") >= oldest_s:
             places = max(0, -sample["fmul"])
             text = None if sample["value"] is None else f"{sample['value']:z.{places}f}"
@@ -56,7 +59,8 @@ def _station(visit: Visit, station: StationConfig) -> dict[str, Any]:
 
 
 def _card(visit: Visit, name: str) -> dict[str, Any]:
-    records, from_s = visit.store.records, visit.now_s - DAY_S
+    records = visit.store.records
+    from_s = visit.now_s - DAY_S
     newest = records.newest(visit.station, name, visit.now_s)
     if newest is None:
         return {"name": name, "record": None, "chart": None, "is_overdue": False}

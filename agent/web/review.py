@@ -28,7 +28,8 @@ class ShownHints:
 
 
 def review_page(visit: Visit) -> tuple[str, dict[str, Any]]:
-    show, skip = visit.choice("show", ("waiting", "reviewed")), visit.field("skip", "0")
+    show = visit.choice("show", ("waiting", "reviewed"))
+    skip = visit.field("skip", "0")
     if not (skip.isdecimal() and len(skip) < 9):
         raise Refusal(404, NOT_FOUND)
     station = visit.station

@@ -55,14 +55,16 @@ def of_means(means: Iterable[Mean], like: Basis) -> list[Period]:
 
 
 def _period(start_s: int, source: Record | Mean) -> Period:
-    is_usable, expanded = source.code in codes.USABLE, source.expanded
+    is_usable = source.code in codes.USABLE
+    expanded = source.expanded
     value = source.value() if is_usable else None
     return Period(start_s, source.end_s, value, to_float(*expanded) if expanded else None, source.code)
 
 
 def series(periods: list[Period], from_s: int, to_s: int, is_direction: bool = False) -> Series:
     """Each value stands at the middle of its period. Time with no record at all is a gap in the line."""
-    made, last_s = Series([(from_s, None, None)]), from_s
+    made = Series([(from_s, None, None)])
+    last_s = from_s
     for start_s, end_s, value, expanded, code in periods:
         before = made.points[-1][1]
         crosses_north = (

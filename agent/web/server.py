@@ -24,7 +24,9 @@ class _FollowedFile:
     """As the daemon does, it keeps the last valid configuration when the file turns invalid."""
 
     def __init__(self, path: Path, load: Callable[[Path], Config]) -> None:
-        self._path, self._load, self._lock = path, load, threading.Lock()
+        self._path = path
+        self._load = load
+        self._lock = threading.Lock()
         # Two saves can bear one time, so the content is compared. The first request reads it.
         self._content: bytes | None = None
         self._config = load(path)

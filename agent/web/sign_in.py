@@ -24,7 +24,8 @@ def view_address() -> str:
 
 
 def sign_in_page(gate: Gate, fields: dict[str, list[str]], language: Language) -> str:
-    request, response = bottle.request, bottle.response
+    request = bottle.request
+    response = bottle.response
     token, name, password, back = (fields.get(key, [""])[0] for key in ("token", "name", "password", "back"))
     if request.method != "POST":
         return _form(gate, language, back)
@@ -45,7 +46,8 @@ def sign_in_page(gate: Gate, fields: dict[str, list[str]], language: Language) -
 
 def ask_to_sign_in(gate: Gate, language: Language) -> str:
     """A browser gets the form. A script is asked for the single password, where there is one."""
-    request, response = bottle.request, bottle.response
+    request = bottle.request
+    response = bottle.response
     response.status = 401
     is_browser = "text/html" in request.environ.get("HTTP_ACCEPT", "") or session_cookie()
     if gate.has_password and not is_browser:

@@ -47,7 +47,8 @@ def titration_page(visit: Visit) -> tuple[str, dict[str, Any]]:
 
 
 def begin(visit: Visit) -> str:
-    (station, name), operator = _channel(visit), visit.operator()
+    (station, name) = _channel(visit)
+    operator = visit.operator()
     channel = station.channels[name]
     texts = {key: entries.text(visit, key) for key in (*_TEXTS, "expires", "note")}
     if not (texts["name"] and texts["certificate"] and texts["expires"]):
@@ -70,7 +71,8 @@ def begin(visit: Visit) -> str:
 
 
 def go_on(visit: Visit) -> str:
-    (station, name), operator = _channel(visit), visit.operator()
+    (station, name) = _channel(visit)
+    operator = visit.operator()
     with _ONE_AT_A_TIME:
         record = _waiting(visit, station, name)
         if record.has_lapsed(visit.now_s) and not record.is_over():

@@ -43,7 +43,8 @@ class Trace:
 def whole_days(visit: Visit, view: View, place: Place) -> ChannelMeans:
     """Reaches to the midnights around the view, since a day's mean needs all of its hours."""
     calendar = visit.config.calendar_of(place.station)
-    from_s, to_s = calendar.day_start_s(view.from_s), calendar.day_start_s(view.to_s - 1) + DAY_S
+    from_s = calendar.day_start_s(view.from_s)
+    to_s = calendar.day_start_s(view.to_s - 1) + DAY_S
     return ChannelMeans(visit.store, *place, from_s, to_s, calendar)
 
 
@@ -92,7 +93,8 @@ def readout(trace: Trace, view: View, language: Language) -> dict[str, Any]:
     """What the script shows at the pointer. A row is [start, end, value, text, code, measured text]."""
     rows = []
     for period, source in zip(trace.periods, trace.sources):
-        fmul, measured = _fmul(source), _measured_steps(source)
+        fmul = _fmul(source)
+        measured = _measured_steps(source)
         text = _text(source.steps, fmul, source.expanded, language.decimal_mark)
         before = "" if measured is None else language.number(format_decimal(measured, fmul))
         rows.append((period.start_s, period.end_s, source.value(), text, period.code, before))

@@ -27,7 +27,9 @@ ROLES = (READ, DECIDE)
 MIN_PASSWORD_CHARACTERS = 8
 MAX_PASSWORD_CHARACTERS = 256
 # The version of the file fixes the cost, so that no file can make a sign-in take more than 16 MiB.
-_SCRYPT_N, _SCRYPT_R, _SCRYPT_P = 2**14, 8, 5
+_SCRYPT_N = 2**14
+_SCRYPT_R = 8
+_SCRYPT_P = 5
 _HASH = re.compile(r"[0-9a-f]{32}:[0-9a-f]{64}")
 # Tried in place of an unknown user's, so that the time taken does not tell which names exist.
 _NOBODYS_HASH = f"{'0' * 32}:{'0' * 64}"
@@ -111,11 +113,14 @@ class FollowedUsers:
             try:
                 if (content := self._path.read_bytes()) != self._content:
                     self._users = read_users(self._path)
-                    self._content, self._fault = content, ""
+                    self._content = content
+                    self._fault = ""
             except (InputError, OSError) as error:
                 if str(error) != self._fault:
                     log.error("no named user is let in until the users file is mended: %s", error)
-                self._users, self._content, self._fault = {}, None, str(error)
+                self._users = {}
+                self._content = None
+                self._fault = str(error)
             return self._users.get(composed(name))
 
 

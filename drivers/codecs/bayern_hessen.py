@@ -70,7 +70,8 @@ def reply_length(received: bytes) -> int:
     start = received.find(b"MD")
     if start < 0:
         return 0
-    carriage_return, etx = received.find(b"\r", start), received.find(b"\x03", start)
+    carriage_return = received.find(b"\r", start)
+    etx = received.find(b"\x03", start)
     if etx < 0 or 0 <= carriage_return < etx:
         return carriage_return + 1
     return etx + 3 if len(received) >= etx + 3 else 0

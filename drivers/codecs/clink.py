@@ -37,7 +37,8 @@ def decode_reply(command: str, frame: bytes) -> "tuple[str, bool]":
     body = frame[:-1].strip(_STRAY_BYTES)
     has_checksum = body[-9:-4] in (b"\nsum ", b"\x80sum ")
     if has_checksum:
-        body, stated = body[:-9], hex_value(ascii_text(body[-4:]))
+        stated = hex_value(ascii_text(body[-4:]))
+        body = body[:-9]
         if sum(body) & 0xFFFF != stated:
             raise BadReply("wrong checksum")
     if body.endswith(b"*"):
@@ -195,7 +196,8 @@ class ClinkDriver(Driver):
     def _flags_states(self, payload: str) -> "list[tuple[str, str]]":
         if len(payload) != 8:
             raise BadReply("unreadable flags")
-        flags, shown = hex_value(payload), ", flags " + payload.upper()
+        flags = hex_value(payload)
+        shown = ", flags " + payload.upper()
         states = [("M", "service mode" + shown)] if flags & self._service_mask else []
         for mask, code in self._alarm_masks:
             if flags & mask:

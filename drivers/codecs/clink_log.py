@@ -131,7 +131,8 @@ def _difference(nox: Reading, no: Reading) -> Reading:
     """NO2 is NOx less NO, which holds by volume only."""
     if nox.text is None or no.text is None or nox.unit != no.unit or nox.unit not in ("ppb", "ppm"):
         return missing("the record has no NO2, nor NO and NOx by volume")
-    (first, first_power), (second, second_power) = _exact(nox.text), _exact(no.text)
+    (first, first_power) = _exact(nox.text)
+    (second, second_power) = _exact(no.text)
     power = min(first_power, second_power)
     digits = first * 10 ** (first_power - power) - second * 10 ** (second_power - power)
     return Reading(str(digits) + "E" + str(power), nox.unit)

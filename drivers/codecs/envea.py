@@ -72,7 +72,8 @@ class Mode4Driver(Driver):
         self._settings = settings
 
     def poll(self) -> "Steps[dict[str, Reading]]":
-        identity, count = self._settings["id"], self._settings["count"]
+        identity = self._settings["id"]
+        count = self._settings["count"]
         # Status is read on both sides of the values, so that a switch in between is seen.
         before = yield from self._status()
         frame = yield Exchange(request_frame(identity, "2400010" + str(count)), until_last_float)

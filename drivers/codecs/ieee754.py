@@ -41,7 +41,8 @@ def _shortest(mantissa: int, power_of_two: int, closer_below: bool) -> "tuple[in
     low = ((4 * mantissa - (1 if closer_below else 2)) * numerator + ends_excluded - 1) // denominator + 1
     high = ((4 * mantissa + 2) * numerator - ends_excluded) // denominator
     while (low + 9) // 10 <= high // 10:
-        low, high = (low + 9) // 10, high // 10
+        low = (low + 9) // 10
+        high = high // 10
         denominator *= 10
         power_of_ten += 1
     nearest, rest = divmod(4 * mantissa * numerator, denominator)

@@ -65,7 +65,8 @@ class LineDriver(Driver):
 
     def _without_checksum(self, line: bytes, kind: str) -> bytes:
         mark = bytes(self._settings["checksum_mark"])
-        body, digits = line[: -CHECKSUM_DIGITS[kind]], _text(line[-CHECKSUM_DIGITS[kind] :])
+        body = line[: -CHECKSUM_DIGITS[kind]]
+        digits = _text(line[-CHECKSUM_DIGITS[kind] :])
         if not body or not body.endswith(mark):
             raise BadReply("checksum missing")
         body = body[: len(body) - len(mark)]

@@ -83,7 +83,8 @@ class Ae33Driver(Driver):
 
     def poll(self) -> "Steps[dict[str, Reading]]":
         stamp, columns = decode_record((yield Exchange(self._request, until_end_of_record, MOST_LINE_BYTES)))
-        is_repeated, self._last_stamp = stamp == self._last_stamp, stamp
+        is_repeated = stamp == self._last_stamp
+        self._last_stamp = stamp
         # At a longer timebase the channel has a pace of its own, which takes each stamp once.
         if is_repeated and self._settings["timebase_seconds"] == 1:
             return {name: missing("the monitor's record is old") for name in self._settings["columns"]}
@@ -96,7 +97,8 @@ class Ae33Driver(Driver):
         return readings
 
     def _states(self, columns: "list[str]") -> "list[tuple[str, str]]":
-        status, timebase_s = int(columns[_STATUS_COLUMN]), int(columns[_TIMEBASE_COLUMN])
+        status = int(columns[_STATUS_COLUMN])
+        timebase_s = int(columns[_TIMEBASE_COLUMN])
         states = [(code, cause) for mask, value, code, cause in _STATES if status & mask == value]
         if not any(columns[n].strip("+-0.") for n in CONCENTRATION_COLUMNS):
             states.append(("D", "no measurement: every concentration is 0"))

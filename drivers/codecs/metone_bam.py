@@ -59,7 +59,8 @@ def decode_header(frame: bytes) -> str:
 def decode_record(frame: bytes) -> "tuple[str, list[str], str]":
     """The stamp, the eight figures (concentration, volume, six inputs) and the raised flags."""
     columns = _columns(frame)
-    figures, bits = columns[1:_FIRST_FLAG_COLUMN], columns[_FIRST_FLAG_COLUMN:]
+    figures = columns[1:_FIRST_FLAG_COLUMN]
+    bits = columns[_FIRST_FLAG_COLUMN:]
     if any(bit not in ("0", "1") for bit in bits):
         raise BadReply("unreadable flags")
     if not all(is_decimal(figure) and "E" not in figure.upper() for figure in figures[:2]):

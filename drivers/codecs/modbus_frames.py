@@ -61,11 +61,13 @@ class ModbusFrames:
     """One addressed device. `decode` takes the reply to the last request encoded."""
 
     def __init__(self, framing: str, address: int) -> None:
-        self._is_rtu, self._address = framing == "rtu", address
+        self._is_rtu = framing == "rtu"
+        self._address = address
         self._transaction = 0
 
     def encode(self, request: "ModbusRead | ModbusWrite") -> Exchange:
-        self._request, self._transaction = request, self._transaction % 0xFFFF + 1
+        self._request = request
+        self._transaction = self._transaction % 0xFFFF + 1
         frame = bytes([self._address]) + _request_body(request)
         frame = frame + crc16(frame) if self._is_rtu else self._header(len(frame)) + frame
         framer = rtu_length if self._is_rtu else tcp_length

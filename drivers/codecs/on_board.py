@@ -10,7 +10,8 @@ if TYPE_CHECKING:
 
     from drivers.codecs.requests import Steps
 
-_RESULT, _CONFIGURATION = 0, 1
+_RESULT = 0
+_CONFIGURATION = 1
 # Start one conversion against ground, at 128 a second, with the comparator off.
 _SINGLE_SHOT = 0xC183
 _FINISHED = 0x8000
@@ -22,7 +23,8 @@ class AdcDriver(Driver):
     """Settings: inputs {channel: pin}, and linear_uv, the range in which the converter can be believed."""
 
     def __init__(self, settings: "dict[str, Any]") -> None:
-        self._inputs, self._linear_uv = settings["inputs"], settings["linear_uv"]
+        self._inputs = settings["inputs"]
+        self._linear_uv = settings["linear_uv"]
 
     def poll(self) -> "Steps[dict[str, Reading]]":
         readings = {}
@@ -39,7 +41,8 @@ class Ads1115Driver(Driver):
 
     def __init__(self, settings: "dict[str, Any]") -> None:
         self._device = settings["bus"], settings["address"]
-        self._gain, self._inputs = settings["gain"], settings["inputs"]
+        self._gain = settings["gain"]
+        self._inputs = settings["inputs"]
 
     def poll(self) -> "Steps[dict[str, Reading]]":
         readings = {}

@@ -149,9 +149,11 @@ class T700Driver(CalibratorDriver):
             return received.rfind(b"\n") + 1 if is_whole else 0
 
         frame = yield Exchange(request, framer, _MOST_BYTES)
-        answers, warnings = [], []
+        answers = []
+        warnings = []
         for raw in frame.split(b"\n"):
-            line, answer = decode_line(raw), answer_in(raw)
+            line = decode_line(raw)
+            answer = answer_in(raw)
             if answer is not None:
                 answers.append(answer)
             elif line is None and raw.strip(b"\x00\r ") not in request.split(b"\r\n"):

@@ -79,7 +79,8 @@ def _reading(wanted: "dict[str, Any]", fields: "dict[str, str]") -> Reading:
     field = wanted["field"]
     if field not in fields:
         return missing("the sensor is not set to send " + field)
-    number, letter = fields[field][:-1], fields[field][-1:]
+    number = fields[field][:-1]
+    letter = fields[field][-1:]
     if letter == _INVALID:
         # The number is the last valid one. In a calm only the direction is marked.
         if field == "Dm" and fields.get("Sm", _INVALID)[-1:] != _INVALID:
@@ -88,6 +89,7 @@ def _reading(wanted: "dict[str, Any]", fields: "dict[str, str]") -> Reading:
     if not is_decimal(number):
         return missing("unreadable value")
     if letter != wanted["letter"]:
-        sent, own = wanted["units"].get(letter, "unit " + letter), wanted["units"][wanted["letter"]]
+        sent = wanted["units"].get(letter, "unit " + letter)
+        own = wanted["units"][wanted["letter"]]
         return Reading(None, None, "B", "the sensor sends " + sent + ", but the channel is in " + own)
     return Reading(number)

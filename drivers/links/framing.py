@@ -34,7 +34,8 @@ class Reception:
 
     def frame(self) -> tuple[bytes, bytes]:
         """The frame, and what came after it."""
-        request, is_in_time = self._request, True
+        request = self._request
+        is_in_time = True
         while not (length := request.framer(self.received[: request.limit])):
             if len(self.received) >= request.limit:
                 raise BadReply("reply too long")

@@ -51,7 +51,8 @@ class _BoundedStream(io.RawIOBase):
             self._room_bytes -= len(self._waiting)
             if self._room_bytes < 0:
                 raise BadReply("reply too long")
-        taken, self._waiting = self._waiting[: len(buffer)], self._waiting[len(buffer) :]
+        taken = self._waiting[: len(buffer)]
+        self._waiting = self._waiting[len(buffer) :]
         buffer[: len(taken)] = taken
         return len(taken)
 

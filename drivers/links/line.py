@@ -150,7 +150,8 @@ class Line:
     def ask_aside(self, name: str, steps: Generator[Any, Any, T], until: float) -> T:
         """A conversation that ends by `until` (monotonic). Its failure is not held against the instrument."""
         member = self._members[name]
-        usual, allowed_seconds = member.instrument, until - time.monotonic()
+        usual = member.instrument
+        allowed_seconds = until - time.monotonic()
 
         def in_time(_: object) -> Generator[Any, Any, T]:
             reply = None

@@ -58,11 +58,13 @@ class Listener:
         while length := request.framer(self._kept[: request.limit]):
             if self._in_step:
                 newest = self._kept[:length]
-            self._kept, self._in_step = self._kept[length:], True
+            self._kept = self._kept[length:]
+            self._in_step = True
         if len(self._kept) >= request.limit:
             self._lose_step()
             raise BadReply("reply too long")
         return newest
 
     def _lose_step(self) -> None:
-        self._kept, self._in_step = b"", False
+        self._kept = b""
+        self._in_step = False

@@ -43,7 +43,8 @@ class ModbusUnit:
     def _ask(self, message: ModbusPDU, exchange: Callable[[Exchange], bytes]) -> bytes:
         """The reply from its function code on."""
         self._transaction = self._framer.next_transaction_id(self._transaction)
-        message.dev_id, message.transaction_id = self._address, self._transaction
+        message.dev_id = self._address
+        message.transaction_id = self._transaction
         framer = rtu_length if self._is_rtu else tcp_length
         mirrored = message.function_code == WRITE_COIL
         return self._unwrap(
@@ -57,7 +58,9 @@ class ModbusUnit:
             # FramerRTU.decode would hunt for a frame inside a garbled one.
             if not FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:], "big")):
                 raise BadReply("wrong CRC")
-            address, transaction, body = frame[0], self._transaction, frame[1:-2]
+            address = frame[0]
+            transaction = self._transaction
+            body = frame[1:-2]
         elif len(frame) < 9 or frame[2:4] != b"\0\0":
             raise BadReply("not a Modbus TCP reply")
         else:

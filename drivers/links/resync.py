@@ -31,7 +31,8 @@ class Resynchroniser:
             except PollError:
                 self._unanswered_markers += 1
                 raise
-        self._is_in_doubt, self._unanswered_markers = True, 0
+        self._is_in_doubt = True
+        self._unanswered_markers = 0
         reply = ask(request)
         if refusal_may_follow and isinstance(reply, int):
             raise BadReply("reply to another request")

@@ -11,7 +11,10 @@ from drivers.instrument import SerialSettings
 
 _IAC = b"\xff"
 _WILL, _WONT, _DO, _DONT = range(251, 255)
-_BINARY, _ECHO, _NO_GO_AHEAD, _PORT_CONTROL = 0, 1, 3, 44
+_BINARY = 0
+_ECHO = 1
+_NO_GO_AHEAD = 3
+_PORT_CONTROL = 44
 _SET_BAUD, _SET_DATA_BITS, _SET_PARITY, _SET_STOP_BITS, _SET_CONTROL = range(1, 6)
 _NO_FLOW_CONTROL = b"\x01"
 _ANSWER_OFFSET = 100
@@ -63,7 +66,8 @@ class TelnetTransport:
         deadline = time.monotonic() + wait_seconds
         while not self._kept and self._take_in(deadline) and time.monotonic() < deadline:
             pass
-        data, self._kept = self._kept[:_MOST_KEPT_BYTES], self._kept[_MOST_KEPT_BYTES:]
+        data = self._kept[:_MOST_KEPT_BYTES]
+        self._kept = self._kept[_MOST_KEPT_BYTES:]
         return data
 
     def close(self) -> None:
@@ -114,7 +118,8 @@ class TelnetTransport:
         if self._is_telnet:
             self._decode()
         elif self._is_telnet is False:
-            self._kept, self._undecoded = self._kept + self._undecoded, b""
+            self._kept = self._kept + self._undecoded
+            self._undecoded = b""
         return bool(data)
 
     def _begin_telnet(self) -> None:
@@ -138,7 +143,8 @@ class TelnetTransport:
 
     def _keep(self, data: bytes) -> None:
         """Outside binary mode, telnet puts a zero after each lone carriage return."""
-        follows_return, self._follows_return = self._follows_return, data.endswith(b"\r")
+        follows_return = self._follows_return
+        self._follows_return = data.endswith(b"\r")
         if self._agreed.get((_DO, _BINARY)) is False:
             data = (data.removeprefix(b"\0") if follows_return else data).replace(b"\r\0", b"\r")
         self._kept += data

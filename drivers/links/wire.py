@@ -56,7 +56,8 @@ class Wire:
 
     def close(self) -> None:
         self._listener = None
-        transport, self._transport = self._transport, None
+        transport = self._transport
+        self._transport = None
         if transport:
             try:
                 transport.close()

@@ -10,7 +10,9 @@ from drivers.links.modbus import ModbusUnit
 from drivers.probe.search import opened
 
 # Wide enough for any concentration or diagnostic in its usual unit.
-_SMALLEST, _LARGEST, _LOWEST = 1e-4, 1e6, -1e3
+_SMALLEST = 1e-4
+_LARGEST = 1e6
+_LOWEST = -1e3
 
 
 class View(NamedTuple):

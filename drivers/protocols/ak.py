@@ -39,7 +39,8 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     serial_prc = _prc(table, "serial_prc", _prc(profile, "serial_prc"))
     if serial_prc is not None and table.has("serial"):
         settings["serial_source"] = {"prc": serial_prc}
-    inputs, update_s = {}, profile.integer("update_seconds", 0)
+    inputs = {}
+    update_s = profile.integer("update_seconds", 0)
     for channel in channels:
         entry = channel_entry(channel, profile, table.text("model"))
         prc = _prc(channel.table, "prc", _prc(entry, "prc"))

@@ -23,11 +23,15 @@ _BLIND_TO = {
 
 
 def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
-    protocol, model = table.text("protocol"), table.text("model")
+    protocol = table.text("protocol")
+    model = table.text("model")
     profile = load_profile(table, "envea")
     count = profile.integer("value_count", low=1, high=9)
     identity = _matching(table, "id", profile.text("id"), "[!-~]{4}", "four ASCII characters")
-    places, codes, names, inputs = {}, {}, {}, {}
+    places = {}
+    codes = {}
+    names = {}
+    inputs = {}
     for channel in channels:
         if channel.pollutant is None:
             raise channel.table.error("pollutant", f"{protocol} gives only the gases of {model}")

@@ -13,7 +13,8 @@ _SOURCE = re.compile(r"voltage\d+(-voltage\d+)?|current\d+", re.ASCII)
 def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     if tcp_endpoint(table.text("port")):
         raise table.error("port", "must be a folder for iio, usually /sys/bus/iio/devices")
-    sources, inputs = {}, {}
+    sources = {}
+    inputs = {}
     for channel in channels:
         analog = channel.table.table("analog", required=True)
         sources[channel.name] = source = _source(analog)

@@ -12,18 +12,21 @@ _OWN_NETWORK_PORT = ":8002"
 def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     profile = load_profile(table, "magee-ae33")
     timebase_s = table.integer("timebase_seconds", 60, low=1, high=300)
-    columns, inputs = {}, {}
+    columns = {}
+    inputs = {}
     for channel in channels:
         entry = parameter_entry(channel, profile, table.text("model"))
         if channel.table.has("update_seconds"):
             raise channel.table.error("update_seconds", "follows the instrument's timebase_seconds; set that")
         column = columns[channel.name] = entry.integer("column", low=3, high=LEAST_COLUMNS - 1)
-        unit, scale = entry.text("unit"), "1"
+        unit = entry.text("unit")
+        scale = "1"
         stated = channel.table.text("unit", unit)
         if plain_unit(stated) == plain_unit(unit):
             unit = stated
         elif column in CONCENTRATION_COLUMNS:
-            unit, scale = "ug/m3", "0.001"
+            unit = "ug/m3"
+            scale = "0.001"
         inputs[channel.name] = InputInfo(unit, scale, update_seconds=timebase_s if timebase_s > 1 else 0)
     line_feed = table.flag("line_feed", table.text("port").endswith(_OWN_NETWORK_PORT))
     refuse_unknown_keys(profile)

@@ -10,7 +10,8 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     masses = [channel for channel in channels if channel.pollutant]
     if len({channel.pollutant for channel in masses}) > 1:
         raise masses[-1].table.error("pollutant", "a BAM-1020 measures one size fraction, that of its inlet")
-    columns, inputs = {}, {}
+    columns = {}
+    inputs = {}
     for channel in channels:
         entry = channel_entry(channel, profile, table.text("model"))
         columns[channel.name] = entry.integer("column", low=2, high=9) - 2

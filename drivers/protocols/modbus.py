@@ -22,7 +22,8 @@ def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     address = table.integer("address", model.address if model else 1, low=low, high=high)
     relays = read_relays(table, _ADDRESSES - 1)
     shared_rules = _status_rules(table)
-    registers, inputs = {}, {}
+    registers = {}
+    inputs = {}
     for channel in channels:
         rules = shared_rules + _status_rules(channel.table)
         if model and _keeps_profile_status(table, channel.table):

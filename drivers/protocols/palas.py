@@ -14,7 +14,9 @@ _SOURCES = ("particles", "weather", "monitor")
 def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     profile = load_profile(table, "palas")
     mean_s = table.integer("moving_mean_seconds", profile.integer("moving_mean_seconds"), low=1, high=86400)
-    numbers, sources, inputs = {}, {}, {}
+    numbers = {}
+    sources = {}
+    inputs = {}
     for channel in channels:
         entry = channel_entry(channel, profile, table.text("model"))
         numbers[channel.name] = entry.integer("number", low=0, high=999)

@@ -10,7 +10,8 @@ from userfiles.settings import Table
 def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:
     profile = load_profile(table, "teledyne-cli")
     address = table.integer("address", None, low=0, high=9999)
-    tests, inputs = [], {}
+    tests = []
+    inputs = {}
     for channel in channels:
         entry = channel_entry(channel, profile, table.text("model"))
         command = _name(entry, "command")

@@ -5,13 +5,16 @@ from typing import Any
 from simulator.analyser import Analyser
 
 # NAMUR NE43: a loop saturates at 3.8 and 20.5 mA, and signals a fault below 3.6 mA.
-_LOOP_LOW_MA, _LOOP_HIGH_MA, _LOOP_FAULT_MA = 3.8, 20.5, 3.5
+_LOOP_LOW_MA = 3.8
+_LOOP_HIGH_MA = 20.5
+_LOOP_FAULT_MA = 3.5
 _VOLTAGE_HEADROOM = 0.05
 
 
 def output_signal(analog: dict[str, Any], value: float | None, alarm: bool) -> float | None:
     """What an analyser puts on its terminals, in `signal_unit`; None if no signal can say "no value"."""
-    (low, high), (bottom, top) = analog["signal"], analog["range"]
+    (low, high) = analog["signal"]
+    (bottom, top) = analog["range"]
     is_current = analog.get("signal_unit", "V") == "mA"
     has_live_zero = is_current and low >= 4
     if has_live_zero and (alarm or value is None):
@@ -19,9 +22,11 @@ def output_signal(analog: dict[str, Any], value: float | None, alarm: bool) -> f
     if value is None:
         return None
     if is_current:
-        floor, ceiling = _LOOP_LOW_MA if has_live_zero else min(low, 0), _LOOP_HIGH_MA
+        floor = _LOOP_LOW_MA if has_live_zero else min(low, 0)
+        ceiling = _LOOP_HIGH_MA
     else:
-        floor, ceiling = low - _VOLTAGE_HEADROOM * (high - low), high + _VOLTAGE_HEADROOM * (high - low)
+        floor = low - _VOLTAGE_HEADROOM * (high - low)
+        ceiling = high + _VOLTAGE_HEADROOM * (high - low)
     return float(min(max(low + (value - bottom) / (top - bottom) * (high - low), floor), ceiling))
 
 

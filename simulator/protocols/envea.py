@@ -85,7 +85,8 @@ class JbusAnalyser(_Envea):
             return b""
         function, first, count = struct.unpack(">BHH", request[1:6])
         block = b"".join(code + struct.pack(">f", self._value(gas)) for gas, code in self._codes.items())
-        start, end = 2 * (first - 187), 2 * (first - 187 + count)
+        start = 2 * (first - 187)
+        end = 2 * (first - 187 + count)
         if function == 3 and 0 <= start < end <= len(block):
             reply = request[:2] + bytes([2 * count]) + block[start:end]
         else:

@@ -53,7 +53,8 @@ class Ae33:
         if end_s != self._end_s and not (self._line and _HUNG in self._cabinet.states):
             was_watched = end_s - self._end_s == self._timebase_s > 1
             self._line = self._record(end_s, self._status_meanwhile if was_watched else self._status())
-            self._end_s, self._status_meanwhile = end_s, 0
+            self._end_s = end_s
+            self._status_meanwhile = 0
         self._status_meanwhile = self._status() or self._status_meanwhile
         return self._line.encode() + b"\r\n"
 
@@ -80,7 +81,8 @@ class Ae33:
     def _mean_ng_m3(self, analyser: Analyser | None, end_s: float) -> float | None:
         if analyser is None:
             return _UNMEASURED_NG_M3
-        true_end_s, value = end_s - self.clock_ahead_s, analyser.shows
+        true_end_s = end_s - self.clock_ahead_s
+        value = analyser.shows
         if value is None:
             mean = analyser._air.mean(analyser.channel, true_end_s - self._timebase_s, true_end_s)
             value = math.nan if mean is None else mean * analyser.gain + analyser.offset

@@ -21,8 +21,12 @@ _TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
 _WRITE_COIL = 5
 _BIT_TABLES = ("coil", "discrete")
 _FORMATS = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "float64": "d"}
-_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE, _DEVICE_FAILURE = 1, 2, 3, 4
-_MAX_REGISTERS, _MAX_BITS = 125, 2000
+_ILLEGAL_FUNCTION = 1
+_ILLEGAL_ADDRESS = 2
+_ILLEGAL_VALUE = 3
+_DEVICE_FAILURE = 4
+_MAX_REGISTERS = 125
+_MAX_BITS = 2000
 _MAX_PDU_BYTES = 253
 _FLOAT32_MAX = 3.4028234e38
 

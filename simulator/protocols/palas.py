@@ -14,7 +14,8 @@ _MASSES = {"PM1": 61, "PM2.5": 62, "pm4": 63, "PM10": 64, "total_dust": 65}
 _AVERAGED = {**_MASSES, "particle_count": 60}
 _OTHERS = {"pump_output": 23, "led_temperature": 26, "flow": 27}
 _WEATHER = {"ambient_temperature": 40, "humidity": 41, "pressure": 47}
-_AUTO, _CALIBRATION = 1, 4
+_AUTO = 1
+_CALIBRATION = 4
 _MODES = {"scope": 0, "manual": 2, "idle": 3, "calibration": _CALIBRATION, "offset": 5, "pd_control": 6}
 # In the order of their channels, from 0.
 _FLAGS = ("flow", "coincidence", "pumps", "weather_station", "iads", "calibration_drift", "led")
@@ -77,7 +78,8 @@ class Fidas:
         is_cut_off = number in _WEATHER.values() and "weather_station" in states
         if number in self._by_number and not is_cut_off:
             analyser = self._by_number[number]
-            value, channel = analyser.reading(), analyser.channel
+            value = analyser.reading()
+            channel = analyser.channel
             if value is not None and number in _MASSES.values() and "input_unit" not in channel.settings:
                 value *= factor(None, channel.input_unit, "mg/m3")
         return "-9999" if value is None else f"{value:.6f}"

@@ -48,10 +48,12 @@ class Wxt:
     def _field(self, field: str, parameter: str, usual: float, letter: str) -> str:
         value: float | None = usual
         if analyser := self._by_parameter.get(parameter):
-            value, letter = analyser.reading(), _LETTERS.get(plain_unit(analyser.channel.unit), letter)
+            value = analyser.reading()
+            letter = _LETTERS.get(plain_unit(analyser.channel.unit), letter)
         states = self._cabinet.states
         if "other units" in states:
             letter = _OTHER_LETTERS.get(field, letter)
         if value is None or any(field in _MARKED.get(state, ()) for state in states):
-            value, letter = usual, "#"
+            value = usual
+            letter = "#"
         return f"Dm={round(value) % 360:03d}{letter}" if field == "Dm" else f"{field}={value:.1f}{letter}"
