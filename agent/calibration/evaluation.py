@@ -1,4 +1,4 @@
-"""Judges a calibration document. docs/reference/sequences.md gives the formulas and the limits."""
+"""Judges a calibration document. docs/reference/keys.md gives the formulas and the limits."""
 
 from collections.abc import Callable
 from functools import partial

@@ -5,7 +5,7 @@ from agent.metrology.particulates import GUIDE_LIMITS_PERCENT
 from userfiles.settings import Table
 
 _GASES = ("NO", "SO2", "O3", "CO")
-# Each limit by gas, and whether a source confirms it. docs/reference/sequences.md says how good each source
+# Each limit by gas, and whether a source confirms it. docs/reference/keys.md says how good each source
 # is.
 _LIMITS: dict[str, tuple[tuple[float, ...], bool]] = {
     "zero": ((4, 4, 4, 0.5), False),

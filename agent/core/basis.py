@@ -1,7 +1,7 @@
 """A basis: every setting that turns one channel's readings into records, budget included.
 
 It is plain data, built on the PC and stored beside the values made with it, so a value can be
-explained whatever the configuration says later. docs/method/records.md lists its keys.
+explained whatever the configuration says later. docs/method/records-and-means.md lists its keys.
 """
 
 from agent.core import budget, codes

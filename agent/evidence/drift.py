@@ -1,4 +1,6 @@
-"""Drift that was measured: what the two checks around a record say of its error. See docs/method/drift.md.
+"""Drift that was measured: what the two checks around a record say of its error.
+
+See docs/method/checks-and-drift.md.
 
 At a check the signed error at the value C is d = z + s·C. Between a check as left (d₁) and the next as found
 (d₂), the two drift terms together are at least √((d₁² + d₁d₂ + d₂²)/3). The guides have no such rule.

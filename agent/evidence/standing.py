@@ -1,7 +1,7 @@
 """The one function that gives the record that stands, from the record as measured and the evidence.
 
 It reads no clock and no store, so its result depends neither on the order in which records and evidence
-arrive nor on where it runs. docs/method/evidence.md states the rules, which apply in this order:
+arrive nor on where it runs. docs/method/checks-and-drift.md states the rules, which apply in this order:
 
 1. Figures of earlier runs take the place of the station file's.
 2. The checks on either side of the period give it P or I, and its drift terms.

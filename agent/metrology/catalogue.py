@@ -1,6 +1,6 @@
 """Performance figures of gas analysers, each with its provenance.
 
-docs/method/analysers.md gives the file format.
+docs/method/uncertainty.md gives the file format.
 
 Four layers, the later winning: EN criteria, shipped model, user's file, channel's own figures.
 Amounts are in nmol/mol, or µmol/mol for CO.

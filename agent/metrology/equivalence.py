@@ -1,7 +1,7 @@
 """Equivalence of a PM monitor to the reference method, from paired daily values in µg/m³.
 
 Clauses and equations are those of the LCSQA uncertainty guide, part 5. "GDE" marks what it leaves to the
-Guide to the Demonstration of Equivalence; docs/method/equivalence.md says which of those rules are
+Guide to the Demonstration of Equivalence; docs/method/particulates.md says which of those rules are
 unconfirmed.
 x is the mean of the references that ran that day, and y is the candidate.
 """

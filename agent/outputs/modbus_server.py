@@ -1,6 +1,6 @@
 """A read-only Modbus TCP server with each channel's latest values.
 
-docs/reference/outputs.md gives the map.
+docs/reference/keys.md gives the map.
 """
 
 import asyncio

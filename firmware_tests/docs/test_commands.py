@@ -133,7 +133,8 @@ def history(reader):
     (reader.folder / "log.csv").write_text("\n".join([sample.text.splitlines()[0], *rows]))
 
 
-def means(reader):
+def records(reader):
+    assert reader.through("round") == "16\n"
     assert ",2026-01-19T09:00:00Z,2026-01-19T10:00:00Z," in reader.through("export")
 
 
@@ -148,10 +149,6 @@ def post(reader):
     for name in ("station.toml", "post.toml"):
         (reader.folder / name).unlink()
     assert "FR04143" in reader.through("status")
-
-
-def records(reader):
-    assert reader.through("round") == "16\n"
 
 
 def replay(reader):
@@ -223,8 +220,7 @@ GUIDES = {
     "docs/guides/transfer.md": transfer,
     "docs/guides/validate-data.md": validating_data,
     "docs/guides/web.md": web,
-    "docs/method/means.md": means,
-    "docs/method/records.md": records,
+    "docs/method/records-and-means.md": records,
     "docs/reference/export.md": export,
     "docs/reference/replay.md": replay,
     "docs/reference/simulator.md": simulator,

@@ -129,7 +129,7 @@ def test_layers_replace_single_figures(tmp_path):
 
 
 def test_the_documented_file_adds_a_model(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/method/analysers.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/method/uncertainty.md").read_text(encoding="utf-8")
     (tmp_path / "acme-1.toml").write_text(page.split("```toml")[1].split("```")[0], "utf-8")
     assert "acme-1" in model_names(tmp_path)
     analyser = load_analyser("acme-1", "O3", user_dir=tmp_path)
