@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS := .venv/micropython-stubs
 
-.PHONY: demo test test32 lint bench fuzz
+.PHONY: demo docs test test32 lint bench fuzz
 
 demo: .venv/installed
 	$(BIN)/aqstation demo
@@ -22,6 +22,10 @@ lint: .venv/installed-dev $(STUBS)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file .ci/mypy-board.ini
+
+docs: .venv/installed
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[docs]'
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/installed-dev
 	status=0; for benchmark in firmware_tests/benchmarks/bench_*.py; do \

@@ -1,4 +1,4 @@
-"""Drains the journal to the post, in the wire format of docs/guides/run-a-post.md.
+"""Drains the journal to the post, in the wire format of docs/reference/wire-format.md.
 
 A journal entry is either ["records", [[digest, end, seq, ...], ...]] or, for a part of a
 document, ["document", [offset, whole size, bytes]].
