@@ -3,6 +3,11 @@
 import re
 from pathlib import Path
 
+from mkdocs.structure.files import File
+
+# A link that climbs out of docs/ to an example file.
+EXAMPLE_LINK = re.compile(r"\]\(((?:\.\./)*)\.\./(config/[\w./-]+)\)")
+
 
 def anchor(heading, separator="-"):
     """A heading's anchor as git hosts form it. MkDocs would drop accents and merge dashes."""
@@ -25,3 +30,17 @@ def on_config(config):
     config.mdx_configs.setdefault("toc", {})["slugify"] = anchor
     config.nav = expand(config.nav, Path(config.docs_dir))
     return config
+
+
+def on_files(files, config):
+    """Adds the examples that pages link to, named so that a browser shows them as text."""
+    root = Path(config.docs_dir).parent
+    pages = files.documentation_pages()
+    for name in {link[2] for page in pages for link in EXAMPLE_LINK.finditer(page.content_string)}:
+        if (root / name).is_file():
+            files.append(File.generated(config, f"{name}.txt", abs_src_path=str(root / name)))
+    return files
+
+
+def on_page_markdown(markdown, **_):
+    return EXAMPLE_LINK.sub(r"](\1\2.txt)", markdown)

@@ -1,4 +1,4 @@
-"""The messages between station and post, whatever carries them. docs/reference/wire-format.md gives the format.
+"""The messages between station and post, whatever carries them: see docs/reference/wire-format.md.
 
 Unknown keys of a message are ignored. That loses nothing, because an answer counts what it stored.
 """
