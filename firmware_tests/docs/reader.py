@@ -22,7 +22,8 @@ from urllib.parse import urlsplit
 import tomli_w
 
 from firmware_tests.conftest import ROOT
-from firmware_tests.docs.manual import commands, text_of
+from firmware_tests.docs.manual import blocks, commands, text_of
+from firmware_tests.docs.outputs import check_or_fill
 from firmware_tests.stations import wait_for
 from firmware_tests.web.visitor import fetch
 from simulator.bench import Bench
@@ -30,6 +31,7 @@ from simulator.ports import free_port
 
 PROGRAM = Path(sys.executable).parent / "aqstation"
 PATIENCE_S = 120
+USUAL_POST_PORT = 8700
 NEEDS_A_BOARD = "cd bundle && mpremote cp -r . : + reset"
 # What a server prints once it is up.
 READY = {
@@ -46,6 +48,9 @@ class Reader:
     def __init__(self, page, folder):
         self.folder = folder
         self.left = deque(commands(page))
+        # By block, its number among the page's outputs. Numbers outlast a filling, which moves the lines.
+        numbers = {block: n for n, block in enumerate(blocks(page.partition("#")[0], "output"))}
+        self._outputs_left = {command.shown: numbers[command.shown] for command in self.left if command.shown}
         self.stand_ins = {}  # A word of the manual, and the test's own port or device for it.
         self.is_hurried = False
         self.bench = None
@@ -65,6 +70,7 @@ class Reader:
                 stack.callback(process.kill)
             if error is None:
                 assert not self.left, f"no test runs {list(self.left)}"
+                assert not self._outputs_left, f"no test compares {list(self._outputs_left)}"
                 for verb in reversed(list(self._servers)):
                     self.stop(verb)
 
@@ -79,6 +85,23 @@ class Reader:
             self.type(self.left.popleft())
 
     def type(self, words, status=0, typed=""):
+        """Runs a command, and compares its output with the one that the page shows."""
+        output = self._run(words, status, typed)
+        shown = getattr(words, "shown", None)
+        if shown in self._outputs_left:
+            check_or_fill(shown.page, self._outputs_left.pop(shown), self._as_in_the_manual(output))
+        return output
+
+    def _as_in_the_manual(self, output):
+        """Puts the manual's own names back in place of the test's folder, ports and devices."""
+        names = {own: word for word, own in self.stand_ins.items()}
+        names |= {own: port for port, own in self._ports.items() if own != port}
+        names |= {f"{self.folder}/": "", str(self.folder): ".", f":{self._post_port}": f":{USUAL_POST_PORT}"}
+        for own in sorted(names, key=len, reverse=True):
+            output = output.replace(own, names[own])
+        return output
+
+    def _run(self, words, status, typed):
         if words[0] != "aqstation":
             return self._other(words)
         words = self._made_local(words[1:])

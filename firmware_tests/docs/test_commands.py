@@ -13,7 +13,7 @@ import trustme
 
 from agent.station.clock import FastClock
 from agent.station.daemon import Daemon
-from firmware_tests.docs.manual import PAGES, blocks, commands
+from firmware_tests.docs.manual import PARTS, blocks, commands
 from firmware_tests.docs.reader import Reader
 from firmware_tests.docs.test_walk_throughs import WALKS
 from firmware_tests.replay.year import write_year
@@ -126,11 +126,13 @@ def export(reader):
     assert {json.loads(line)["channel"] for line in reader.through("export").splitlines()} >= {"NO", "SO2"}
 
 
-def history(reader):
-    [sample] = blocks("docs/guides/history.md", "text")
+def plateaus_and_titration(reader):
+    [sample] = blocks("docs/guides/calibration-day.md", "text")
     levels = [level for level in (0, 100) for _ in range(60)]
     rows = [f"2026-04-30;{13 + n // 60}:{n % 60:02};{level + 0.71};{level}" for n, level in enumerate(levels)]
     (reader.folder / "log.csv").write_text("\n".join([sample.text.splitlines()[0], *rows]))
+    reader.through("calc")
+    transfer(reader)
 
 
 def records(reader):
@@ -190,7 +192,8 @@ def transfer(reader):
 def validating_data(reader):
     assert "Nothing was changed" in reader.through("invalidate")
     [digest] = [line.split()[3] for line in reader.through("history").splitlines() if " invalidate " in line]
-    undone = reader.type([digest if word == "ID" else word for word in reader.left.popleft()])
+    reader.stand_ins = {"ID": digest}
+    undone = reader.through("withdraw")
     assert "4 from I to A" in undone
 
 
@@ -212,14 +215,13 @@ def readme(reader):
 GUIDES = {
     "README.md": readme,
     "docs/guides/add-an-analyser.md": adding_an_analyser,
-    "docs/guides/commissioning.md": commissioning,
-    "docs/guides/history.md": history,
+    "docs/guides/install-a-station.md#rest": commissioning,
+    "docs/guides/calibration-day.md#rest": plateaus_and_titration,
     "docs/guides/run-a-post.md": post,
     "docs/guides/running-unattended.md": operations,
     "docs/guides/small-logger.md": board,
-    "docs/guides/transfer.md": transfer,
     "docs/guides/validate-data.md": validating_data,
-    "docs/guides/web.md": web,
+    "docs/reference/web-page.md": web,
     "docs/method/records-and-means.md": records,
     "docs/reference/export.md": export,
     "docs/reference/replay.md": replay,
@@ -227,7 +229,7 @@ GUIDES = {
 }
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page) and page not in WALKS])
+@pytest.mark.parametrize("page", [page for page in PARTS if commands(page) and page not in WALKS])
 def test_the_commands_of_a_page_work(page, morning, tmp_path):
     shutil.copytree(morning, tmp_path, dirs_exist_ok=True)
     with Reader(page, tmp_path) as reader:

@@ -91,10 +91,10 @@ def test_no_example_escapes_the_tests(page):
         # The mirror's tests run these against PostgreSQL.
         if (page, block.language) == ("docs/guides/mirror.md", "sql"):
             continue
-        assert block.language in ("sh", "toml", "python", "json", "cddl", "text"), block
+        assert block.language in ("sh", "toml", "python", "json", "cddl", "text", "output"), block
         if block.language == "json":
             assert all(map(json.loads, block.text.splitlines()))
-        if block.language != "sh":
+        if block.language not in ("sh", "output"):
             assert not re.findall(rf"^(?:\$ )?aqstation (?:{'|'.join(VERBS)})\b", block.text, re.MULTILINE)
 
 

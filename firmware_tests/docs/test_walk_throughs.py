@@ -82,15 +82,16 @@ WALKS = {
 
 
 @pytest.fixture(scope="module")
-def walks(tmp_path_factory):
+def walks(tmp_path_factory, request):
     """They mostly wait, so they go side by side."""
 
     def walk(page, folder):
         with Reader(page, folder) as reader:
             WALKS[page](reader)
 
+    chosen = [item.callspec.params["page"] for item in request.session.items if "walks" in item.fixturenames]
     with ThreadPoolExecutor(len(WALKS)) as pool:
-        yield {page: pool.submit(walk, page, tmp_path_factory.mktemp("walk")) for page in WALKS}
+        yield {page: pool.submit(walk, page, tmp_path_factory.mktemp("walk")) for page in chosen}
 
 
 @pytest.mark.parametrize("page", WALKS)
