@@ -27,9 +27,9 @@ docs: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[docs]'
 	$(BIN)/mkdocs build --strict
 
+# All benchmarks, or some: make bench BENCH="web export"
 bench: .venv/installed-dev
-	status=0; for benchmark in firmware_tests/benchmarks/bench_*.py; do \
-		$(BIN)/python -m firmware_tests.benchmarks.$$(basename $$benchmark .py) || status=1; done; exit $$status
+	$(BIN)/python -m firmware_tests.benchmarks.run $(BENCH)
 
 fuzz: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[fuzz]'

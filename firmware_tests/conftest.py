@@ -11,6 +11,7 @@ ROOT = Path(__file__).resolve().parent.parent
 # The 64-bit interpreter of the `dev` extra, unless `make test32` names the one that is built like a board's.
 INTERPRETER = Path(os.environ.get("AQSTATION_MICROPYTHON") or Path(sys.executable).parent / "micropython")
 INTERPRETER_32 = ROOT / ".venv" / "mp32" / "micropython"
+REFERENCE_DATA = Path(os.environ.get("AQSTATION_REFERENCE_DATA", ROOT.parent / "shared"))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("seeded")
@@ -39,10 +40,9 @@ def pytest_runtest_makereport():
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of third-party data and frames, which cannot be shipped with the project."""
-    folder = Path(os.environ.get("AQSTATION_REFERENCE_DATA", ROOT.parent / "shared"))
-    if not (folder / "data").is_dir():
+    if not (REFERENCE_DATA / "data").is_dir():
         pytest.skip("third-party reference data is absent; set AQSTATION_REFERENCE_DATA")
-    return folder
+    return REFERENCE_DATA
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from firmware_tests.benchmarks.figures import Figure, report
 from firmware_tests.board.month_judge import judge
 from firmware_tests.board.month_story import RESET_S, Story, play
 
@@ -31,7 +32,10 @@ def main(seed=0):
     print(f"Kept: the last {verdict.kept_days:.1f} days of the post's absence")
     print(f"Processor time: {sum(os.times()[:4]):.0f} s")
     print(f"{len(verdict.findings)} findings", *verdict.findings[:40], sep="\n  ")
-    return 1 if verdict.findings or not verdict.n_dropped_periods else 0
+    return report(
+        Figure("Faults found in a logger's month", len(verdict.findings), at_most=0),
+        Figure("Periods dropped by the full flash", verdict.n_dropped_periods, at_least=1),
+    )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """How often ± 2u(coverage) holds the true mean of real series, and how long a year's means take.
 
-Usage: python -m firmware_tests.benchmarks.bench_coverage FOLDER_OF_THE_XR_FILES
+Usage: python -m firmware_tests.benchmarks.bench_coverage [FOLDER_OF_THE_XR_FILES]
 """
 
 import random
@@ -14,6 +14,8 @@ from agent.export.means import ChannelMeans
 from agent.metrology import coverage
 from agent.metrology.time_means import PERIODS
 from agent.store.database import Store
+from firmware_tests.benchmarks.figures import Figure, report
+from firmware_tests.conftest import REFERENCE_DATA
 from firmware_tests.export.series import NEW_YEAR_S, XR_CHANNELS, basis, fill, means, term, xr_series
 
 DAY_S = 86400
@@ -78,14 +80,16 @@ def time_a_year():
             started = time.process_time()
             for _ in range(10):
                 channel = ChannelMeans(store, "S", "X", NEW_YEAR_S, NEW_YEAR_S + 365 * DAY_S)
-                found = [
-                    mean.expanded if with_u else mean for period in PERIODS for mean in channel.of(period)
-                ]
+                _ = [mean.expanded if with_u else mean for period in PERIODS for mean in channel.of(period)]
             spent_s = time.process_time() - started
-            print(f"Ten times {len(found)} means, reading {'every' if with_u else 'no'} U: {spent_s:.1f} s")
+            report(
+                Figure(
+                    f"A year's means of ten channels, reading {'every' if with_u else 'no'} U", spent_s, "s"
+                )
+            )
 
 
-def main(folder):
+def print_shares_held(folder):
     for period, place in product(CASES, PLACES):
         # Both ways round, since one half of a series may simply be calmer than the other.
         later = [held(folder, name, period, place) for name in XR_CHANNELS]
@@ -102,8 +106,16 @@ def main(folder):
             )
             cells.append(f"{whole:.1f} % ({min(each):.0f}-{max(each):.0f})")
         print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def main():
+    folder = Path(sys.argv[1]) if sys.argv[1:] else REFERENCE_DATA / "data"
+    if sys.argv[1:] or folder.is_dir():
+        print_shares_held(folder)
+    else:
+        print("The real series are left out, as the reference data is absent; set AQSTATION_REFERENCE_DATA.")
     time_a_year()
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main()

@@ -13,6 +13,7 @@ from pathlib import Path
 from agent.config.station import load_station
 from agent.station.clock import FastClock
 from agent.station.daemon import Daemon
+from firmware_tests.benchmarks.figures import Figure, report
 from firmware_tests.conftest import ROOT
 from firmware_tests.peers import Process, await_port, command
 from firmware_tests.stations import START_S, ozone_bank, stored, write_station
@@ -109,10 +110,13 @@ def main():
         stack.enter_context(Process(sys.executable, "-m", __spec__.name, port))
         await_port(port)
         written_mb = measure_writes_mb(stack, Path(name), port)
-        print(f"disk writes: {written_mb:.1f} MB a day (target 50)", flush=True)
-        ratios = measure_load(stack, Path(name), port)
-    print("CPU × {:.2f} (target 6), memory × {:.2f} (1.35), 400 against 40 × {:.2f} (10)".format(*ratios))
-    return int(any(figure > target for figure, target in zip((*ratios, written_mb), (6, 1.35, 10, 50))))
+        status = report(Figure("Disk writes, 10 channels at 10 s", written_mb, "MB a day", at_most=50))
+        time_ratio, memory_ratio, growth = measure_load(stack, Path(name), port)
+    return status | report(
+        Figure("Processor time, against a bare pymodbus loop", time_ratio, "×", at_most=3),
+        Figure("Resident memory, against that loop", memory_ratio, "×", at_most=1.3),
+        Figure("Processor time of 400 channels, against 40", growth, "×", at_most=10),
+    )
 
 
 if __name__ == "__main__":

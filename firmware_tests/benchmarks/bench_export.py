@@ -17,6 +17,7 @@ from agent.config.basis import build_basis
 from agent.config.station import load_station
 from agent.core.record import Record
 from agent.store.database import Store
+from firmware_tests.benchmarks.figures import Figure, report
 from firmware_tests.report.stored import YEAR_START_S
 
 TARGET_RATIO = 5
@@ -84,18 +85,20 @@ def measure(folder):
     export_s, year_mib = export(station, output)
     csv_s, lines = rewrite(output, other)
     assert lines == 1 + len(CHANNELS) * QUARTERS
-    ratio = export_s / csv_s
-    print(f"CSV: {export_s:.1f} s, {ratio:.1f} × the csv module's {csv_s:.1f} s (target {TARGET_RATIO})")
+    print(f"CSV: {export_s:.1f} s, against the csv module's {csv_s:.1f} s")
     _, half_mib = export(station, other, "--to", "2025-07-01")
-    print(f"Peak memory: {half_mib:.0f} MiB for half a year, {year_mib:.0f} MiB for the year")
     for options in (("--format", "jsonl"), ("--period", "hour")):
         print("{}: {:.1f} s, {:.0f} MiB".format(" ".join(options), *export(station, other, *options)))
-    return ratio <= TARGET_RATIO and year_mib - half_mib <= MAX_GROWTH_MIB
+    return report(
+        Figure("A year of ten channels, against the csv module", export_s / csv_s, "×", at_most=TARGET_RATIO),
+        Figure("Peak memory", year_mib, "MiB"),
+        Figure("Memory beyond that of half a year", year_mib - half_mib, "MiB", at_most=MAX_GROWTH_MIB),
+    )
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        return int(not measure(Path(sys.argv[1] if sys.argv[1:] else folder)))
+        return measure(Path(sys.argv[1] if sys.argv[1:] else folder))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
+from firmware_tests.benchmarks.figures import Figure, report
 from firmware_tests.system.faults import story
 from firmware_tests.system.faults.simulation import describe, simulate
 
@@ -28,7 +29,11 @@ def main(n_faults=10_000):
     print(f"{kinds.total()} faults in {len(seeds)} stories, in {time.monotonic() - started_s:.0f} s")
     for name, count in (*kinds.most_common(), *totals.items()):
         print(f"{count:7} {name}")
-    return 1 if totals["stories that fail"] else 0
+    misdated = totals["of them misdated beyond the station's knowledge"]
+    return report(
+        Figure(f"Stories that fail, with {kinds.total():,} faults", totals["stories that fail"], at_most=0),
+        Figure(f"Misdated unknowably, of {totals['usable means judged']:,} usable means", misdated),
+    )
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ Usage: python -m firmware_tests.benchmarks.bench_heap [KiB to start from]
 import subprocess
 import sys
 
+from firmware_tests.benchmarks.figures import Figure, report
 from firmware_tests.board.heap_trial import CEILINGS_KIB, STATIONS, shortfall
 from firmware_tests.conftest import ROOT
 
@@ -20,9 +21,12 @@ def main(start_kib=None):
         first_kib = heap_kib = start_kib or CEILINGS_KIB[name]
         while not (cause := shortfall(description, heap_kib)):
             heap_kib -= STEP_KIB
-        least = f"more than {first_kib}" if heap_kib == first_kib else heap_kib + STEP_KIB
-        print(f"{name}: {least} KiB (at {heap_kib}: {cause.strip().splitlines()[-1]})", flush=True)
-        status |= heap_kib >= CEILINGS_KIB[name]
+        print(f"{name} at {heap_kib} KiB: {cause.strip().splitlines()[-1]}")
+        if heap_kib == first_kib:
+            sys.exit(f"{name} needs more than {first_kib} KiB; give a larger heap to start from")
+        status |= report(
+            Figure(f"Least heap, {name}", heap_kib + STEP_KIB, "KiB", at_most=CEILINGS_KIB[name])
+        )
     return status
 
 

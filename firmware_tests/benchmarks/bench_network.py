@@ -15,6 +15,7 @@ from agent.store.bases import seal
 from agent.store.database import Store
 from agent.store.records import FORMAT_1_COLUMNS
 from agent.times import DAY_S, HOUR_S, QUARTER_S
+from firmware_tests.benchmarks.figures import Figure, report
 from firmware_tests.stations import START_S, simulated
 from firmware_tests.web.visitor import fetch, page_of
 
@@ -93,8 +94,10 @@ def main():
                 times_s.append(time.perf_counter() - started_s)
                 assert answer.status == 200 and answer.text.count('href="/run?') == 20 * 9
                 print(f"/{query}: {times_s[-1]:.2f} s, {time.process_time() - cpu_s:.2f} s of CPU")
-    print(f"slowest after the server's first request: {max(times_s[1:]):.2f} s (target {TARGET_S} s)")
-    return int(max(times_s[1:]) > TARGET_S)
+    return report(
+        Figure("Slowest view of 1,000 stations", max(times_s[1:]), "s", at_most=TARGET_S),
+        Figure("A server's first answer", times_s[0], "s"),
+    )
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from agent.uplink import wire
 from agent.uplink.config import UplinkConfig
 from agent.uplink.http_link import HttpLink
 from agent.uplink.sender import BATCH_RECORDS
+from firmware_tests.benchmarks.figures import Figure, report
 from firmware_tests.peers import await_port, command
 from firmware_tests.stations import START_S, ozone_bank, write_station
 from firmware_tests.system.test_nothing_is_lost import count
@@ -71,8 +72,10 @@ def main():
             elapsed_s = time.perf_counter() - started_s
         assert acknowledged == count(folder / "post-data", "records") == STATIONS * len(rows)
     record_bytes = days[names[0]][1] / len(rows)
-    print(f"{acknowledged} records in {elapsed_s:.0f} s (target 120); {record_bytes:.1f} bytes a record (48)")
-    return int(elapsed_s > 120 or record_bytes > 48)
+    return report(
+        Figure("A day from 1,000 stations of ten channels", elapsed_s, "s", at_most=120),
+        Figure("A record on the wire", record_bytes, "bytes", at_most=48),
+    )
 
 
 if __name__ == "__main__":

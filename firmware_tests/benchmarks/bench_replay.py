@@ -14,6 +14,7 @@ from pathlib import Path
 from agent.config.station import load_station
 from agent.station.storage import open_store
 from agent.times import format_time
+from firmware_tests.benchmarks.figures import Figure, report
 
 CHANNELS = ("NO", "NO2", "O3", "SO2", "CO")
 ROWS = 5 * 8640
@@ -56,11 +57,18 @@ def measure(n_rows):
 
 
 def main():
-    (small_rate, small_mib), (large_rate, large_mib) = measure(ROWS), measure(10 * ROWS)
-    is_fast = small_rate >= SHORT_FILE_TARGET_SAMPLES_PER_S and large_rate >= TARGET_SAMPLES_PER_S
-    is_met = is_fast and large_mib <= MAX_MEMORY_GROWTH * small_mib
-    print("targets met" if is_met else "TARGET MISSED")
-    return 0 if is_met else 1
+    small_rate, small_mib = measure(ROWS)
+    large_rate, large_mib = measure(10 * ROWS)
+    return report(
+        Figure("Samples a second, short file", small_rate, at_least=SHORT_FILE_TARGET_SAMPLES_PER_S),
+        Figure("Samples a second, long file", large_rate, at_least=TARGET_SAMPLES_PER_S),
+        Figure(
+            "Memory of the long file, against the short",
+            large_mib / small_mib,
+            "×",
+            at_most=MAX_MEMORY_GROWTH,
+        ),
+    )
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from firmware_tests.benchmarks.figures import Figure, report
 from firmware_tests.report.stored import stored_station
 
 TARGET_S = 15
@@ -48,8 +49,7 @@ def ten_years():
         station = stored_station(Path(folder), {"O3": ({}, quarters)}, TEN_YEARS_START_S)
         page = Path(folder, "report.html")
         used_mb = peak_mb("report", station, "--html", page)
-    print(f"ten years: {used_mb:.0f} MB at most (target {TARGET_MB} MB)")
-    return int(used_mb > TARGET_MB)
+    return report(Figure("Peak memory for ten years of ozone", used_mb, "MB", at_most=TARGET_MB))
 
 
 def one_year():
@@ -67,8 +67,8 @@ def one_year():
         elapsed_s = time.perf_counter() - started_s
         times = os.times()
         print(f"{times.children_user + times.children_system:.1f} s of processor time")
-        print(f"{elapsed_s:.1f} s (target {TARGET_S} s), page of {page.stat().st_size / 1e6:.1f} MB")
-    return int(elapsed_s > TARGET_S)
+        print(f"A page of {page.stat().st_size / 1e6:.1f} MB")
+    return report(Figure("A year of ten channels, with its page", elapsed_s, "s", at_most=TARGET_S))
 
 
 if __name__ == "__main__":

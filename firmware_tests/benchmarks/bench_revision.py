@@ -12,6 +12,7 @@ from agent.station.clock import SystemClock
 from agent.store.database import Store
 from agent.store.rework import pending_rework
 from agent.times import QUARTER_S, format_time
+from firmware_tests.benchmarks.figures import Figure, report
 from firmware_tests.stations import ozone_bank, simulated, wait_for
 
 CHANNELS = 10
@@ -80,9 +81,13 @@ def main():
         revised = count(store, "records WHERE end_s <= ? AND code = 'I' AND revision = 1", until_s)
         further = count(store, "records WHERE end_s <= ? AND revision > 1", until_s)
     watched_s = to_s - from_s + done_s - again_s
-    print(f"{revised} of {total} records revised in {done_s - from_s} s, {further} of them twice")
-    print(f"{missed} of {CHANNELS * watched_s} samples missed; work was left at the kill: {was_unfinished}")
-    return int(revised != total or further or missed or not was_unfinished or watched_s < 10)
+    assert was_unfinished, "the work was over before the daemon was killed"
+    return report(
+        Figure("Time to revise a year of ten channels", done_s - from_s, "s"),
+        Figure("Records not revised exactly once", abs(total - revised) + further, at_most=0),
+        Figure("Samples missed meanwhile", missed, at_most=0),
+        Figure("Time for which samples were counted", watched_s, "s", at_least=10),
+    )
 
 
 if __name__ == "__main__":

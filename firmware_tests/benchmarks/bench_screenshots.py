@@ -19,6 +19,7 @@ from playwright.sync_api import sync_playwright
 
 from agent.pages.language import LANGUAGES
 from agent.times import DAY_S, HOUR_S
+from firmware_tests.benchmarks.figures import Figure, report
 
 AQSTATION = [sys.executable, "-m", "agent.cli"]
 MANUAL_IMAGES = Path(__file__).parents[2] / "docs" / "images"
@@ -150,7 +151,7 @@ def main():
         browser = playwright.chromium.launch(executable_path=program, args=QUIET)
         faults = photograph_all(demo, browser, folder, arguments.manual)
     print(f"{len(list(folder.glob('*.png')))} screenshots are in {folder}", *faults, sep="\n")
-    return 1 if faults else 0
+    return report(Figure("Pages that fail or are wider than their window", len(faults), at_most=0))
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from agent.config.station import load_station
 from agent.station.clock import FastClock
 from agent.station.daemon import Daemon
 from firmware_tests.benchmarks.bench_daemon import field
+from firmware_tests.benchmarks.figures import Figure, report
 from firmware_tests.peers import Process, await_port, command
 from firmware_tests.stations import START_S, ozone_bank, write_station
 from firmware_tests.system.test_nothing_is_lost import write_post
@@ -78,8 +79,13 @@ def main():
                 flush=True,
             )
     # A delivery may be under way at any look, with its thread and sockets.
-    is_flat = all(last <= early + slack for early, last, slack in zip(looks[1], looks[-1], (1, 1, 3)))
-    return int(not is_flat or polls < POLLS)
+    more_mib, more_threads, more_descriptors = (last - early for early, last in zip(looks[1], looks[-1]))
+    return report(
+        Figure("Polls", polls, at_least=POLLS),
+        Figure("Growth of resident memory", more_mib, "MiB", at_most=1),
+        Figure("Growth in threads", more_threads, at_most=1),
+        Figure("Growth in descriptors", more_descriptors, at_most=3),
+    )
 
 
 if __name__ == "__main__":

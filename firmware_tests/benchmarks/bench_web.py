@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 from firmware_tests.benchmarks.bench_report import QUARTERS, quarter_hours
+from firmware_tests.benchmarks.figures import Figure, report
 from firmware_tests.report.stored import YEAR_START_S, stored_station
 from firmware_tests.web.visitor import fetch, page_of
 
@@ -39,8 +40,9 @@ def main():
             assert "curve-2" in fetch(chart).text
             times_s = {view: slowest_s(f"{chart}&span={view}") for view in views}
     for view, seconds in times_s.items():
-        print(f"{view}: {seconds:.2f} s" + (f" (target {TARGET_S} s)" if "month" in view else ""))
-    return int(any(seconds > TARGET_S for view, seconds in times_s.items() if "month" in view))
+        print(f"{view}: {seconds:.2f} s")
+    month_s = max(seconds for view, seconds in times_s.items() if "month" in view)
+    return report(Figure("A month's chart of three series", month_s, "s", at_most=TARGET_S))
 
 
 if __name__ == "__main__":
