@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -37,11 +38,20 @@ def pytest_runtest_makereport():
     return report
 
 
+def pytest_terminal_summary(terminalreporter):
+    """Says in one line how many tests were skipped, and why."""
+    skipped = terminalreporter.stats.get("skipped", [])
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    if reasons:
+        counts = "; ".join(f"{count} because {reason}" for reason, count in reasons.most_common())
+        terminalreporter.write_line(f"Skipped {counts}.")
+
+
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of third-party data and frames, which cannot be shipped with the project."""
     if not (REFERENCE_DATA / "data").is_dir():
-        pytest.skip("third-party reference data is absent; set AQSTATION_REFERENCE_DATA")
+        pytest.skip("third-party guides, series and frames are absent (set AQSTATION_REFERENCE_DATA)")
     return REFERENCE_DATA
 
 
@@ -76,7 +86,7 @@ def micropython():
 def interpreter_32():
     """The path of the 32-bit, single-float interpreter, for a test that means nothing on another."""
     if not INTERPRETER_32.exists():
-        pytest.skip("the 32-bit MicroPython is not built; run .ci/build-micropython-32")
+        pytest.skip("the 32-bit MicroPython is not built (run .ci/build-micropython-32)")
     return INTERPRETER_32
 
 

@@ -85,8 +85,7 @@ class Table:
         if not value.isprintable():
             raise self.error(key, f"{value!r} holds a control character; put a path in single quotes")
         if choices is not None and value not in choices:
-            listed = f" (choose from {', '.join(choices)})" if 0 < len(choices) <= 12 else ""
-            raise self.error(key, unknown("value", value, choices) + listed)
+            raise self.error(key, unknown("value", value, choices, always_list=True))
         return value
 
     @overload

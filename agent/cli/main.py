@@ -108,7 +108,7 @@ def _dispatch(words: list[str]) -> int:
         return 0
     names = [known for commands in COMMANDS.values() for known in commands]
     if name not in names:
-        raise InputError("", "", unknown("command", name, names))
+        raise InputError("", "", f"{unknown('command', name, names)}; `aqstation --help` lists them all")
     command = importlib.import_module(f"agent.cli.{name}")
     parser = argparse.ArgumentParser(
         f"aqstation {name}",

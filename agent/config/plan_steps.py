@@ -43,7 +43,7 @@ def read_names(table: Table, key: str, choices: list[str], default: list[str]) -
         raise table.error(key, f"must be a list of names in quotes, not {names!r}")
     for name in names:
         if name not in choices:
-            raise table.error(key, f"{unknown('name', name, choices)} (here: {', '.join(choices) or 'none'})")
+            raise table.error(key, unknown("name", name, choices, always_list=True))
     return list(dict.fromkeys(names))
 
 

@@ -1,3 +1,5 @@
+import hashlib
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -98,6 +100,19 @@ def test_criteria_are_the_guides(reference_data, gas):
         assert analyser.figures[key].value == expected, key
     for name, interferent in analyser.interferents.items():
         assert interferent.at_zero == interferent.at_test == numbers(guide_row(rows, None, gas, name)[0])[0]
+
+
+def fingerprint(path):
+    """Of what a file says, so that its comments, layout and line ends may change."""
+    content = json.dumps(tomllib.loads(path.read_text(encoding="utf-8")), sort_keys=True)
+    return hashlib.sha256(content.encode()).hexdigest()[:16]
+
+
+def test_the_catalogue_is_as_it_was_when_compared_with_the_guide():
+    """The two tests above need the guide, which cannot be shipped. This one notices a change without it."""
+    compared = tomllib.loads(Path(__file__).with_name("catalogue_fingerprints.toml").read_text("utf-8"))
+    found = {path.stem: fingerprint(path) for path in SHIPPED.rglob("*.toml")}
+    assert found == compared, "check the changed file against its source, then update its fingerprint"
 
 
 def test_the_catalogue_is_whole():
