@@ -38,7 +38,9 @@ def converter(channels: list[Channel], findings: Findings) -> None:
             efficiency = efficiency if efficiency < 100 else None
         elif no2:
             findings.figure(no2, "converter_efficiency_percent", efficiency)
-    findings.judge(judged, "converter efficiency, at least", efficiency, "converter_percent", is_minimum=True)
+    findings.add_criterion(
+        judged, "converter efficiency, at least", efficiency, "converter_percent", is_minimum=True
+    )
 
 
 def _fall(channel: Channel) -> float | None:
@@ -61,7 +63,7 @@ def loss(channels: list[Channel], findings: Findings) -> None:
                 elif reduced is not None and full is not None:
                     percent = 100 * (full - reduced) / full
                     findings.figure(channel, f"{part}_loss_percent", abs(percent))
-                findings.judge(channel, f"{part} loss", percent, f"{part}_loss_percent")
+                findings.add_criterion(channel, f"{part} loss", percent, f"{part}_loss_percent")
 
 
 def reproducibility(channels: list[Channel], findings: Findings) -> None:
@@ -77,7 +79,7 @@ def reproducibility(channels: list[Channel], findings: Findings) -> None:
         else:
             findings.note(f"{first.name} and {second.name} have too few simultaneous readings above zero.")
         for channel, other in ((first, second), (second, first)):
-            findings.judge(
+            findings.add_criterion(
                 channel, f"reproducibility beside {other.name}", percent, "reproducibility_percent"
             )
             findings.figure(channel, "reproducibility_percent", percent)

@@ -8,8 +8,10 @@ from typing import Any
 from agent.calibration import comparisons, monitor_checks, performance, zero_span
 from agent.calibration.findings import Channel, Findings, Plateau, objections, read_channel
 from agent.metrology.particulates import CHECKS
+from agent.store.documents import SHAPE_ERRORS
 from agent.times import format_time
 
+UNREADABLE = "cannot be read"
 _TESTS: dict[str, Callable[[list[Channel], Findings], None]] = {
     "check": zero_span.check,
     "adjustment": zero_span.adjustment,
@@ -19,7 +21,7 @@ _TESTS: dict[str, Callable[[list[Channel], Findings], None]] = {
     "converter": comparisons.converter,
     "loss": comparisons.loss,
     "reproducibility": comparisons.reproducibility,
-    **{check: partial(monitor_checks.judge, check) for check in CHECKS},
+    **{check: partial(monitor_checks.evaluate_check, check) for check in CHECKS},
 }
 
 
@@ -55,6 +57,19 @@ def evaluate(document: dict[str, Any]) -> dict[str, Any]:
         "figures": {} if voiding else findings.figures,
         "checks": {} if voiding else findings.checks,
     }
+
+
+def verdict(body: dict[str, Any]) -> str:
+    """A run's outcome in a word or two, as lists and the logbook show it."""
+    try:
+        if body["failure"]:
+            return "incomplete"
+        evaluation = evaluation_of(body)
+        if evaluation["passed"]:
+            return "passed"
+        return "failed" if any(each["passed"] is False for each in evaluation["criteria"]) else "not sound"
+    except SHAPE_ERRORS:
+        return UNREADABLE
 
 
 def _step(test: str, channel: Channel, plateau: Plateau) -> dict[str, Any]:

@@ -71,7 +71,7 @@ class Findings:
     figures: dict[str, dict[str, float]] = field(default_factory=dict)
     checks: dict[str, dict[str, Any]] = field(default_factory=dict)
 
-    def judge(
+    def add_criterion(
         self, channel: Channel, name: str, value: float | None, key: str, is_minimum: bool = False
     ) -> bool | None:
         """Adds a criterion against the limit `key`. Without a value it is open, and the run cannot pass."""

@@ -3,7 +3,7 @@
 from collections.abc import Container
 from typing import Any
 
-from agent.calibration.paper import UNREADABLE, verdict
+from agent.calibration.evaluation import UNREADABLE, verdict
 from agent.causes import alarm_subject, as_cause
 from agent.pages.language import ENGLISH, Language
 from agent.phrases import Parameter, Phrase, Term, read_phrase

@@ -39,12 +39,14 @@ def check_document(
     }
 
 
-def judge(check: str, channels: list[Channel], findings: Findings) -> None:
+def evaluate_check(check: str, channels: list[Channel], findings: Findings) -> None:
     """LCSQA uncertainty guide, part 5, §2.5.1, §2.5.5 and §5.5.1."""
     for channel in channels:
         for plateau in channel.plateaus:
             percent = 100 * plateau.deviation / (plateau.expected or 1)
-            passed = findings.judge(channel, f"{_NAMES[check]} deviation", percent, f"{check}_percent")
+            passed = findings.add_criterion(
+                channel, f"{_NAMES[check]} deviation", percent, f"{check}_percent"
+            )
             findings.figure(channel, f"{check}_percent", percent)
             findings.figure(channel, f"{check}_limit_percent", channel.limit(f"{check}_percent"))
             findings.figure(channel, f"{check}_passed", passed)

@@ -25,9 +25,11 @@ def _near_zero_below(channel: Channel, zero_key: str, percent_key: str) -> float
     return min(limits_meet_at, _TEST_LEVELS[channel.pollutant] / 3)
 
 
-def _judge_our_way(channel: Channel, name: str, value: float | None, key: str, findings: Findings) -> None:
+def _add_unconfirmed_criterion(
+    channel: Channel, name: str, value: float | None, key: str, findings: Findings
+) -> None:
     """Applies a limit to something that it was not published for."""
-    findings.judge(channel, name, value, key)
+    findings.add_criterion(channel, name, value, key)
     findings.criteria[-1]["confirmed"] = False
 
 
@@ -38,7 +40,7 @@ def repeatability(channels: list[Channel], findings: Findings) -> None:
         at_zero = [_scatter(channel, each, findings) for each in zeros]
         s_zero = None if None in at_zero else max(filter(None, at_zero), default=0.0)
         if zeros:
-            findings.judge(channel, "repeatability at zero", s_zero, "repeatability_zero")
+            findings.add_criterion(channel, "repeatability at zero", s_zero, "repeatability_zero")
         boundary = _near_zero_below(channel, "repeatability_zero", "repeatability_span_percent")
         low = [each for each in spans if (each.expected or 0) < boundary]
         high = [each for each in spans if (each.expected or 0) >= boundary]
@@ -71,7 +73,9 @@ def _scatter(channel: Channel, plateau: Plateau, findings: Findings) -> float | 
 
 def _repeatability_near_zero(channel: Channel, plateau: Plateau, findings: Findings) -> float | None:
     s = _scatter(channel, plateau, findings)
-    _judge_our_way(channel, f"repeatability at {plateau.expected:g}", s, "repeatability_zero", findings)
+    _add_unconfirmed_criterion(
+        channel, f"repeatability at {plateau.expected:g}", s, "repeatability_zero", findings
+    )
     return s
 
 
@@ -81,7 +85,7 @@ def _repeatability_at_span(channel: Channel, spans: list[Plateau], findings: Fin
         s = _scatter(channel, span, findings)
         level = span.expected or 0
         percent = None if s is None else 100 * s / level
-        findings.judge(channel, f"repeatability at {level:g}", percent, "repeatability_span_percent")
+        findings.add_criterion(channel, f"repeatability at {level:g}", percent, "repeatability_span_percent")
         if s is not None:
             results.append((s / level, s, level))
     if results and len(results) == len(spans):
@@ -119,10 +123,10 @@ def linearity(channels: list[Channel], findings: Findings) -> None:
             )
         elif points:
             findings.note(f"{channel.name}: linearity needs {MIN_LEVELS} levels, not {len(points)}.")
-        _judge_linearity(channel, deviations, residuals, findings)
+        _add_linearity_criteria(channel, deviations, residuals, findings)
 
 
-def _judge_linearity(
+def _add_linearity_criteria(
     channel: Channel, deviations: dict[float, float], residuals: dict[float, float], findings: Findings
 ) -> None:
     """Both are by generated level, and empty if the run cannot be judged."""
@@ -133,13 +137,15 @@ def _judge_linearity(
         deviation = max((100 * deviations[level] / level for level in high), key=abs, default=None)
         residual = max((100 * residuals[level] / level for level in high), key=abs, default=None)
         name = "largest deviation from the generated value"
-        _judge_our_way(channel, name, deviation, "linearity_percent", findings)
-        findings.judge(channel, "largest regression residual", residual, "linearity_percent")
-    findings.judge(channel, "regression residual at zero", residuals.get(0), "linearity_zero")
+        _add_unconfirmed_criterion(channel, name, deviation, "linearity_percent", findings)
+        findings.add_criterion(channel, "largest regression residual", residual, "linearity_percent")
+    findings.add_criterion(channel, "regression residual at zero", residuals.get(0), "linearity_zero")
     for level in low:
-        _judge_our_way(channel, f"deviation at {level:g}", deviations[level], "linearity_zero", findings)
+        _add_unconfirmed_criterion(
+            channel, f"deviation at {level:g}", deviations[level], "linearity_zero", findings
+        )
         name = f"regression residual at {level:g}"
-        _judge_our_way(channel, name, residuals[level], "linearity_zero", findings)
+        _add_unconfirmed_criterion(channel, name, residuals[level], "linearity_zero", findings)
     if high:
         # As a share of a low level itself, a small offset would widen U over the whole range.
         shares = [abs(deviations[level]) / max(level, boundary) for level in (*low, *high)]
@@ -166,7 +172,7 @@ def response(channels: list[Channel], findings: Findings) -> None:
             if is_step or not is_sound or before.is_span or after.is_span:
                 rises = after.mean > before.mean if is_step else after.gas != "zero"
                 seconds = _time_to_90_percent(channel, before, after, findings) if is_step else None
-                findings.judge(
+                findings.add_criterion(
                     channel, f"response time, {'rise' if rises else 'fall'}", seconds, "response_seconds"
                 )
 

@@ -11,10 +11,10 @@ def check(channels: list[Channel], findings: Findings, adjusted: bool = False) -
         found = [each for each in channel.plateaus if each.role != AS_LEFT]
         left = [each for each in channel.plateaus if each.role == AS_LEFT]
         was_adjusted = adjusted or bool(left)
-        before = _judge(channel, found, " as found" if was_adjusted else "", findings)
-        after = _judge(channel, left, " as left", findings) if was_adjusted else before
+        before = _worst_deviations(channel, found, " as found" if was_adjusted else "", findings)
+        after = _worst_deviations(channel, left, " as left", findings) if was_adjusted else before
         if was_adjusted and not left:
-            findings.judge(channel, "zero deviation as left", None, "zero")
+            findings.add_criterion(channel, "zero deviation as left", None, "zero")
         if any(value is not None for value in (*before[:2], *after[:2])):
             findings.checks[channel.name] = {
                 **dict(zip(("zero", "span_percent", "passed"), before)),
@@ -38,7 +38,7 @@ def span_percent(span: Plateau, plateaus: list[Plateau]) -> float | None:
     return 100 * (span.deviation - offset) / span.expected
 
 
-def _judge(
+def _worst_deviations(
     channel: Channel, plateaus: list[Plateau], when: str, findings: Findings
 ) -> tuple[float | None, float | None, bool | None]:
     """The worst zero, the worst span, and the verdict: None if nothing failed but something is missing."""
@@ -49,9 +49,9 @@ def _judge(
     span = max(percents, key=abs) if spans and len(percents) == len(spans) else None
     verdicts = []
     if zeros:
-        verdicts.append(findings.judge(channel, f"zero deviation{when}", zero, "zero"))
+        verdicts.append(findings.add_criterion(channel, f"zero deviation{when}", zero, "zero"))
     if spans:
-        verdicts.append(findings.judge(channel, f"span deviation{when}", span, "span_percent"))
+        verdicts.append(findings.add_criterion(channel, f"span deviation{when}", span, "span_percent"))
         findings.note(
             "The span deviation in % is corrected for the zero's deviation."
             if zeros

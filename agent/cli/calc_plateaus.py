@@ -7,8 +7,8 @@ import argparse
 import re
 from pathlib import Path
 
-from agent.calibration.paper import run_report
 from agent.calibration.plateau_file import GASES, MEASURE_S, Columns, find_columns, read_plateaus
+from agent.calibration.printouts import run_report
 from agent.cli.calibration_output import print_evaluation
 from agent.cli.output import add_html, add_json, print_json, write_page
 from agent.metrology.units import PPB_PER_MOLE_UNIT, UG_M3_PER_MASS_UNIT, canonical_unit, find_pollutant

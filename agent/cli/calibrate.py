@@ -17,7 +17,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from agent.calibration.evaluation import evaluation_of
-from agent.calibration.paper import run_report
+from agent.calibration.printouts import run_report
 from agent.cli.calibration_output import print_evaluation
 from agent.cli.output import (
     add_config,

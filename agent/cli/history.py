@@ -6,7 +6,7 @@ example: aqstation history station.toml --channel O3 --html chart.html
 import argparse
 from dataclasses import asdict
 
-from agent.calibration import paper
+from agent.calibration import printouts
 from agent.calibration.evaluation import evaluation_of
 from agent.calibration.logbook import logbook_entry
 from agent.calibration.trend import Check, channel_history, trend
@@ -79,7 +79,7 @@ def _show_run(store: Store, stations: list[str], arguments: argparse.Namespace) 
     document = found[0]
     withdrawal = read_withdrawals(store, document.station).get(document.digest)
     if arguments.html:
-        write_page(arguments.html, paper.run_report(document, withdrawal=withdrawal))
+        write_page(arguments.html, printouts.run_report(document, withdrawal=withdrawal))
     if arguments.json:
         context = {"id": document.digest, "station": document.station, "withdrawn": withdrawal is not None}
         print_json(document.body | context | {"evaluation": evaluation_of(document.body)})
@@ -108,9 +108,9 @@ def _show_channel(store: Store, stations: list[str], arguments: argparse.Namespa
         raise InputError(arguments.config, "--station", f"choose one of {', '.join(checked)}")
     [(station, checks)] = checked.items()
     trends = trend(checks)
-    unit = paper.zero_unit(store, station, channel, checks)
+    unit = printouts.zero_unit(store, station, channel, checks)
     if arguments.html:
-        write_page(arguments.html, paper.control_chart(store, station, channel))
+        write_page(arguments.html, printouts.control_chart(store, station, channel))
     if arguments.json:
         lines = {part: asdict(line) if line else None for part, line in trends.items()}
         context = {"station": station, "channel": channel, "zero_unit": unit}
@@ -129,8 +129,8 @@ def _show_channel(store: Store, stations: list[str], arguments: argparse.Namespa
             for check in checks
         ],
     )
-    print(f"\nZero: {paper.trend_in_words(trends['zero'], unit)}")
-    print(f"Span: {paper.trend_in_words(trends['span'], '%')}")
+    print(f"\nZero: {printouts.trend_in_words(trends['zero'], unit)}")
+    print(f"Span: {printouts.trend_in_words(trends['span'], '%')}")
 
 
 def _as_found(check: Check) -> str:

@@ -9,7 +9,7 @@ example: aqstation verify station.toml PM10 k0 --expected 13396 --measured 13510
 import argparse
 import time
 
-from agent.calibration.paper import run_report
+from agent.calibration.printouts import run_report
 from agent.cli.calibration_output import print_evaluation
 from agent.cli.output import (
     add_config,

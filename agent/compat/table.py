@@ -8,13 +8,17 @@ A key is spelt as it was released. A target is one of today's names, or an adapt
 """
 
 MOVED: dict[str, str] = {
+    "agent.calibration.findings:Findings.judge": "agent.calibration.findings:Findings.add_criterion",
     "agent.calibration.loop": "agent.compat.marking",
     "agent.calibration.monitor_checks:NEWEST_KEY": "agent.compat.marking:NEWEST_KEY",
     "agent.calibration.monitor_checks:Outcome": "agent.compat.marking:Outcome",
     "agent.calibration.monitor_checks:WITHDRAWN_KEY": "agent.compat.marking:WITHDRAWN_KEY",
+    "agent.calibration.monitor_checks:judge": "agent.calibration.monitor_checks:evaluate_check",
     "agent.calibration.monitor_checks:marked": "agent.compat.marking:marked_by_monitor_check",
     "agent.calibration.monitor_checks:outcomes": "agent.compat.marking:outcomes",
     "agent.calibration.own_figures": "agent.compat.marking",
+    "agent.calibration.paper": "agent.calibration.printouts",
+    "agent.calibration.paper:UNREADABLE": "agent.calibration.evaluation:UNREADABLE",
     "agent.calibration.revision": "agent.compat.revision",
     "agent.cli.bench_against:judge_logger": "agent.cli.bench:judge_logger",
     "agent.cli.bench_judge": "agent.bench.judge",

@@ -65,7 +65,7 @@ def _rows(
     channel = point.channel
     details = channel.details
     from_s, to_s = (year_start_s(each, channel.utc_offset_s) for each in (year, year + 1))
-    results = _judge(channel, year, directives)
+    results = _results_by_limit(channel, year, directives)
     if len(kinds(channel.store, channel.station, channel.name, from_s, to_s)) > 1:
         source.note(f"{point.id}, {year}: values in an earlier unit or pollutant count as absent")
     if missing := [statistic for statistic in results if statistic not in details.attainment]:
@@ -94,7 +94,7 @@ def _rows(
         ]
 
 
-def _judge(channel: Channel, year: int, directives: list[Directive]) -> dict[str, LimitResult]:
+def _results_by_limit(channel: Channel, year: int, directives: list[Directive]) -> dict[str, LimitResult]:
     """By statistic. Where the limit in force and a later one share a statistic, the one in force stands."""
     reported = [each for each in directives if each.binds_in(year)]
     if year >= FIRST_YEAR_WITH_LATER_LIMITS:

@@ -49,23 +49,23 @@ class ThresholdAlarms:
             changed = {station for (station,) in store.connection.execute(query, (self._last_record_id,))}
             stations = [station for station in stations if station in changed]
         for station in stations:
-            self._judge_station(store, station, now_s)
+            self._update_station(store, station, now_s)
         self._last_record_id = newest_id
         self._judged_hour = now_s // HOUR_S
 
-    def _judge_station(self, store: Store, station: str, now_s: int) -> None:
+    def _update_station(self, store: Store, station: str, now_s: int) -> None:
         wanted: dict[str, str] = {}
         with store.snapshot():
             alarms = active_alarms(store, station)
             raised = {each.key: each.text for each in alarms if each.key.startswith(self._prefix)}
             for channel in store.channels.of(station):
-                wanted.update(self._judge_channel(store, station, channel, raised, now_s))
+                wanted.update(self._update_channel(store, station, channel, raised, now_s))
         # The write lock is taken only for a change, and after the arithmetic.
         if wanted != raised:
             with store.transaction():
                 set_alarms(store, station, (self._prefix,), wanted, now_s, at_post=self._site.is_post)
 
-    def _judge_channel(
+    def _update_channel(
         self, store: Store, station: str, channel: str, raised: dict[str, str], now_s: int
     ) -> Iterator[tuple[str, str]]:
         newest = store.records.newest(station, channel, now_s)

@@ -44,8 +44,8 @@ class Decoder:
         self._error_from: float | None = None
         if self._layout.error_from_ug_m3 and feed.unit in UG_M3_PER_MASS_UNIT:
             self._error_from = self._layout.error_from_ug_m3 / UG_M3_PER_MASS_UNIT[feed.unit]
-        self._status_code = lru_cache(REMEMBERED_CELLS)(self._judge_status)
-        self._marker_code = lru_cache(REMEMBERED_CELLS)(self._judge_value)
+        self._status_code = lru_cache(REMEMBERED_CELLS)(self._code_of_status)
+        self._marker_code = lru_cache(REMEMBERED_CELLS)(self._code_of_value)
 
     def read(self, cells: list[str]) -> tuple[str, str]:
         """Raises ValueError for a status that is not understood."""
@@ -54,7 +54,7 @@ class Decoder:
         marker = self._marker_code(value)
         return (value, code) if marker is None else ("", gravest((code, marker)))
 
-    def _judge_status(self, *cells: str) -> str:
+    def _code_of_status(self, *cells: str) -> str:
         found = []
         for at, rule, cell in zip(self._feed.status_at, self._rules, cells):
             code = rule.code(cell)
@@ -66,7 +66,7 @@ class Decoder:
             found.append(code)
         return gravest(found)
 
-    def _judge_value(self, cell: str) -> str | None:
+    def _code_of_value(self, cell: str) -> str | None:
         """The code of a cell that stands for no measurement."""
         number = as_number(cell)
         if number is None:

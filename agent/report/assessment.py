@@ -325,6 +325,6 @@ def _quality(
     records: RecordTally, means: Tally, limit: Limit, directive: Directive, budget_percent: float | None
 ) -> Quality:
     on_records = directive.uncertainty_of == "records"
-    judged = compliance.judge_quality(records if on_records else means, limit, budget_percent)
+    judged = compliance.quality_of_tally(records if on_records else means, limit, budget_percent)
     defaults = deciding_defaults(records, limit) if on_records and judged.verdict == "not met" else ()
     return replace(judged, mean_percent=means.percent, deciding_defaults=defaults)

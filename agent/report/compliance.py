@@ -117,7 +117,7 @@ def allowed_expanded(tally: Tally, limit: Limit) -> Fraction:
     return max(relative, tally.values * exact(limit.objective_absolute or 0))
 
 
-def judge_quality(tally: Tally, limit: Limit, budget_percent: float | None) -> Quality:
+def quality_of_tally(tally: Tally, limit: Limit, budget_percent: float | None) -> Quality:
     """Mean U over mean value within limit ± objective (LCSQA, Assistance aux AASQA pour les calculs
     d'incertitude, 2011, time means §2)."""
     if not tally.total:
@@ -130,4 +130,4 @@ def judge_quality(tally: Tally, limit: Limit, budget_percent: float | None) -> Q
 
 
 def quality(levels: list[Level], limit: Limit, budget_percent: float | None) -> Quality:
-    return judge_quality(tally_levels(levels, limit), limit, budget_percent)
+    return quality_of_tally(tally_levels(levels, limit), limit, budget_percent)

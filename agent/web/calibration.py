@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from agent.calibration import paper
+from agent.calibration import printouts
+from agent.calibration.evaluation import UNREADABLE, verdict
 from agent.calibration.history import sound_runs
 from agent.calibration.live import LiveTrace
 from agent.calibration.wording import reword
@@ -43,7 +44,7 @@ def calibration_page(visit: Visit) -> tuple[str, dict[str, Any]]:
         "holds": holds,
         "max_hours": MAX_MAINTENANCE_S // HOUR_S,
         "past": [
-            (document, "withdrawn" if document.digest in withdrawn else paper.verdict(document.body))
+            (document, "withdrawn" if document.digest in withdrawn else verdict(document.body))
             for document in recent
         ],
         "charted": [name for name in visit.channels() if name in checked],
@@ -54,12 +55,12 @@ def run_report(visit: Visit) -> str:
     document = visit.store.documents.get(visit.station, visit.field("id", "none"))
     if document is None or document.kind != "calibration":
         raise Refusal(404, NOT_FOUND)
-    if paper.verdict(document.body) == paper.UNREADABLE:
+    if verdict(document.body) == UNREADABLE:
         raise Refusal(422, "This version of aqstation cannot read that run.")
-    return paper.run_report(
+    return printouts.run_report(
         document, visit.language, read_withdrawals(visit.store, visit.station).get(document.digest)
     )
 
 
 def control_chart(visit: Visit) -> str:
-    return paper.control_chart(visit.store, visit.station, visit.channel(), visit.language)
+    return printouts.control_chart(visit.store, visit.station, visit.channel(), visit.language)

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from agent.calibration.evaluation import evaluate
-from agent.calibration.paper import control_chart
+from agent.calibration.printouts import control_chart
 from agent.calibration.trend import channel_history
 from agent.config.basis import build_basis
 from agent.core.record import Record

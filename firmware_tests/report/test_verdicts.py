@@ -9,7 +9,7 @@ import pytest
 
 from agent.cli import report as report_command
 from agent.cli.main import main
-from agent.report.compliance import Level, Tally, judge_quality
+from agent.report.compliance import Level, Tally, quality_of_tally
 from agent.report.limits import load_limits
 from agent.report.ozone import valid_summer_months
 from firmware_tests.report.stored import YEAR_START_S, stored_station
@@ -89,7 +89,7 @@ def test_the_higher_of_the_absolute_and_relative_objectives_applies(value, expan
     """Annual NO2 from 2030: 6 µg/m³ or 30 %."""
     [limit] = [each for each in load_limits()[1].limits if (each.pollutant, each.period) == ("NO2", "year")]
     assert (
-        judge_quality(Tally(2, 0, Fraction(2 * value), 2 * Fraction(expanded)), limit, None).verdict
+        quality_of_tally(Tally(2, 0, Fraction(2 * value), 2 * Fraction(expanded)), limit, None).verdict
         == verdict
     )
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from agent.calibration.evaluation import evaluation_of
+from agent.calibration.evaluation import evaluation_of, verdict
 from agent.calibration.trend import Check, Trend, channel_history, trend
 from agent.calibration.wording import reword
 from agent.pages import charts
@@ -10,9 +10,8 @@ from agent.pages.language import ENGLISH, Language
 from agent.pages.render import render
 from agent.store.database import Store
 from agent.store.decisions import Decision
-from agent.store.documents import SHAPE_ERRORS, Document
+from agent.store.documents import Document
 
-UNREADABLE = "cannot be read"
 _PACKAGE = "agent.calibration"
 
 
@@ -32,18 +31,6 @@ def run_report(document: Document, language: Language = ENGLISH, withdrawal: Dec
         traces=[_trace_chart(body, name, language) for name, points in body["trace"].items() if points],
         reword=lambda text: reword(text, language),
     )
-
-
-def verdict(body: dict[str, Any]) -> str:
-    try:
-        if body["failure"]:
-            return "incomplete"
-        evaluation = evaluation_of(body)
-        if evaluation["passed"]:
-            return "passed"
-        return "failed" if any(each["passed"] is False for each in evaluation["criteria"]) else "not sound"
-    except SHAPE_ERRORS:
-        return UNREADABLE
 
 
 def control_chart(store: Store, station_id: str, channel: str, language: Language = ENGLISH) -> str:
