@@ -1,7 +1,7 @@
 """An instrument as the station file describes it."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from userfiles.settings import Table
 
@@ -34,6 +34,20 @@ class SerialSettings:
     stop_bits: int = 1
 
 
+class Protocol(NamedTuple):
+    """Names of what serves a protocol, imported on first use."""
+
+    module: str  # In both drivers.protocols, with `configure`, and drivers.codecs.
+    driver: str  # The class in the codec module.
+    modbus_framing: str | None = None
+    serial: SerialSettings = SerialSettings()  # Defaults; a profile may state others.
+    seven_bit_ok: bool = False
+
+    @property
+    def is_on_board(self) -> bool:
+        return self.module == "on_board"
+
+
 @dataclass(frozen=True)
 class DriverSetup:
     """What a protocol's settings module makes of the station file."""
@@ -58,6 +72,7 @@ class Instrument:
     inputs: dict[str, InputInfo] = field(default_factory=dict)
     serial_number: str | None = None  # The station file's `serial`.
     blind_to: tuple[str, ...] = ()  # Sentences: a state that the driver cannot see, and what to do.
+    plugin_fault: str = ""  # Why its plug-in cannot be used. Every poll then fails with this cause.
 
     @property
     def switches_gas(self) -> bool:

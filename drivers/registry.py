@@ -1,54 +1,25 @@
 """The protocols, and an instrument's table in the station file. Nothing here touches a port."""
 
-from collections.abc import Iterable, Mapping
+import logging
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from drivers.codecs.requests import Driver
-from drivers.instrument import ChannelRequest, DriverSetup, Instrument, SerialSettings
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Instrument, Protocol, SerialSettings
 from drivers.ports import port_identity, read_port, tcp_endpoint
 from drivers.profiles import blind_states, find_profile, profile_names
 from drivers.serial_numbers import read_serial_number
+from drivers.shipped import ShippedProtocols
+from userfiles.errors import InputError, unknown
 from userfiles.settings import Table
 
+log = logging.getLogger(__name__)
 
-class Protocol(NamedTuple):
-    """Names of what serves a protocol, imported on first use."""
-
-    module: str  # In both drivers.protocols, with `configure`, and drivers.codecs.
-    driver: str  # The class in the codec module.
-    modbus_framing: str | None = None
-    serial: SerialSettings = SerialSettings()  # Defaults; a profile may state others.
-    seven_bit_ok: bool = False
-
-    @property
-    def is_on_board(self) -> bool:
-        return self.module == "on_board"
-
-
-PROTOCOLS = {
-    "ads1115": Protocol("on_board", "Ads1115Driver"),
-    "board-adc": Protocol("on_board", "AdcDriver"),
-    "board-pins": Protocol("on_board", "PinDriver"),
-    "ak": Protocol("ak", "AkDriver", seven_bit_ok=True),
-    "bayern-hessen": Protocol("bayern_hessen", "BayernHessenDriver", seven_bit_ok=True),
-    "clink": Protocol("clink", "ClinkDriver"),
-    "dcon": Protocol("dcon", "DconDriver", seven_bit_ok=True),
-    "iio": Protocol("iio", "IioDriver"),
-    "envea-jbus": Protocol("envea", "JbusDriver", "rtu"),
-    "envea-mode4": Protocol("envea", "Mode4Driver"),
-    "envea-print": Protocol("envea", "PrinterDriver", seven_bit_ok=True),
-    "line": Protocol("line", "LineDriver", seven_bit_ok=True),
-    "magee-ae33": Protocol("magee_ae33", "Ae33Driver"),
-    "metone-bam": Protocol("metone_bam", "BamDriver"),
-    "modbus-rtu": Protocol("modbus", "ModbusDriver", "rtu"),
-    "modbus-tcp": Protocol("modbus", "ModbusDriver", "tcp"),
-    "palas": Protocol("palas", "FidasDriver"),
-    "teledyne-cli": Protocol("teledyne_cli", "TeledyneDriver"),
-    "vaisala-wxt": Protocol("vaisala_wxt", "WxtDriver", seven_bit_ok=True),
-}
+PROTOCOLS = ShippedProtocols()
 
 # The module in drivers.codecs, and the class, that drive each calibrator.
 CALIBRATORS = {
@@ -65,16 +36,69 @@ def known_models(station_file: Path | None = None) -> list[str]:
 
 def configure(name: str, table: Table, channels: list[ChannelRequest]) -> Instrument:
     """Reads the instrument's keys and its channels' driver keys. The caller finishes the tables."""
-    protocol = table.text("protocol", choices=PROTOCOLS)
+    protocol = table.text("protocol")
+    if protocol not in PROTOCOLS:
+        return _configure_plugged_in(name, table, channels)
     spoken = PROTOCOLS[protocol]
+    module = "calibrator" if table.text("model", None) in CALIBRATORS else spoken.module
+    return _read_instrument(
+        name, table, channels, spoken, import_module(f"drivers.protocols.{module}").configure
+    )
+
+
+def protocol_of(instrument: Instrument) -> Protocol:
+    """How the instrument is spoken to. A plug-in's driver needs no framing, and runs on no board."""
+    return PROTOCOLS.get(instrument.protocol) or Protocol(instrument.protocol, "")
+
+
+def _configure_plugged_in(name: str, table: Table, channels: list[ChannelRequest]) -> Instrument:
+    from drivers import plugins
+
+    protocol = table.text("protocol")
+    try:
+        plugin = plugins.load(protocol)
+        if plugin is None:
+            raise table.error("protocol", unknown("value", protocol, {*PROTOCOLS, *plugins.offered_names()}))
+        spoken = Protocol(protocol, "", serial=plugin.serial, seven_bit_ok=plugin.seven_bit_ok)
+        return _read_instrument(name, table, channels, spoken, partial(plugins.set_up, protocol))
+    except plugins.PluginFault as fault:
+        log.warning("%s", table.error("protocol", f"{fault}; {name} cannot be polled"))
+        return _without_driver(name, table, channels, str(fault))
+
+
+def _without_driver(name: str, table: Table, channels: list[ChannelRequest], fault: str) -> Instrument:
+    """An instrument whose plug-in is faulty. Refusing the file would stop the station's other instruments."""
+    for each in (table, *(channel.table for channel in channels)):
+        for key in each.data:
+            each.has(key)  # Only the plug-in could tell which keys are its own.
+    return Instrument(
+        name=name,
+        protocol=table.text("protocol"),
+        model=table.text("model", None),
+        port=read_port(table),
+        address=None,
+        timeout_seconds=table.number("timeout_seconds", 2, low=0.01, high=60),
+        inputs={channel.name: InputInfo(None) for channel in channels},
+        serial_number=read_serial_number(table),
+        plugin_fault=fault,
+    )
+
+
+def _read_instrument(
+    name: str,
+    table: Table,
+    channels: list[ChannelRequest],
+    spoken: Protocol,
+    read_driver_keys: Callable[[Table, list[ChannelRequest]], DriverSetup],
+) -> Instrument:
+    protocol = table.text("protocol")
     port = f"board:{name}" if spoken.is_on_board else read_port(table)
     profile = find_profile(table, protocol) or find_profile(table, spoken.module) or Table({}, table.file)
     serial = _read_serial(table, _read_serial(profile, spoken.serial))
-    pause_seconds = profile.number("pause_seconds", _frame_gap_seconds(protocol, port, serial), low=0, high=5)
+    pause_seconds = profile.number("pause_seconds", _frame_gap_seconds(spoken, port, serial), low=0, high=5)
     if serial.data_bits == 7 and not spoken.seven_bit_ok:
         raise table.error("data_bits", f"{protocol} needs 8 data bits")
-    module = "calibrator" if table.text("model", None) in CALIBRATORS else spoken.module
-    setup: DriverSetup = import_module(f"drivers.protocols.{module}").configure(table, channels)
+    setup = read_driver_keys(table, channels)
     return Instrument(
         name=name,
         protocol=protocol,
@@ -100,14 +124,18 @@ def _read_serial(table: Table, usual: SerialSettings) -> SerialSettings:
     )
 
 
-def _frame_gap_seconds(protocol: str, port: str, serial: SerialSettings) -> float:
+def _frame_gap_seconds(spoken: Protocol, port: str, serial: SerialSettings) -> float:
     """MODBUS over Serial Line V1.02, 2.5.1.1: 3.5 characters between frames, 1.75 ms at the least."""
-    if PROTOCOLS[protocol].modbus_framing != "rtu" or tcp_endpoint(port):
+    if spoken.modbus_framing != "rtu" or tcp_endpoint(port):
         return 0
     return max(3.5 * 11 / serial.baud, 0.00175)
 
 
 def build_driver(instrument: Instrument) -> Driver:
+    if instrument.protocol not in PROTOCOLS:
+        from drivers.plugins import CheckedDriver
+
+        return CheckedDriver(instrument.protocol, instrument.driver_settings)
     protocol = PROTOCOLS[instrument.protocol]
     module, name = CALIBRATORS.get(instrument.model or "", (protocol.module, protocol.driver))
     driver: Driver = getattr(import_module(f"drivers.codecs.{module}"), name)(instrument.driver_settings)
@@ -124,10 +152,26 @@ def group_by_port(instruments: Iterable[Instrument]) -> list[list[Instrument]]:
 
 def check_sharing(instruments: Iterable[Instrument], table_by_name: Mapping[str, Table]) -> None:
     """Refuses instruments that cannot be on one port together."""
-    for group in group_by_port(instruments):
+    for group in group_by_port(each for each in instruments if not each.plugin_fault):
         for index, instrument in enumerate(group):
             for other in group[:index]:
                 _check_pair(instrument, other, table_by_name[instrument.name])
+
+
+def check_plugins(instruments: Iterable[Instrument], file: Path) -> list[str]:
+    """Refuses a faulty plug-in. Returns a warning for each one that a shipped protocol of its name hides."""
+    from drivers.plugins import distributions_offering
+
+    warnings = []
+    for instrument in instruments:
+        if instrument.plugin_fault:
+            raise InputError(file, f"instruments.{instrument.name}.protocol", instrument.plugin_fault)
+        if instrument.protocol in PROTOCOLS:
+            warnings += [
+                f"{instrument.name}: the plug-in {owner} is not used, as {instrument.protocol!r} is built in"
+                for owner in distributions_offering(instrument.protocol)
+            ]
+    return warnings
 
 
 def _check_pair(instrument: Instrument, other: Instrument, table: Table) -> None:

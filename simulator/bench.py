@@ -9,46 +9,19 @@ from urllib.parse import urlsplit
 from simulator.air import Air, SyntheticAir
 from simulator.analyser import Analyser, Cabinet
 from simulator.channels import Channel, station_channels
+from simulator.discovery import plugged_in_device, shipped_devices
 from simulator.faults import KINDS, Faults
 from simulator.line import Line
 from simulator.logs import StoredLog, with_log
 from simulator.numaview_log import served
 from simulator.plumbing import connect, connect_calibrator
 from simulator.ports import locate, open_port, remove_stale_link
-from simulator.protocols.ak import Teom
-from simulator.protocols.bayern_hessen import BayernHessenInstrument
 from simulator.protocols.calibrators import CALIBRATORS, GasSource, T700Rest
-from simulator.protocols.clink import ClinkAnalyser
-from simulator.protocols.dcon import DconModule
 from simulator.protocols.device import Device, Parts
-from simulator.protocols.envea import JbusAnalyser, Mode4Analyser, PrintingAnalyser
 from simulator.protocols.iio import IioConverter
-from simulator.protocols.line import LineInstrument
-from simulator.protocols.magee_ae33 import Ae33
-from simulator.protocols.metone_bam import Bam1020
-from simulator.protocols.modbus import ModbusRtuServer, ModbusTcpServer
-from simulator.protocols.palas import Fidas
 from simulator.protocols.relays import Relays
-from simulator.protocols.teledyne_cli import TeledyneAnalyser
-from simulator.protocols.vaisala_wxt import Wxt
 
-PROTOCOLS: dict[str, Callable[[Parts], Device]] = {
-    "ak": Teom,
-    "bayern-hessen": BayernHessenInstrument,
-    "clink": ClinkAnalyser,
-    "dcon": DconModule,
-    "envea-jbus": JbusAnalyser,
-    "envea-mode4": Mode4Analyser,
-    "envea-print": PrintingAnalyser,
-    "line": LineInstrument,
-    "magee-ae33": Ae33,
-    "metone-bam": Bam1020,
-    "modbus-rtu": ModbusRtuServer,
-    "modbus-tcp": ModbusTcpServer,
-    "palas": Fidas,
-    "teledyne-cli": TeledyneAnalyser,
-    "vaisala-wxt": Wxt,
-}
+PROTOCOLS = shipped_devices()
 
 
 class CannotSimulate(Exception):
@@ -189,9 +162,10 @@ def _build(name: str, parts: Parts) -> Device:
     protocol = parts.settings["protocol"]
     if parts.settings.get("model") in CALIBRATORS:
         return CALIBRATORS[parts.settings["model"]](parts)
-    if protocol not in PROTOCOLS:
-        raise CannotSimulate(f"instruments.{name}.protocol", f"{protocol!r} is not simulated")
     try:
-        return PROTOCOLS[protocol](parts)
+        device = PROTOCOLS[protocol](parts) if protocol in PROTOCOLS else plugged_in_device(protocol, parts)
     except ValueError as error:
         raise CannotSimulate(f"instruments.{name}", str(error)) from None
+    if device is None:
+        raise CannotSimulate(f"instruments.{name}.protocol", f"{protocol!r} is not simulated")
+    return device

@@ -21,7 +21,7 @@ from agent.uplink import wire
 from agent.uplink.config import UplinkConfig, read_token
 from drivers.instrument import Instrument
 from drivers.ports import is_rfc2217, tcp_endpoint
-from drivers.registry import PROTOCOLS, group_by_port
+from drivers.registry import group_by_port, protocol_of
 from userfiles.errors import InputError
 from userfiles.text import read_text
 
@@ -105,7 +105,7 @@ class Compiled:
     def _port(self, group: list[Instrument]) -> dict[str, Any]:
         first = group[0]
         port = {"instruments": [self._member(each) for each in group]}
-        if PROTOCOLS[first.protocol].is_on_board:
+        if protocol_of(first).is_on_board:
             return port
         if is_rfc2217(first.port):
             raise self._refusal(
@@ -127,7 +127,7 @@ class Compiled:
         return {**port, **pins, **asdict(first.serial), "path": first.port}
 
     def _member(self, instrument: Instrument) -> dict[str, Any]:
-        protocol = PROTOCOLS[instrument.protocol]
+        protocol = protocol_of(instrument)
         if instrument.protocol not in WIRED and not protocol.is_on_board:
             cause = (
                 f"a board does not speak {instrument.protocol}, only {', '.join(WIRED)} and its own inputs"

@@ -20,6 +20,7 @@ from agent.metrology.standards import expiry_warning
 from agent.metrology.terms import EN_CRITERION
 from agent.notify.sender import Sender
 from agent.post.preflight import check_post
+from drivers.registry import check_plugins
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     config = load_config(arguments.config)
     if isinstance(config, StationConfig):
-        warnings = _uplink_warnings(config) + _board_warnings(config)
+        warnings = check_plugins(config.instruments.values(), config.path)
+        warnings += _uplink_warnings(config) + _board_warnings(config)
         _check_station(config)
     else:
         warnings = check_post(config, time.time())

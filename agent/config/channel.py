@@ -153,7 +153,8 @@ def read_channel(
         raise table.error("unit", f"{pollutant.name} cannot be given in {unit!r}")
     info = instrument.inputs[name] if instrument else InputInfo(None)
     analog = read_analog(table.table("analog")) if info.analog or table.has("analog") else None
-    input_unit = _read_input_unit(table, None if analog else info.unit, unit, factors, instrument is not None)
+    is_polled = instrument is not None and not instrument.plugin_fault
+    input_unit = _read_input_unit(table, None if analog else info.unit, unit, factors, is_polled)
     model = _read_model(table, instrument, pollutant, shared.analysers_dir)
     resolution = table.positive("resolution", None)
     is_direction = pollutant is None and (table.flag("direction", False) or unit.lower() in _DEGREES)
@@ -293,6 +294,8 @@ def _read_model(
     table: Table, instrument: Instrument | None, pollutant: Pollutant | None, user_dir: Path | None
 ) -> str | None:
     listed = model_names(user_dir)
+    if instrument and instrument.plugin_fault:
+        return table.text("model", instrument.model)  # The plug-in's own models are unknown without it.
     model = table.text(
         "model",
         instrument.model if instrument else None,

@@ -15,7 +15,7 @@ from drivers.instrument import Instrument
 from drivers.links.errand import Errand
 from drivers.links.line import Line
 from drivers.links.trace import Trace
-from drivers.registry import PROTOCOLS, group_by_port
+from drivers.registry import group_by_port, protocol_of
 from userfiles.errors import InputError
 
 STOP_WAIT_S = 3.0
@@ -92,7 +92,7 @@ class Pollers:
         if not station.instruments:
             raise InputError(station.path, "instruments", "there is no instrument to poll")
         for instrument in station.instruments.values():
-            if PROTOCOLS[instrument.protocol].is_on_board:
+            if protocol_of(instrument).is_on_board:
                 cause = f"{instrument.protocol} exists only on a board; see `aqstation board`"
                 raise InputError(station.path, f"instruments.{instrument.name}.protocol", cause)
         self._polls: queue.SimpleQueue[Poll | Job] = queue.SimpleQueue()

@@ -26,7 +26,7 @@ from drivers.links.resync import Resynchroniser
 from drivers.links.trace import Trace
 from drivers.links.wire import NeverQuiet, Wire
 from drivers.ports import tcp_endpoint
-from drivers.registry import PROTOCOLS, build_driver
+from drivers.registry import build_driver, protocol_of
 from drivers.serial_numbers import SerialWatch
 
 log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ class _Member:
     def __init__(self, instrument: Instrument) -> None:
         self.instrument = instrument
         self.driver = build_driver(instrument)
-        self.framing = PROTOCOLS[instrument.protocol].modbus_framing
+        self.framing = protocol_of(instrument).modbus_framing
         if self.framing:
             from drivers.links.modbus import ModbusUnit
 
@@ -87,6 +87,10 @@ class Line:
     def poll(self, name: str) -> dict[str, Reading]:
         """A reading for every channel of the instrument, whatever goes wrong."""
         member = self._members[name]
+        if member.instrument.plugin_fault:
+            # The port is left alone: the speed that its neighbours need is unknown here.
+            member.failures_in_a_row += 1
+            return member.lose_poll(member.instrument.plugin_fault)
         began = time.monotonic()
         if member.polls_to_skip or (began < member.rest_until and not self._all_down()):
             member.polls_to_skip = max(member.polls_to_skip - 1, 0)

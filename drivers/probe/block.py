@@ -5,17 +5,6 @@ import json
 from drivers.ports import has_serial_settings
 from drivers.probe.search import Answer
 
-_UNIT = '# input_unit = "?"  # Of the value on the wire, which may not be that of the display.'
-_REGISTER = '# register = { table = "?", address = ?, type = "?", order = "?" }  # See probe --register.'
-_CHANNEL_BLANKS = {
-    "modbus-rtu": (_UNIT, _REGISTER),
-    "modbus-tcp": (_UNIT, _REGISTER),
-    "dcon": (_UNIT, '# analog = { input = ?, signal = [?, ?], signal_unit = "?", range = [?, ?] }'),
-    **dict.fromkeys(("magee-ae33", "vaisala-wxt"), ('# parameter = "?"', '# unit = "?"')),
-    "bayern-hessen": (_UNIT,),
-    "envea-mode4": (_UNIT,),
-}
-
 
 def link_keys(answer: Answer) -> dict[str, object]:
     """The instrument's keys with which it answered."""
@@ -44,6 +33,6 @@ def station_block(answer: Answer) -> str:
         "",
         "# [channels.POLLUTANT]",
         f'# instrument = "{name}"',
-        *_CHANNEL_BLANKS.get(question.protocol, ()),
+        *question.channel_blanks,
     ]
     return "\n".join(lines) + "\n"

@@ -12,10 +12,25 @@ from userfiles.settings import Table, load_toml
 
 _SHIPPED = Path(__file__).parent
 _FORMAT = 1
+_plugin_folders: list[Path] = []
+
+
+def add_profile_folder(folder: Path) -> None:
+    """Adds a plug-in's models. A taken name is refused, since it would change other instruments."""
+    if folder in _plugin_folders:
+        return
+    if not folder.is_dir():
+        raise ValueError(f"{folder} is not a folder")
+    for path in folder.glob("*.toml"):
+        if path.stem in profile_names():
+            raise ValueError(f"the model {path.stem!r} has a profile already")
+        load_toml(path).integer("format", low=_FORMAT, high=_FORMAT)
+    _plugin_folders.append(folder)
 
 
 def _folders(station_file: Path | None) -> list[Path]:
-    return [_SHIPPED, station_file.parent / "profiles"] if station_file else [_SHIPPED]
+    own = [station_file.parent / "profiles"] if station_file else []
+    return [_SHIPPED, *_plugin_folders, *own]
 
 
 def profile_names(station_file: Path | None = None) -> list[str]:

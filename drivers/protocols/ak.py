@@ -2,9 +2,11 @@
 
 from typing import Any
 
-from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Protocol
 from drivers.profiles import alarm_names, channel_entry, load_profile, refuse_unknown_keys
 from userfiles.settings import Table
+
+PROTOCOLS = {"ak": Protocol("ak", "AkDriver", seven_bit_ok=True)}
 
 _BLIND_WITHOUT = {
     "mode_prc": "Warm-up, a filter change and service pass as air. Set mode_prc from your manual.",

@@ -5,10 +5,12 @@ from typing import Any
 
 from drivers import profiles
 from drivers.codecs.bayern_hessen import MASKS, MAX_BLOCKS
-from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Protocol
 from drivers.protocols.gas_valves import states_no_adjustment
 from drivers.serial_numbers import comparable_serial, read_serial_number
 from userfiles.settings import Table, load_toml
+
+PROTOCOLS = {"bayern-hessen": Protocol("bayern_hessen", "BayernHessenDriver", seven_bit_ok=True)}
 
 _MAPS_FILE = Path(profiles.__file__).parent / "status" / "bayern-hessen.toml"
 _MAX_ID = 999

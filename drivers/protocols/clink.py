@@ -3,9 +3,11 @@
 from typing import Any
 
 from drivers.codecs.clink import STATUS_COMMANDS
-from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Protocol
 from drivers.profiles import alarm_names, channel_entry, load_profile, refuse_unknown_keys
 from userfiles.settings import Table
+
+PROTOCOLS = {"clink": Protocol("clink", "ClinkDriver")}
 
 
 def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:

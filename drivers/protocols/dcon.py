@@ -1,8 +1,10 @@
 """Station-file keys of an ADAM or ICP DAS module: analog inputs, or relays."""
 
-from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Protocol
 from drivers.protocols.relays import read_relays
 from userfiles.settings import Table
+
+PROTOCOLS = {"dcon": Protocol("dcon", "DconDriver", seven_bit_ok=True)}
 
 
 def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:

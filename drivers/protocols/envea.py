@@ -4,9 +4,15 @@ import logging
 import re
 from typing import Any
 
-from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Protocol
 from drivers.profiles import channel_entry, load_profile, refuse_unknown_keys
 from userfiles.settings import Table
+
+PROTOCOLS = {
+    "envea-jbus": Protocol("envea", "JbusDriver", "rtu"),
+    "envea-mode4": Protocol("envea", "Mode4Driver"),
+    "envea-print": Protocol("envea", "PrinterDriver", seven_bit_ok=True),
+}
 
 log = logging.getLogger(__name__)
 _NO_SERVICE = "No state is known for the menus or for warm-up. Declare maintenance before you work on it."

@@ -3,9 +3,11 @@
 import re
 from fractions import Fraction
 
-from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Protocol
 from drivers.ports import tcp_endpoint
 from userfiles.settings import Table
+
+PROTOCOLS = {"iio": Protocol("iio", "IioDriver")}
 
 _SOURCE = re.compile(r"voltage\d+(-voltage\d+)?|current\d+", re.ASCII)
 

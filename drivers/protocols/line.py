@@ -4,8 +4,10 @@ import re
 from typing import Any
 
 from drivers.codecs.line import CHECKSUM_DIGITS, MOST_LINE_BYTES
-from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Protocol
 from userfiles.settings import Table
+
+PROTOCOLS = {"line": Protocol("line", "LineDriver", seven_bit_ok=True)}
 
 _CODES = {"valid": "A", "warning": "W", "zero": "Z", "span": "C", "service": "M", "fault": "D"}
 _ESCAPES = {"r": "\r", "n": "\n", "t": "\t", "\\": "\\"}

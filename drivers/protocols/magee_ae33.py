@@ -1,10 +1,12 @@
 """Station-file keys of a Magee AE33."""
 
 from drivers.codecs.magee_ae33 import CONCENTRATION_COLUMNS, LEAST_COLUMNS
-from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Protocol
 from drivers.profiles import load_profile, refuse_unknown_keys
 from drivers.protocols.parameters import parameter_entry, plain_unit
 from userfiles.settings import Table
+
+PROTOCOLS = {"magee-ae33": Protocol("magee_ae33", "Ae33Driver")}
 
 _OWN_NETWORK_PORT = ":8002"
 

@@ -1,8 +1,10 @@
 """Station-file keys of a Met One BAM-1020."""
 
-from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Protocol
 from drivers.profiles import channel_entry, load_profile, refuse_unknown_keys
 from userfiles.settings import Table
+
+PROTOCOLS = {"metone-bam": Protocol("metone_bam", "BamDriver")}
 
 
 def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:

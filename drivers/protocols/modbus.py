@@ -3,12 +3,17 @@
 from typing import Any
 
 from drivers.codecs.modbus import MOST_REGISTERS, ORDERS, REGISTER_COUNTS, STATUS_CODES
-from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Protocol
 from drivers.profiles import find_profile
 from drivers.protocols.modbus_analog import locate_input
 from drivers.protocols.modbus_profile import ModelMap
 from drivers.protocols.relays import read_relays
 from userfiles.settings import Table
+
+PROTOCOLS = {
+    "modbus-rtu": Protocol("modbus", "ModbusDriver", "rtu"),
+    "modbus-tcp": Protocol("modbus", "ModbusDriver", "tcp"),
+}
 
 _REGISTER_TABLES = ("holding", "input")
 _ADDRESSES = 0x10000

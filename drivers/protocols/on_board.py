@@ -2,9 +2,15 @@
 
 from fractions import Fraction
 
-from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Protocol
 from drivers.protocols.iio import signal_per_millivolt
 from userfiles.settings import Table
+
+PROTOCOLS = {
+    "ads1115": Protocol("on_board", "Ads1115Driver"),
+    "board-adc": Protocol("on_board", "AdcDriver"),
+    "board-pins": Protocol("on_board", "PinDriver"),
+}
 
 HIGHEST_PIN = 48
 ADS1115_RANGES_V = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256)

@@ -1,8 +1,10 @@
 """Station-file keys of a Palas Fidas."""
 
-from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Protocol
 from drivers.profiles import channel_entry, load_profile, refuse_unknown_keys
 from userfiles.settings import Table
+
+PROTOCOLS = {"palas": Protocol("palas", "FidasDriver")}
 
 _CODES = {"service": "M", "fault": "D", "warning": "W"}
 # The moving mean is renewed only this often, so it can be older by that much.

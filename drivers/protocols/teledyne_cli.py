@@ -2,9 +2,11 @@
 
 import re
 
-from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Protocol
 from drivers.profiles import channel_entry, load_profile, refuse_unknown_keys
 from userfiles.settings import Table
+
+PROTOCOLS = {"teledyne-cli": Protocol("teledyne_cli", "TeledyneDriver")}
 
 
 def configure(table: Table, channels: list[ChannelRequest]) -> DriverSetup:

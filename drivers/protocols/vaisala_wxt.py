@@ -2,10 +2,12 @@
 
 from typing import Any
 
-from drivers.instrument import ChannelRequest, DriverSetup, InputInfo
+from drivers.instrument import ChannelRequest, DriverSetup, InputInfo, Protocol
 from drivers.profiles import load_profile, refuse_unknown_keys
 from drivers.protocols.parameters import parameter_entry, plain_unit
 from userfiles.settings import Table
+
+PROTOCOLS = {"vaisala-wxt": Protocol("vaisala_wxt", "WxtDriver", seven_bit_ok=True)}
 
 _COUNTER = 'is a running total, whose mean means nothing; "rain_intensity" gives the rain in mm/h'
 _EXTREME = 'is an extreme, and a mean of extremes is no gust; use "wind_speed" and "wind_direction"'

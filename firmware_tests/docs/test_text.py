@@ -14,7 +14,7 @@ from agent.replay.layout import load_layout
 from drivers.profiles import find_profile
 from drivers.registry import PROTOCOLS
 from firmware_tests.conftest import ROOT
-from firmware_tests.docs.manual import PAGES, blocks, prose
+from firmware_tests.docs.manual import PAGES, blocks, prose, text_of
 from firmware_tests.stations import START_S, describe, merged, write_station
 from simulator.scenario import load_scenario
 from userfiles.settings import Table
@@ -76,7 +76,8 @@ def test_a_toml_block_loads(block, tmp_path, aqstation):
 
 
 def test_the_python_example_runs(tmp_path):
-    [block] = [block for page in PAGES for block in blocks(page, "python")]
+    # The examples of the Python interface have tests of their own.
+    [block] = [block for page in PAGES if not page.endswith("/python.md") for block in blocks(page, "python")]
     names = {"station": describe(instruments={"plc": None}, channels={"O3": None}), "folder": tmp_path}
     names |= {"now_s": lambda: START_S, "start_s": START_S, "end_s": START_S + 900}
     exec(block.text, names)
@@ -127,8 +128,9 @@ def test_commands_and_options_named_in_passing_exist(aqstation):
 def test_every_command_and_protocol_is_in_the_manual():
     shown = "".join(prose(page) + "".join(block.text for block in blocks(page, "sh")) for page in PAGES)
     assert set(re.findall(r"aqstation ([a-z]+)", shown)) >= VERBS
-    [row] = re.findall(r"^\| `protocol` \|(.*)", prose("docs/reference/instruments/index.md"), re.MULTILINE)
-    assert sorted(re.findall(r"`(.+?)`", row)) == sorted(PROTOCOLS)
+    own_pages = [page for page in PAGES if re.search(r"instruments/(?!index)|small-logger", page)]
+    described = "".join(map(text_of, own_pages))
+    assert [name for name in PROTOCOLS if not re.search(f'[`"]{name}[`"]', described)] == []
 
 
 def test_pages_that_the_code_names_exist():

@@ -100,3 +100,6 @@ class Teom:
             return None if mass is None else f"{mass + self._diagnostics[reference]:.3f}"
         value = self._masses[prc].reading() if prc in self._masses else self._diagnostics.get(prc)
         return None if value is None else f"{value:.3f}"
+
+
+DEVICES = {"ak": Teom}

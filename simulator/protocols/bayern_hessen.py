@@ -127,3 +127,6 @@ class BayernHessenInstrument:
             if name in self._cabinet.states:
                 status |= bits
         return status
+
+
+DEVICES = {"bayern-hessen": BayernHessenInstrument}

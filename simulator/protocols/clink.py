@@ -164,3 +164,6 @@ class ClinkAnalyser:
         else:
             self._cabinet.obey(setting)
         return "ok"
+
+
+DEVICES = {"clink": ClinkAnalyser}

@@ -112,3 +112,6 @@ class DconModule:
         # The module does not flag over-range: it reads on until its converter saturates.
         limit = 1.15 * scale.full_scale
         return f"{min(max(measured, -limit), limit):+07.{scale.decimals}f}"
+
+
+DEVICES = {"dcon": DconModule}

@@ -113,3 +113,6 @@ class PrintingAnalyser(_Envea):
             f" {gas:<4}{self._value(gas):10.3f} {each.unit.upper()}  " for gas, each in self._gases.items()
         )
         return f"01-01-00 00:00  M{state:03X}{groups}\r\n".encode()
+
+
+DEVICES = {"envea-jbus": JbusAnalyser, "envea-mode4": Mode4Analyser, "envea-print": PrintingAnalyser}

@@ -78,3 +78,6 @@ class LineInstrument:
             "sum16-decimal": f"{sum(summed) % 65536:05d}",
         }
         return self._text("checksum_mark") + spellings[self._settings["checksum"]]
+
+
+DEVICES = {"line": LineInstrument}

@@ -87,3 +87,6 @@ class Ae33:
             mean = analyser._air.mean(analyser.channel, true_end_s - self._timebase_s, true_end_s)
             value = math.nan if mean is None else mean * analyser.gain + analyser.offset
         return None if math.isnan(value) else value * factor(None, analyser.channel.unit, "ng/m3")
+
+
+DEVICES = {"magee-ae33": Ae33}

@@ -53,3 +53,6 @@ class Bam1020:
             return None
         offset = self._mass.offset * factor(None, channel.input_unit, "ug/m3")
         return mean * factor(None, channel.unit, "ug/m3") * self._mass.gain + offset
+
+
+DEVICES = {"metone-bam": Bam1020}

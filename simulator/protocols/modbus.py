@@ -276,3 +276,6 @@ class ModbusRtuServer(_Server):
     def answer(self, request: bytes) -> bytes:
         reply = request[:1] + self._serve(request[1:-2])
         return reply + crc(reply)
+
+
+DEVICES = {"modbus-rtu": ModbusRtuServer, "modbus-tcp": ModbusTcpServer}

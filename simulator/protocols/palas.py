@@ -83,3 +83,6 @@ class Fidas:
             if value is not None and number in _MASSES.values() and "input_unit" not in channel.settings:
                 value *= factor(None, channel.input_unit, "mg/m3")
         return "-9999" if value is None else f"{value:.6f}"
+
+
+DEVICES = {"palas": Fidas}

@@ -103,3 +103,6 @@ class TeledyneAnalyser:
         value = analyser.reading()
         number = "XXXX" if value is None or "invalid" in self._cabinet.states else f"{value:.3f}"
         return f"{name}={number} {_UNITS[analyser.unit]}"
+
+
+DEVICES = {"teledyne-cli": TeledyneAnalyser}

@@ -57,3 +57,6 @@ class Wxt:
             value = usual
             letter = "#"
         return f"Dm={round(value) % 360:03d}{letter}" if field == "Dm" else f"{field}={value:.1f}{letter}"
+
+
+DEVICES = {"vaisala-wxt": Wxt}

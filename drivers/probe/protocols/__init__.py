@@ -1,0 +1,1 @@
+"""How `probe` recognises each protocol. A module here declares its own `QUESTIONS`."""
