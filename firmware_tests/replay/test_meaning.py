@@ -208,7 +208,7 @@ def test_a_negative_offset_is_typed_with_a_space(desk):
 
 
 def test_the_layout_in_the_manual_works(desk):
-    manual = (Path(__file__).parents[2] / "docs" / "replay.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/replay.md").read_text(encoding="utf-8")
     (desk.folder / "ours.toml").write_text(manual.split("```toml")[1].split("```")[0], encoding="utf-8")
     cells = ["20,0", "888,0", "Rinse,0", "21,4", "22,9", "990,0"]
     text = hourly("Gas,Conc,Etat,Tariff code", *(f"8,{cell},7" for cell in cells))
