@@ -4,7 +4,6 @@ A `Template`, declared in agent/wordings, makes a `Phrase`: the English text wit
 """
 
 import importlib
-import pkgutil
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -136,6 +135,8 @@ class Template:
 
 @cache
 def all_templates() -> Mapping[str, Template]:
+    import pkgutil  # Only a reader in another language needs this, and the daemon has none.
+
     package = importlib.import_module("agent.wordings")
     for module in pkgutil.iter_modules(package.__path__):
         importlib.import_module(f"{package.__name__}.{module.name}")

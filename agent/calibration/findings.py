@@ -1,7 +1,8 @@
 """What the tests have in common: one channel's plateaus, and the findings that a test adds up."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from statistics import fmean
 from typing import Any
 
 from agent.config.limits import default_limits, is_confirmed
@@ -25,7 +26,7 @@ class Plateau:
 
     @property
     def mean(self) -> float:
-        return fmean(self.values)
+        return _mean(self.values)
 
     @property
     def deviation(self) -> float:
@@ -61,7 +62,7 @@ class Channel:
     def level(self, role: str) -> float | None:
         """The mean of the plateaus of a role; None unless all are sound."""
         plateaus = [each for each in self.plateaus if each.role == role]
-        return fmean(each.mean for each in plateaus) if are_sound(plateaus) else None
+        return _mean([each.mean for each in plateaus]) if are_sound(plateaus) else None
 
 
 @dataclass
@@ -141,3 +142,8 @@ def _flaw(logged: dict[str, Any], count: int) -> str:
     if 4 * count < 3 * logged["n_expected"]:
         return f"has only {count} of {logged['n_expected']} samples"
     return "did not become stable" if logged["stable"] is False else ""
+
+
+def _mean(values: Sequence[float]) -> float:
+    """As `statistics.fmean`, whose module the daemon can do without."""
+    return math.fsum(values) / len(values)

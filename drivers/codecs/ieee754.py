@@ -10,6 +10,8 @@ def _fields(raw: bytes) -> "tuple[int, int]":
 
 
 def is_denormal(raw: bytes) -> bool:
+    if raw[0] & 0x7F:  # The exponent's highest bits.
+        return False
     exponent, fraction = _fields(raw)
     return exponent == 0 and fraction != 0
 

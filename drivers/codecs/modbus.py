@@ -26,13 +26,17 @@ _EXCEPTIONS = {
 }
 
 
-def decode_registers(wire: bytes, kind: str, order: str) -> Reading:
+def _most_significant_first(wire: bytes, order: str) -> bytes:
     words = [wire[index : index + 2] for index in range(0, len(wire), 2)]
     if order in ("CDAB", "DCBA"):
         words.reverse()
     if order in ("BADC", "DCBA"):
         words = [word[1:] + word[:1] for word in words]
-    raw = b"".join(words)
+    return b"".join(words)
+
+
+def decode_registers(wire: bytes, kind: str, order: str) -> Reading:
+    raw = wire if order == "ABCD" else _most_significant_first(wire, order)
     if kind.startswith("float"):
         reading = Reading(float_text(raw))
         if is_denormal(raw):
@@ -201,8 +205,9 @@ class ModbusDriver(CoilDriver):
             if "unit_text" in register:
                 place = register["unit_text"]
                 readings[name] = _with_unit(readings[name], _pick(before, place), _pick(after, place))
-            states = [
-                _state(rule, _pick(side, rule)) for rule in register["status"] for side in (before, after)
-            ]
-            mark_all(readings[name], [state for state in states if state != VALID])
+            if register["status"]:
+                states = [
+                    _state(rule, _pick(side, rule)) for rule in register["status"] for side in (before, after)
+                ]
+                mark_all(readings[name], [state for state in states if state != VALID])
         return readings

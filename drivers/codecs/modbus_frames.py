@@ -1,4 +1,4 @@
-"""Modbus RTU and TCP frames, for boards. The PC has pymodbus build them, and shares the rest."""
+"""Modbus RTU and TCP frames, for the PC and for boards."""
 
 import struct
 
