@@ -47,24 +47,18 @@ nav:
   - Reference:
       - reference/commands.md
       - reference/keys.md
-      - reference/sequences.md
       - reference/export.md
       - reference/replay.md
-      - reference/outputs.md
       - reference/api.md
       - reference/python.md
       - reference/simulator.md
       - reference/wire-format.md
   - Instruments: reference/instruments/*.md
   - Method:
-      - method/records.md
-      - method/means.md
-      - method/evidence.md
-      - method/drift.md
+      - method/records-and-means.md
+      - method/checks-and-drift.md
       - method/uncertainty.md
-      - method/analysers.md
       - method/particulates.md
-      - method/equivalence.md
       - method/emission.md
       - method/report.md
       - method/validation.md
