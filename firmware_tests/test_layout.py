@@ -74,6 +74,8 @@ def test_nothing_of_ours_uses_the_compatibility_package_or_an_old_name():
 @pytest.mark.parametrize("package", ["agent.board", "agent.core", "drivers.codecs"])
 def test_portable_packages_import_under_micropython(package, micropython):
     names = [module.removesuffix(".__init__") for module in MODULES if within(module, [package])]
+    # Declarations are for the type checker. A module that loaded one would fail here.
+    names = [name for name in names if name not in ("agent.core.basis_types", "agent.core.plan_types")]
     assert micropython(f"import {', '.join(names)}\nprint('imported')").strip() == "imported"
 
 

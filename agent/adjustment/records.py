@@ -1,7 +1,10 @@
 """Makes the hourly records of an adjusted channel. Each has a basis of its own, holding that hour's terms."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from decimal import Decimal
+from typing import TYPE_CHECKING
 
 from agent.adjustment.config import Adjustment, Reference
 from agent.adjustment.windows import Window, is_from, windows
@@ -13,12 +16,15 @@ from agent.core.rounding import round_to_steps
 from agent.export.means import ChannelMeans
 from agent.metrology import adjusted_teom as adjusted
 from agent.metrology.particulates import OVER_A_DAY
-from agent.metrology.terms import Term, rounding_term
+from agent.metrology.terms import rounding_term
 from agent.metrology.time_means import Mean
 from agent.periods import month_of, month_start_s
 from agent.store.bases import seal
 from agent.store.database import Store
 from agent.times import HOUR_S, QUARTER_S
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import Term
 
 FMUL = -1
 LEARNT_FROM_MONTHS = 12

@@ -22,7 +22,7 @@ class FlashBasis(Basis):
         for key in settings:
             settings[key] = _shared(settings[key], known)
         super().__init__(digest, settings)
-        self.settings = {key: settings[key] for key in _KEPT if key in settings}
+        self.settings = {key: settings[key] for key in _KEPT if key in settings}  # type: ignore[assignment]
         for other in others:
             if other.sentinels_nano == self.sentinels_nano:
                 self.sentinels_nano = other.sentinels_nano

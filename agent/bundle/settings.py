@@ -91,9 +91,9 @@ class Compiled:
         self.files[f"bases/{basis.digest}.json"] = basis_text(basis.settings).encode()
         terms = [
             {
-                key: term[key]
+                key: value
                 for key in _NEEDED_OF_A_TERM
-                if key in term and (key != "combine" or term["lines"][1:])
+                if (value := term.get(key)) is not None and (key != "combine" or term["lines"][1:])
             }
             for term in basis.terms
         ]

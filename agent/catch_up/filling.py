@@ -44,7 +44,8 @@ class Filler:
             polled = in_force.measured_bases[name]
             if polled.period_s % log.period_s:
                 raise Refusal(words.WRONG_PERIOD(log_s=log.period_s, period_s=polled.period_s))
-            settings = {key: value for key, value in polled.settings.items() if key != "paced"}
+            settings = polled.settings.copy()
+            settings.pop("paced", None)
             self._bases[name] = seal(settings | {"sample_s": log.period_s, "recovered": config.source})
 
     def compare_with_polls(self, store: Store) -> None:

@@ -91,7 +91,7 @@ def _print(found: dict[str, Any], record: Record, list_samples: bool) -> None:
         known = companion["value"] is not None
         missing = "not usable" if "emission" in record.basis.settings else "assumed"
         print(f"Depends on: {companion['channel'] or 'NO'}, {companion['value'] if known else missing}")
-        if "reference_nano" in (link := record.basis.companion or {}):
+        if (link := record.basis.companion) and "reference_nano" in link:
             reference = link["reference_nano"] / 1e9
             highest = link["highest_nano"] / 1e9
             print(f"Referred:   mean × (21 − {reference:g})/(21 − O2); refused above {highest:g} % O2")

@@ -71,7 +71,8 @@ def rejudge(store: Store, station_id: str, plain: Basis, stretches: list[Stretch
                 record.basis = before.basis
                 record.code = before.code
             else:
-                kept = {key: value for key, value in standing.basis.settings.items() if key != "marked"}
+                kept = standing.basis.settings.copy()
+                kept.pop("marked", None)
                 record.basis = seal(kept | {"terms": plain.terms})
                 record.code = codes.WARNING
         judge(record.with_expanded(), stretches)

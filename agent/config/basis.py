@@ -1,22 +1,28 @@
 """Turns a channel's configuration into the basis that the core works from."""
 
+from __future__ import annotations
+
 import math
-from dataclasses import asdict
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING
 
 from agent.config.channel import ChannelConfig
-from agent.config.emission import stack_settings
+from agent.config.emission import Stack, stack_settings
 from agent.config.station import StationConfig
 from agent.core import codes
 from agent.core.basis import BASIS_VERSION, Basis
 from agent.core.exact import NANO
 from agent.metrology import campaign_result, terms
 from agent.metrology.acquisition import logger_term
+from agent.metrology.campaign_result import CampaignResult
 from agent.metrology.gas_budget import NO_FIGURES, Figures, converter_efficiency, for_the_method, gas_terms
-from agent.metrology.particulates import CHECKS, monitor_terms
+from agent.metrology.gas_settings import GasSettings
+from agent.metrology.particulates import CHECKS, Monitor, monitor_terms
 from agent.metrology.units import UG_M3_PER_MASS_UNIT, exact
 from agent.store.bases import seal
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import BasisSettings, StackSettings, Term
 
 _TOO_SHORT_FOR_A_CHECK_S = 60
 
@@ -34,37 +40,40 @@ def build_basis(
     """
     from_wire = replayed_unit is None
     input_unit, conversions = _wire_conversions(channel) if from_wire else _plain(channel, replayed_unit)
-    return seal(
-        {
-            "version": BASIS_VERSION,
-            "channel": channel.name,
-            "pollutant": channel.pollutant_name,
-            "model": channel.model,
-            "unit": channel.unit,
-            "fmul": channel.fmul,
-            "rounding": station.rounding,
-            "period_s": station.period_of(channel),
-            "sample_s": sample_seconds or channel.update_seconds or station.sample_seconds,
-            **({"paced": True} if channel.update_seconds and from_wire else {}),
-            "min_usable_percent": station.min_usable_percent,
-            "input_unit": input_unit,
-            "conversions": {
-                unit: _as_integers(*_corrected(channel, *line)) for unit, line in conversions.items()
-            },
-            "sentinels_nano": _sentinels_nano(channel, from_wire),
-            "limits": _limits(channel, from_wire),
-            "terms": _terms(channel, own),
-            "analyser": {"instrument": channel.instrument, "serial": channel.serial},
-            **({"recipe": channel.gas.recipe.as_settings()} if channel.gas else {}),
-            **_companion(channel, own),
-            **_shelter(channel),
-            **_stack(station, channel),
-            **(_equivalence(channel) or _particulate(channel)),
-            **(channel.screening if from_wire else {}),
-            **(_moving_mean(station, channel) if from_wire else {}),
-            **({"mean": "vector"} if channel.is_direction else {}),
-        }
-    )
+    settings: BasisSettings = {
+        "version": BASIS_VERSION,
+        "channel": channel.name,
+        "pollutant": channel.pollutant_name,
+        "model": channel.model,
+        "unit": channel.unit,
+        "fmul": channel.fmul,
+        "rounding": station.rounding,
+        "period_s": station.period_of(channel),
+        "sample_s": sample_seconds or channel.update_seconds or station.sample_seconds,
+        "min_usable_percent": station.min_usable_percent,
+        "input_unit": input_unit,
+        "conversions": {
+            unit: _as_integers(*_corrected(channel, *line)) for unit, line in conversions.items()
+        },
+        "sentinels_nano": _sentinels_nano(channel, from_wire),
+        "limits": _limits(channel, from_wire),
+        "terms": [],
+        "analyser": {"instrument": channel.instrument, "serial": channel.serial},
+    }
+    if channel.is_direction:
+        settings["mean"] = "vector"
+    if from_wire:
+        settings = {**settings, **channel.screening}
+        _add_rhythm(settings, station, channel)
+    if channel.gas:
+        _add_gas_budget(settings, channel, channel.gas, own)
+    elif channel.stack:
+        settings = {**settings, **_stack_settings(station, channel, channel.stack)}
+    elif channel.equivalence:
+        _add_campaign_budget(settings, channel, channel.equivalence)
+    elif channel.monitor:
+        _add_monitor_budget(settings, channel, channel.monitor)
+    return seal(settings)
 
 
 Conversions = tuple[str, dict[str, tuple[Fraction, Fraction]]]
@@ -119,7 +128,7 @@ def _sentinels_nano(channel: ChannelConfig, from_wire: bool) -> list[int]:
     return sorted(int(exact(sentinel) * NANO) for sentinel in channel.sentinels)
 
 
-def _limits(channel: ChannelConfig, from_wire: bool) -> list[list[Any]]:
+def _limits(channel: ChannelConfig, from_wire: bool) -> list[tuple[int, int, str, str]]:
     limits = []
     if channel.analog and from_wire:
         factor = channel.wire_factors[channel.input_unit or channel.unit]
@@ -130,94 +139,96 @@ def _limits(channel: ChannelConfig, from_wire: bool) -> list[list[Any]]:
         ]
     if channel.valid_range:
         limits.append((*channel.valid_range, codes.ABERRANT, "outside the valid range"))
-    return [[round(low * NANO), round(high * NANO), code, cause] for low, high, code, cause in limits]
+    return [(round(low * NANO), round(high * NANO), code, cause) for low, high, code, cause in limits]
 
 
-def _moving_mean(station: StationConfig, channel: ChannelConfig) -> dict[str, Any]:
-    length_s = channel.input.moving_mean_seconds
-    return {"moving_mean": [length_s, station.sample_seconds + _TOO_SHORT_FOR_A_CHECK_S]} if length_s else {}
+def _add_rhythm(settings: BasisSettings, station: StationConfig, channel: ChannelConfig) -> None:
+    """Adds how an instrument's polled readings follow one another in time."""
+    if channel.update_seconds:
+        settings["paced"] = True
+    if length_s := channel.input.moving_mean_seconds:
+        settings["moving_mean"] = [length_s, station.sample_seconds + _TOO_SHORT_FOR_A_CHECK_S]
 
 
-def _companion(channel: ChannelConfig, own: Figures) -> dict[str, Any]:
-    if channel.gas is None or channel.companion is None:
-        return {}
-    efficiency = converter_efficiency(channel.gas, own) if channel.gas.recipe.has_converter else 1
-    return {"companion": asdict(channel.companion) | {"efficiency": efficiency}}
-
-
-def _shelter(channel: ChannelConfig) -> dict[str, Any]:
-    """`per_kelvin` is the share of the value that each kelvin of departure adds to `ambient_temperature`."""
-    if channel.gas is None or channel.shelter is None:
-        return {}
-    assumed = next(each for each in gas_terms(channel.gas) if each["name"] == "ambient_temperature")
-    per_kelvin = assumed["lines"][0][1] / channel.gas.site.physical["ambient_temperature"].spread
-    return {"shelter": asdict(channel.shelter) | {"per_kelvin": float(f"{per_kelvin:.12g}")}}
-
-
-def _terms(channel: ChannelConfig, own: Figures) -> list[terms.Term]:
-    if channel.gas is None:
-        return []
-    acquisition = _acquisition_term(channel, channel.gas.resolution * channel.gas.unit_per_test_unit)
-    acquisition = for_the_method(acquisition, channel.gas.recipe)
-    made = [*gas_terms(channel.gas, own), acquisition, terms.rounding_term(channel.fmul)]
+def _add_gas_budget(settings: BasisSettings, channel: ChannelConfig, gas: GasSettings, own: Figures) -> None:
+    acquisition = _acquisition_term(channel, gas.resolution * gas.unit_per_test_unit)
+    made = [*gas_terms(gas, own), for_the_method(acquisition, gas.recipe), terms.rounding_term(channel.fmul)]
     classes = channel.random_over
-    return [
+    settings["terms"] = [
         each | {"random_over": classes[each["name"]]} if each["name"] in classes else each for each in made
     ]
+    settings["recipe"] = gas.recipe.as_settings()
+    if companion := channel.companion:
+        settings["companion"] = {
+            "channel": companion.channel,
+            "unit": companion.unit,
+            "fmul": companion.fmul,
+            "gain": companion.gain,
+            "assumed_ratio": companion.assumed_ratio,
+            "efficiency": converter_efficiency(gas, own) if gas.recipe.has_converter else 1,
+        }
+    if shelter := channel.shelter:
+        settings["shelter"] = {
+            "channel": shelter.channel,
+            "unit": shelter.unit,
+            "fmul": shelter.fmul,
+            "per_kelvin": _share_per_kelvin(gas),
+        }
 
 
-def _stack(station: StationConfig, channel: ChannelConfig) -> dict[str, Any]:
-    if channel.stack is None or channel.pollutant is None:
-        return {}
-    acquisition = _acquisition_term(channel, float(channel.resolution or channel.pollutant.resolution))
-    own = [*channel.stack.budget.terms, acquisition, terms.rounding_term(channel.fmul)]
-    name = channel.stack.oxygen_channel
+def _share_per_kelvin(gas: GasSettings) -> float:
+    """The share of the value that each kelvin of departure adds to `ambient_temperature`."""
+    assumed = next(each for each in gas_terms(gas) if each["name"] == "ambient_temperature")
+    per_kelvin = assumed["lines"][0][1] / gas.site.physical["ambient_temperature"].spread
+    return float(f"{per_kelvin:.12g}")
+
+
+def _stack_settings(station: StationConfig, channel: ChannelConfig, stack: Stack) -> StackSettings:
+    acquisition = _acquisition_term(channel, _resolution(channel))
+    own = [*stack.budget.terms, acquisition, terms.rounding_term(channel.fmul)]
+    name = stack.oxygen_channel
     oxygen = build_basis(station, station.channels[name]).settings if name else None
-    return stack_settings(channel.stack, own, oxygen)
+    return stack_settings(stack, own, oxygen)
 
 
-def _equivalence(channel: ChannelConfig) -> dict[str, Any]:
+def _add_campaign_budget(settings: BasisSettings, channel: ChannelConfig, result: CampaignResult) -> None:
     """The campaign saw the whole monitor at work, so its terms take the place of the method's."""
-    result = channel.equivalence
-    if result is None or channel.pollutant is None:
-        return {}
-    factor = float(channel.unit_per_test_unit)
-    own = result.terms(factor)
+    own = result.terms(float(channel.unit_per_test_unit))
     # These are nil until a check measures a deviation, which then needs a term to widen.
     for check in channel.monitor.check_limits if channel.monitor else ():
         own.append(terms.term(CHECKS[check][0], [(0, 0)], terms.OWN_TEST, "within the campaign's scatter"))
     if channel.analog or channel.logger:
-        resolution = float(channel.resolution or channel.pollutant.resolution * factor)
-        acquisition = _acquisition_term(channel, resolution)
+        acquisition = _acquisition_term(channel, _resolution(channel))
         gain = float(result.correction(channel.unit_per_test_unit)[0])
         lines = [(a * gain, b) for a, b in acquisition["lines"]]
         own.append(
-            terms.term("acquisition", lines, *(acquisition[key] for key in ("source", "note", "combine")))
+            terms.term(
+                "acquisition", lines, acquisition["source"], acquisition["note"], acquisition["combine"]
+            )
         )
-    return {
-        "terms": [*own, terms.rounding_term(channel.fmul)],
-        "equivalence": {"result": result.name, "sufficient": result.is_sufficient},
-        "not_evaluated": list(campaign_result.NOT_EVALUATED),
-    }
+    settings["terms"] = [*own, terms.rounding_term(channel.fmul)]
+    settings["equivalence"] = {"result": result.name, "sufficient": result.is_sufficient}
+    settings["not_evaluated"] = list(campaign_result.NOT_EVALUATED)
 
 
-def _particulate(channel: ChannelConfig) -> dict[str, Any]:
-    if channel.monitor is None or channel.pollutant is None:
-        return {}
+def _add_monitor_budget(settings: BasisSettings, channel: ChannelConfig, monitor: Monitor) -> None:
     factor = float(channel.unit_per_test_unit)
-    own = {each["name"]: each for each in monitor_terms(channel.monitor, unit_per_ug_m3=factor)}
-    like_acquisition = {"random_over": own["acquisition"]["random_over"]}
+    own = {each["name"]: each for each in monitor_terms(monitor, unit_per_ug_m3=factor)}
+    random_over = own["acquisition"]["random_over"]
     if channel.analog or channel.logger:
-        resolution = float(channel.resolution or channel.pollutant.resolution * factor)
-        own["acquisition"] = _acquisition_term(channel, resolution) | like_acquisition
-    return {
-        "terms": [*own.values(), terms.rounding_term(channel.fmul) | like_acquisition],
-        "particulate": channel.monitor.method,
-        "not_evaluated": channel.monitor.not_evaluated,
-    }
+        own["acquisition"] = _acquisition_term(channel, _resolution(channel)) | {"random_over": random_over}
+    settings["terms"] = [*own.values(), terms.rounding_term(channel.fmul) | {"random_over": random_over}]
+    settings["particulate"] = monitor.method
+    settings["not_evaluated"] = monitor.not_evaluated
 
 
-def _acquisition_term(channel: ChannelConfig, resolution: float) -> terms.Term:
+def _resolution(channel: ChannelConfig) -> float:
+    """The stated resolution, or else the pollutant's usual one, in the channel's unit."""
+    usual = channel.pollutant.resolution * float(channel.unit_per_test_unit) if channel.pollutant else 0
+    return float(channel.resolution or usual)
+
+
+def _acquisition_term(channel: ChannelConfig, resolution: float) -> Term:
     # LCSQA 2009 recommendations, §5.
     input_unit, conversions = _wire_conversions(channel)
     count = float(abs(exact(channel.input.step or 0) * conversions[input_unit][0]))

@@ -1,18 +1,21 @@
 """The `[channels.NAME]` tables of a station file."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from agent.config.analog import AnalogScale, read_analog
 from agent.config.emission import Stack, read_stack, stack_factors, stack_pollutant
-from agent.config.screening import Screening, read_screening
+from agent.config.screening import read_screening
 from agent.core.rounding import FMUL_RANGE
 from agent.metrology.acquisition import Logger, read_logger
 from agent.metrology.campaign_result import CampaignResult, read_campaign_result
 from agent.metrology.catalogue import GAS_OF_POLLUTANT, analyser_gas, load_analyser, model_names
 from agent.metrology.gas_settings import GasSettings, read_gas_settings
-from agent.metrology.no2_method import NITROGEN_OXIDES, reads_no2_directly
+from agent.metrology.no2_method import reads_no2_directly
 from agent.metrology.particulates import METHOD_OF_MODEL, METHODS, Monitor, read_monitor
 from agent.metrology.site import Site
 from agent.metrology.standards import Standard
@@ -31,6 +34,9 @@ from drivers.registry import known_models
 from drivers.serial_numbers import read_serial_number
 from userfiles.errors import unknown
 from userfiles.settings import Table
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import ScreeningSettings
 
 # +999 is left out: it is an everyday pressure in hPa, and a possible NO reading.
 DEFAULT_SENTINELS = [
@@ -94,7 +100,7 @@ class ChannelConfig:
     resolution: Fraction | None
     valid_range: tuple[Fraction, Fraction] | None
     sentinels: list[float]
-    screening: Screening
+    screening: ScreeningSettings
     is_direction: bool
     update_seconds: int
     gas: GasSettings | None = None
@@ -219,57 +225,6 @@ def _with_budget(channel: ChannelConfig, gas: Pollutant, table: Table, shared: S
         ),
         logger=read_logger(table.table("acquisition"), factor),
     )
-
-
-def with_companion(
-    no2: ChannelConfig, table: Table, channels: dict[str, ChannelConfig], no_ug_m3_per_ppb: Fraction
-) -> ChannelConfig:
-    """Links a NO2 channel to its analyser's NO. Without one, NO is counted in the NO2 channel's own unit."""
-    candidates = {name: each for name, each in channels.items() if each.gas and each.gas.pollutant == "NO"}
-    name = table.text("no_channel", None, choices=candidates)
-    if name is None:
-        analyser = (no2.instrument, no2.model)
-        beside = [each.name for each in candidates.values() if (each.instrument, each.model) == analyser]
-        name = beside[0] if len(beside) == 1 else None
-    like = candidates[name] if name else no2
-    gain = float(no2.unit_per_test_unit / unit_factors(like.unit, no_ug_m3_per_ppb)["ppb"])
-    ratio = table.number("assumed_no_ratio", 1, low=0, high=100)
-    return replace(no2, companion=Companion(name, like.unit, like.fmul, gain, ratio))
-
-
-def with_no2(nox: ChannelConfig, channels: dict[str, ChannelConfig]) -> ChannelConfig:
-    """Links a channel to its analyser's NO2: NOx for the part that passes the converter, or a direct
-    analyser's NO for what is subtracted.
-    """
-    beside = [
-        each
-        for each in channels.values()
-        if each.gas
-        and (each.gas.pollutant, each.instrument, each.model) == ("NO2", nox.instrument, nox.model)
-    ]
-    if len(beside) != 1:
-        return nox
-    [no2] = beside
-    gain = float(nox.unit_per_test_unit / no2.unit_per_test_unit)
-    return replace(nox, companion=Companion(no2.name, no2.unit, no2.fmul, gain, 1))
-
-
-def with_direct_no2(
-    channel: ChannelConfig, table: Table, channels: dict[str, ChannelConfig]
-) -> ChannelConfig:
-    """A direct analyser's NO2 and NOx stand alone. Its NO is NOx less NO2, and needs that NO2's level."""
-    for other in channels.values():
-        is_beside = channel.instrument and (other.instrument, other.model) == (
-            channel.instrument,
-            channel.model,
-        )
-        if is_beside and other.gas and other.gas.pollutant in NITROGEN_OXIDES and not other.gas.direct_no2:
-            cause = f"must be the same on all channels of one analyser, and is not on {other.name}"
-            raise table.error("no2_method", cause)
-    if channel.pollutant_name != "NO":
-        return channel
-    assumed = Companion(None, channel.unit, channel.fmul, 1, 1)
-    return with_no2(replace(channel, companion=assumed), channels)
 
 
 def _read_input_unit(

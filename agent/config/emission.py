@@ -1,18 +1,19 @@
 """A channel's `emission` table, and what it adds to the basis."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from agent.core.exact import NANO
 from agent.metrology.emission import GASES, NO2_ALLOWANCE_PERCENT, Emission, read_emission
-from agent.metrology.terms import Term
 from agent.metrology.time_means import PERIODS
 from agent.metrology.units import PPB_PER_MOLE_UNIT, Pollutant, exact, unit_factors
 from userfiles.settings import Table
 
 if TYPE_CHECKING:
-    from agent.config.channel import ChannelConfig
+    from agent.core.basis_types import BasisSettings, StackSettings, Term
 
 # Molar mass over 22.414 l/mol (273 K, 101.3 kPa); NOx counts as NO2.
 # TOC has none: its ppm may be of carbon, methane or propane.
@@ -64,33 +65,20 @@ def stack_factors(stack: Stack, gas: Pollutant) -> dict[str, Fraction]:
     } | {gas.unit: Fraction(1)}
 
 
-def check_stack(channel: "ChannelConfig", table: Table, channels: "dict[str, ChannelConfig]") -> None:
-    if channel.stack is None:
-        return
-    if channel.stack.budget.nox_method == "no-alone" and channel.input_unit not in PPB_PER_MOLE_UNIT:
-        raise table.error("input_unit", "must be ppm or ppb of NO, since NOx is worked out from NO alone")
-    name = channel.stack.oxygen_channel
-    if name and name not in [n for n, c in channels.items() if c.stack and c.stack.budget.pollutant == "O2"]:
-        cause = f"{name!r} is not an O2 channel with an `emission` table"
-        raise table.table("emission").table("reference_oxygen").error("channel", cause)
-    if name and channels[name].update_seconds != channel.update_seconds:
-        raise table.error("update_seconds", f"must be that of {name}, so that their periods match")
-
-
 def with_randomness(terms: list[Term]) -> list[Term]:
     """E2 has no rule for means, so only what is surely random shrinks in them."""
     random = ("repeatability", "rounding")
     return [each | {"random_over": list(PERIODS) if each["name"].endswith(random) else []} for each in terms]
 
 
-def stack_settings(stack: Stack, terms: list[Term], oxygen: dict[str, Any] | None) -> dict[str, Any]:
-    """Laid over the basis; `oxygen` is the O2 channel's.
+def stack_settings(stack: Stack, terms: list[Term], oxygen: BasisSettings | None) -> StackSettings:
+    """The keys that a stack channel lays over its basis. `oxygen` is the O2 channel's basis.
 
     The pollutant's name keeps these values from ambient limits, and from means of any other quantity.
     """
     budget = stack.budget
     referred = f" at {stack.oxygen_reference:g} % O2" if oxygen else ""
-    settings: dict[str, Any] = {
+    settings: StackSettings = {
         "pollutant": f"stack {budget.pollutant}{referred}",
         "terms": with_randomness(terms),
         "emission": {
@@ -103,7 +91,9 @@ def stack_settings(stack: Stack, terms: list[Term], oxygen: dict[str, Any] | Non
     if oxygen:
         settings["terms"] += [t | {"name": f"o2_{t['name']}", "of_oxygen": True} for t in oxygen["terms"]]
         settings["companion"] = {
-            **{key: oxygen[key] for key in ("channel", "unit", "fmul")},
+            "channel": oxygen["channel"],
+            "unit": oxygen["unit"],
+            "fmul": oxygen["fmul"],
             "reference_nano": round(exact(stack.oxygen_reference) * NANO),
             "highest_nano": round(exact(stack.oxygen_highest) * NANO),
             "ceiling": oxygen["emission"]["ceiling"],

@@ -13,11 +13,8 @@ from agent.config.channel import (
     StationWide,
     read_channel,
     read_pollutant,
-    with_companion,
-    with_direct_no2,
-    with_no2,
 )
-from agent.config.emission import check_stack
+from agent.config.companions import check_stack, with_companion, with_direct_no2, with_no2
 from agent.config.exchange import ExchangeSettings, read_exchange
 from agent.config.notify import NotifyConfig, read_notify
 from agent.config.outputs import Outputs, read_outputs

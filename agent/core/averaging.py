@@ -97,7 +97,7 @@ def complete(records: list[Record], others: "list[Record] | tuple[()]" = ()) -> 
 
     `others` are finished records of that period.
     """
-    by_channel = {record.basis.channel: record for record in list(others) + records}
+    by_channel: dict[str | None, Record] = {record.basis.channel: record for record in list(others) + records}
     for record in records:
         link = record.basis.companion
         other = by_channel.get(link["channel"]) if link else None

@@ -9,7 +9,7 @@ from agent.core.exact import NANO, as_ratio, divide_nearest, parse_decimal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from agent.core.basis_types import BasisSettings
 
 BASIS_VERSION = 1
 MAX_READING_CHARACTERS = 40
@@ -44,38 +44,38 @@ class Sample:
 class Basis:
     """`digest` identifies `settings`: see `agent.store.bases`."""
 
-    def __init__(self, digest: str, settings: "dict[str, Any]") -> None:
+    def __init__(self, digest: str, settings: "BasisSettings") -> None:
         if settings["version"] != BASIS_VERSION:
             raise ValueError("unknown basis version")
         self.digest = digest
         self.settings = settings
-        self.channel: str = settings["channel"]
-        self.pollutant: str | None = settings["pollutant"]
-        self.unit: str = settings["unit"]
-        self.fmul: int = settings["fmul"]
-        self.rounding: str = settings["rounding"]
-        self.period_s: int = settings["period_s"]
-        self.sample_s: int = settings["sample_s"]
-        self.min_usable_percent: int = settings["min_usable_percent"]
-        self.terms: list[dict[str, Any]] = settings["terms"]
+        self.channel = settings["channel"]
+        self.pollutant = settings["pollutant"]
+        self.unit = settings["unit"]
+        self.fmul = settings["fmul"]
+        self.rounding = settings["rounding"]
+        self.period_s = settings["period_s"]
+        self.sample_s = settings["sample_s"]
+        self.min_usable_percent = settings["min_usable_percent"]
+        self.terms = settings["terms"]
         # Terms that depend on more of a record than its value: see `Record.uncertainties`.
         self.varying_terms = tuple(term for term in self.terms if "between" in term or "adjusted_at" in term)
-        self.is_direction: bool = settings.get("mean") == "vector"
-        self.companion: dict[str, Any] | None = settings.get("companion")
-        self.input_unit: str = settings["input_unit"]
-        self.conversions: dict[str, list[int]] = settings["conversions"]
+        self.is_direction = settings.get("mean") == "vector"
+        self.companion = settings.get("companion")
+        self.input_unit = settings["input_unit"]
+        self.conversions = settings["conversions"]
         self.sentinels_nano = set(settings["sentinels_nano"])
-        self._limits: list[tuple[int, int, str, str]] = settings["limits"]
+        self._limits = settings["limits"]
         self.lowest_nano = max([-MAX_VALUE_NANO] + [limit[0] for limit in self._limits])
         self.highest_nano = min([MAX_VALUE_NANO] + [limit[1] for limit in self._limits])
 
     def uncertainties(self, value: float, companion: float | None = None) -> dict[str, float]:
         """Every standard uncertainty at `value`. `companion` is that channel's value, in its own unit."""
-        if "emission" in self.settings:
-            from agent.core import stack
-
-            return stack.uncertainties(self, value, companion)
         link = self.companion
+        if "emission" in self.settings:
+            from agent.core import stack_budget
+
+            return stack_budget.evaluate(self.terms, link, value, companion)
         if link is None:
             return budget.evaluate(self.terms, value)
         no_level = abs(value) * link["assumed_ratio"] if companion is None else companion * link["gain"]

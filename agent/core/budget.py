@@ -18,7 +18,8 @@ from agent.core.rounding import round_up_two_digits
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
-    from typing import Any
+
+    from agent.core.basis_types import Term
 
 COVERAGE_FACTOR = 2
 COMBINATIONS = ("largest", "quadrature", "worst-sign")
@@ -33,13 +34,12 @@ def expand(uncertainties: "Iterable[float]") -> tuple[int, int]:
     return round_up_two_digits(COVERAGE_FACTOR * quadrature(uncertainties))
 
 
-def term_at(term: "dict[str, Any]", level: float) -> float:
+def term_at(term: "Term", level: float) -> float:
     lines = term["lines"]
     if len(lines) == 1:
         a, b = lines[0]
-        effect: float = a + b * level
-        return abs(effect)
-    effects: list[float] = [a + b * level for a, b in lines]
+        return abs(a + b * level)
+    effects = [a + b * level for a, b in lines]
     if term["combine"] == "quadrature":
         return quadrature(effects)
     if term["combine"] == "worst-sign":
@@ -48,7 +48,7 @@ def term_at(term: "dict[str, Any]", level: float) -> float:
 
 
 def evaluate(
-    terms: "list[dict[str, Any]]", value: float, no_level: float = 0, efficiency: float = 1
+    terms: "list[Term]", value: float, no_level: float = 0, efficiency: float = 1
 ) -> dict[str, float]:
     """Each term's standard uncertainty at `value`. For NO2, `no_level` is the NO counted as NO2."""
     level = abs(value)

@@ -3,16 +3,15 @@
 A referred value is C·(21 − O2 reference)/(21 − O2), from the period's exact mean C and its O2 record.
 """
 
-from agent.core import budget, codes
+from agent.core import codes
 from agent.core.exact import NANO, as_ratio
 from agent.core.rounding import round_to_steps
+from agent.core.stack_budget import AIR_O2_PERCENT, oxygen_and_factor
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from agent.core.basis import Basis
     from agent.core.record import Record
-
-AIR_O2_PERCENT = 21
 
 
 def referred_steps(basis: "Basis", mean: tuple[int, int] | None, oxygen_steps: int | None) -> int | None:
@@ -27,37 +26,14 @@ def referred_steps(basis: "Basis", mean: tuple[int, int] | None, oxygen_steps: i
     return round_to_steps(numerator, denominator, basis.fmul, basis.rounding)
 
 
-def _oxygen(basis: "Basis", measured: float | None) -> tuple[float, float]:
-    """(O2, the factor to the reference). O2 is taken at the reference unless measured."""
-    if basis.companion is None:
-        return 0, 1
-    reference = basis.companion["reference_nano"] / NANO
-    oxygen = reference if measured is None else min(measured, basis.companion["highest_nano"] / NANO)
-    return oxygen, (AIR_O2_PERCENT - reference) / (AIR_O2_PERCENT - oxygen)
-
-
-def uncertainties(basis: "Basis", value: float, measured_oxygen: float | None) -> dict[str, float]:
-    oxygen, factor = _oxygen(basis, measured_oxygen)
-    found = {}
-    for term in basis.terms:
-        if term.get("of_oxygen"):
-            u = budget.term_at(term, abs(oxygen)) * abs(value) / (AIR_O2_PERCENT - oxygen)
-        elif term["name"].startswith("correction_"):
-            u = budget.term_at(term, abs(value))  # A correction acts on the referred value.
-        else:
-            u = budget.term_at(term, abs(value) / factor) * (1 if term["name"] == "rounding" else factor)
-        found[term["name"]] = u
-    return found
-
-
 def is_outside_rule(basis: "Basis", value: float | None, measured_oxygen: float | None = None) -> bool:
     """Whether an analyser read more than three times the concentration at which it was tested."""
     if value is None or "emission" not in basis.settings:
         return False
-    oxygen, factor = _oxygen(basis, measured_oxygen)
+    oxygen, factor = oxygen_and_factor(basis.companion, measured_oxygen)
     if basis.companion and oxygen > basis.companion["ceiling"]:
         return True
-    return bool(value / factor > basis.settings["emission"]["ceiling"])
+    return value / factor > basis.settings["emission"]["ceiling"]
 
 
 def finish(record: "Record", oxygen: "Record | None") -> None:

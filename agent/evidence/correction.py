@@ -3,9 +3,12 @@
 Both start from the measured record's rounded value, so that station and post agree.
 """
 
+from __future__ import annotations
+
 from collections.abc import Container
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from agent.calibration.history import CONVERTER, SPAN, ZERO, Result
 from agent.core import codes
@@ -26,9 +29,12 @@ from agent.evidence.drift import (
     rounded_share,
 )
 from agent.evidence.terms import Budget, unit_per_test_unit
-from agent.metrology.terms import OWN_TEST, SETTING, SQRT3, Line, Term, term
+from agent.metrology.terms import OWN_TEST, SETTING, SQRT3, Line, term
 from agent.metrology.units import exact
 from agent.store.decisions import Decision
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import Term
 
 # An analyser that reads less than this share of the span gas is broken or had no gas: it has not drifted.
 LOWEST_RESPONSE = 0.5
@@ -101,7 +107,7 @@ class _Line:
     last: float
 
     @classmethod
-    def of(cls, interval: Interval, factor: float) -> "_Line":
+    def of(cls, interval: Interval, factor: float) -> _Line:
         """An interval that has no closing check keeps its opening deviation."""
         opening = interval.opening
         closing = interval.closing

@@ -181,7 +181,9 @@ class Desk:
         if isinstance(entry, Result) and is_format_1(entry):
             today = self._bases()
             bases = {
-                name: today[name].settings for name in entry.models if "analyser" in _settings(today, name)
+                name: today[name].settings
+                for name in entry.models
+                if name in today and "analyser" in today[name].settings
             }
         return Decision("", int(self._now_s()), WITHDRAW, "", "", target=entry.digest, bases=bases)
 
@@ -323,10 +325,6 @@ def _is_worked_out_from(basis: Basis, reading: Basis) -> bool:
     if own.instrument is None and no_channel and reading.pollutant == "NO":
         return bool(no_channel == reading.channel)
     return (own.instrument, own.identity) == (other.instrument, other.identity)
-
-
-def _settings(bases: dict[str, Basis], channel: str) -> dict[str, object]:
-    return bases[channel].settings if channel in bases else {}
 
 
 def _one_line(text: str, place: str, most: int) -> str:

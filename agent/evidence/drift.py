@@ -6,16 +6,22 @@ At a check the signed error at the value C is d = z + s·C. Between a check as l
 (d₂), the two drift terms together are at least √((d₁² + d₁d₂ + d₂²)/3). The guides have no such rule.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from agent.calibration.history import CONVERTER, SPAN, ZERO, Result
 from agent.core.basis import Basis
 from agent.core.budget import evaluate, quadrature, term_at
 from agent.evidence.checks import Interval, Subject
 from agent.evidence.terms import Budget, unit_per_test_unit
-from agent.metrology.terms import OWN_TEST, SQRT3, Line, Term, spread_between, term
+from agent.metrology.terms import OWN_TEST, SQRT3, Line, spread_between, term
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import Term
 
 GAS_PARTS = (ZERO, SPAN, CONVERTER)
 ZERO_TERM = "drift_zero"
@@ -47,7 +53,7 @@ class Drift:
     runs: tuple[Result, ...]
 
     @classmethod
-    def of(cls, intervals: dict[str, Interval], basis: Basis) -> "Drift":
+    def of(cls, intervals: dict[str, Interval], basis: Basis) -> Drift:
         """`intervals` holds, by part, the one in which the record lies."""
 
         def ends(part: str, factor: float) -> Ends:
@@ -73,7 +79,7 @@ class Drift:
         )
 
     @cached_property
-    def before_closing(self) -> "Drift":
+    def before_closing(self) -> Drift:
         """What stood while only the opening checks were known."""
         zero, span, converter = ((ends[0], ends[0]) for ends in (self.zero, self.span, self.converter))
         return replace(self, zero=zero, span=span, converter=converter)

@@ -4,21 +4,25 @@ A basis that evidence changed holds, under `measured`, all that was replaced. So
 record carries its own measured record, and nothing can be applied twice.
 """
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from operator import attrgetter
-from typing import Any
+from typing import TYPE_CHECKING, Final
 
 from agent.core import codes
 from agent.core.basis import Basis
 from agent.core.record import Record
-from agent.metrology.terms import Term
 from agent.store.bases import basis_text, seal
 
-MEASURED = "measured"
+if TYPE_CHECKING:
+    from agent.core.basis_types import CompanionLink, Term, WayBack
+
+MEASURED: Final = "measured"
 # Format 1 had no way back: it only named, under this key, the code that a failed check gave.
-_MARKED = "marked"
+_MARKED: Final = "marked"
 _GIVEN_CODES = (*codes.USABLE, codes.INVALIDATED)
 _CACHED_BASES = 1024
 _content = attrgetter("steps", "code", "companion", "shelter", "measured_steps")
@@ -26,20 +30,20 @@ _WORDS_OF_A_TERM = ("source", "note", "default_range")
 
 
 def changed_basis(
-    basis: Basis, code: str, terms: list[Term], companion: dict[str, Any] | None, recoded_by: Iterable[str]
+    basis: Basis, code: str, terms: list[Term], companion: CompanionLink | None, recoded_by: Iterable[str]
 ) -> Basis:
     """`basis` with other terms, for a record measured with `code`. Added terms come last.
 
     `recoded_by` are the ids of the entries that decide the record's code or value.
     """
-    way_back: dict[str, Any] = {
+    way_back: WayBack = {
         "code": code,
         "terms": [old for old, new in zip(basis.terms, terms) if old != new],
         "term_count": len(basis.terms),
         "recoded_by": sorted(set(recoded_by)),
     }
     settings = basis.settings | {"terms": terms, MEASURED: way_back}
-    if companion != basis.companion:
+    if companion and basis.companion and companion != basis.companion:
         way_back["companion"] = basis.companion
         settings["companion"] = companion
     return seal(settings)
@@ -50,7 +54,8 @@ def measured_basis(basis: Basis) -> Basis:
     """The basis before any evidence."""
     if MEASURED not in basis.settings:
         return basis
-    settings = {key: value for key, value in basis.settings.items() if key != _MARKED}
+    settings = basis.settings.copy()
+    settings.pop(_MARKED, None)
     way_back = settings.pop(MEASURED)
     replaced = {term["name"]: term for term in way_back["terms"]}
     settings["terms"] = [replaced.get(term["name"], term) for term in basis.terms[: way_back["term_count"]]]
@@ -66,7 +71,7 @@ def is_changed(record: Record) -> bool:
 
 def recoded_by(record: Record) -> list[str]:
     """The ids of the entries that gave this record its code."""
-    return list(record.basis.settings.get(MEASURED, {}).get("recoded_by", ()))
+    return list(record.basis.settings[MEASURED].get("recoded_by", ())) if is_changed(record) else []
 
 
 def as_measured(record: Record, earlier: Sequence[Record] = ()) -> Record:
@@ -126,10 +131,14 @@ def is_same_setup(one: Basis, other: Basis) -> bool:
 
 @lru_cache(_CACHED_BASES)
 def _unmarked(basis: Basis) -> Basis:
-    return seal({key: value for key, value in basis.settings.items() if key != _MARKED})
+    settings = basis.settings.copy()
+    settings.pop(_MARKED, None)
+    return seal(settings)
 
 
 @lru_cache(_CACHED_BASES)
 def _numbers(basis: Basis) -> str:
-    terms = [{key: term[key] for key in term if key not in _WORDS_OF_A_TERM} for term in basis.terms]
+    terms = [
+        {key: value for key, value in term.items() if key not in _WORDS_OF_A_TERM} for term in basis.terms
+    ]
     return basis_text({"unit": basis.unit, "fmul": basis.fmul, "companion": basis.companion, "terms": terms})

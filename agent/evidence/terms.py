@@ -1,9 +1,11 @@
 """What figures and failed checks do to the terms of a budget."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 from agent.calibration.history import SPAN, ZERO, Result
 from agent.core.basis import Basis
@@ -12,8 +14,11 @@ from agent.evidence.checks import Finding, Interval
 from agent.metrology.gas_budget import Figures, recipe_terms
 from agent.metrology.gas_settings import Recipe
 from agent.metrology.particulates import CHECKS
-from agent.metrology.terms import OWN_TEST, SQRT3, Term, spread_between, term
+from agent.metrology.terms import OWN_TEST, SQRT3, spread_between, term
 from agent.metrology.units import POLLUTANTS, unit_factors
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import CompanionLink, Term
 
 _TERM_OF_PART = {ZERO: "drift_zero", SPAN: "drift_span"} | {part: name for part, (name, _) in CHECKS.items()}
 
@@ -23,16 +28,16 @@ class Budget:
     """The part of a basis that evidence can change."""
 
     terms: list[Term]
-    companion: dict[str, Any] | None
+    companion: CompanionLink | None
 
     @classmethod
-    def of(cls, basis: Basis) -> "Budget":
+    def of(cls, basis: Basis) -> Budget:
         return cls(basis.terms, basis.companion)
 
     def term(self, name: str) -> Term | None:
         return next((each for each in self.terms if each["name"] == name), None)
 
-    def with_terms(self, terms: list[Term]) -> "Budget":
+    def with_terms(self, terms: list[Term]) -> Budget:
         """Each takes the place of its namesake. What it does not say, such as how it averages, is kept."""
         by_name = {each["name"]: each for each in terms}
         return replace(self, terms=[old | by_name.get(old["name"], {}) for old in self.terms])
@@ -86,8 +91,8 @@ def with_measured_shelter(budget: Budget, basis: Basis, adjustment: Result) -> B
     note = f"the shelter's measured departure from {celsius:g} °C, as it was at {adjustment.reference}"
     measured = term(assumed["name"], [(0, basis.settings["shelter"]["per_kelvin"])], assumed["source"], note)
     # A shelter that is warmer all summer does not average out, unless the station file says so.
-    details = {"adjusted_at": celsius, "default_range": False, "random_over": assumed.get("random_over", [])}
-    return budget.with_terms([measured | details])
+    measured["random_over"] = assumed.get("random_over", [])
+    return budget.with_terms([measured | {"adjusted_at": celsius, "default_range": False}])
 
 
 def unit_per_test_unit(basis: Basis) -> float:

@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from decimal import ROUND_DOWN, ROUND_HALF_UP, ROUND_UP, Context, Decimal
 from functools import lru_cache
 from itertools import groupby
+from typing import Final
 
 from agent.core import budget
 from agent.core.basis import Basis, Sample
@@ -31,7 +32,7 @@ RECORD_COLUMNS = (
 # A further column where a post has revised any of the records itself.
 POST_REVISION = "post_revision"
 # Another where any came from an analyser's own log. It names the kind of log.
-RECOVERED = "recovered"
+RECOVERED: Final = "recovered"
 MEAN_COLUMNS = (
     *("station", "channel", "start", "end", "value", "unit", "code"),
     *("n", "n_expected", "U", "u_random", "u_systematic", "coverage"),

@@ -1,9 +1,15 @@
 """The acquisition term (LCSQA 2009 recommendations, §5; LCSQA uncertainty guide, part 5, eq. 11 to 14)."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
-from agent.metrology.terms import SETTING, SQRT3, Term, quantisation, term
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from agent.metrology.terms import SETTING, SQRT3, quantisation, term
 from userfiles.settings import Table
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import Term
 
 
 @dataclass(frozen=True)

@@ -3,17 +3,22 @@
 LCSQA uncertainty guide, part 5, §4 and annex D. Concentrations are in µg/m³.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from agent.core import budget
 from agent.metrology.particulates import OVER_A_DAY
-from agent.metrology.terms import DEFAULT, OWN_TEST, SETTING, Term, term, weakest
+from agent.metrology.terms import DEFAULT, OWN_TEST, SETTING, term, weakest
 from agent.metrology.time_means import COVERAGE, Layout, enough
 from agent.metrology.units import UG_M3_PER_MASS_UNIT
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import Term
 
 # Eq. 42: the hourly differences that end at each of the last 16 quarter-hours.
 WINDOWS = 16

@@ -1,13 +1,18 @@
 """What is said of an evaluated budget: each term's share, what it leaves out, and what to improve first."""
 
-from typing import Any
+from __future__ import annotations
 
+from typing import TYPE_CHECKING, Any
+
+from agent import phrases
 from agent.core.basis import Basis
 from agent.metrology.campaign_result import DAILY_CAVEAT, SHORT_CAMPAIGN_CAVEAT
 from agent.metrology.particulates import VOLATILE_WARNING
 from agent.metrology.terms import DEFAULT, EN_CRITERION, OWN_TEST
-from agent.phrases import Term, series
 from agent.wordings import report as wording
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import Term
 
 _ASSUMED = (DEFAULT, EN_CRITERION)
 _REPEATABILITY = "measure repeatability; set `figures.repeatability_zero` and `figures.repeatability_span`"
@@ -149,7 +154,7 @@ def _replacement(basis: Basis, name: str) -> str:
     return _REMEDIES.get(name, "give the station's own figure")
 
 
-def assumption_remedy(basis: Basis, term: dict[str, Any]) -> tuple[str, str] | None:
+def assumption_remedy(basis: Basis, term: Term) -> tuple[str, str] | None:
     """What a term assumes and how to replace it; None if it rests on no default."""
     if term["source"] in _ASSUMED:
         return term["source"], _remedy(basis, term["name"], term["source"])
@@ -159,7 +164,7 @@ def assumption_remedy(basis: Basis, term: dict[str, Any]) -> tuple[str, str] | N
 
 
 def not_evaluated_line(names: list[str]) -> str:
-    return wording.NOT_EVALUATED(terms=series(map(Term, names)))
+    return wording.NOT_EVALUATED(terms=phrases.series(map(phrases.Term, names)))
 
 
 def caveats(basis: Basis) -> list[str]:

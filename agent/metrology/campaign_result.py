@@ -3,16 +3,22 @@
 Equations are those of the LCSQA uncertainty guide, part 5. Concentrations are in µg/m³.
 """
 
+from __future__ import annotations
+
 import json
 import math
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from agent.metrology.terms import OWN_TEST, Line, Term, term
+from agent.metrology.terms import OWN_TEST, Line, term
 from userfiles.errors import InputError
 from userfiles.settings import Table
 from userfiles.text import read_text
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import Term
 
 NOT_EVALUATED = ("scatter_within_a_day",)
 DAILY_CAVEAT = (

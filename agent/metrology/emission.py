@@ -1,12 +1,17 @@
 """The budget of a stack analyser (NF Instrumentation pour l'environnement, fiche technique Emission E2)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from agent.core import budget
-from agent.metrology.terms import DEFAULT, SETTING, SQRT3, TYPE_APPROVAL, Term, term
+from agent.metrology.terms import DEFAULT, SETTING, SQRT3, TYPE_APPROVAL, term
 from userfiles.settings import Table
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import Term
 
 GASES = ("CO", "NOx", "SO2", "TOC", "HCl", "HF", "O2")
 NOX_METHODS = ("converter", "separate", "no-alone")

@@ -4,14 +4,20 @@ Terms are worked out in the figures' unit, nmol/mol or µmol/mol, and converted 
 Acquisition and rounding depend on the wiring, so `agent.config.basis` adds them.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from types import MappingProxyType
+from typing import TYPE_CHECKING
 
 from agent.metrology.catalogue import Figure, Interferent
 from agent.metrology.drift import HISTORY_KEYS, choose_drifts
 from agent.metrology.gas_settings import TESTED_PERCENT_OF_RANGE, GasSettings, Recipe
 from agent.metrology.site import WATER, Influence
-from agent.metrology.terms import OWN_TEST, SQRT3, Line, Term, quantisation, term, weakest
+from agent.metrology.terms import OWN_TEST, SQRT3, Line, quantisation, term, weakest
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import Term
 
 Figures = Mapping[str, Figure]
 NO_FIGURES: Figures = MappingProxyType({})

@@ -1,7 +1,9 @@
 """A gas channel's budget keys. Concentrations are in nmol/mol, and µmol/mol for CO."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from agent.metrology.catalogue import TESTED_SHARE_OF_RANGE, Analyser, Figure
 from agent.metrology.no2_method import difference_channel, span_gases
@@ -9,6 +11,9 @@ from agent.metrology.site import Site
 from agent.metrology.standards import PLAUSIBLE_FACTOR, USUAL_SPAN_GAS, Standard
 from agent.metrology.terms import DEFAULT, OWN_TEST, SETTING
 from userfiles.settings import Table
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import RecipeSettings
 
 DRIFT_METHODS = ("auto", "threshold", "type-approval", "observed", "bracketed")
 TESTED_PERCENT_OF_RANGE = 100 * TESTED_SHARE_OF_RANGE
@@ -51,18 +56,30 @@ class Recipe:
     def test_unit(self) -> str:
         return "µmol/mol" if self.pollutant == "CO" else "nmol/mol"
 
-    def as_settings(self) -> dict[str, Any]:
+    def as_settings(self) -> RecipeSettings:
         figures = {
             key: [each.value, each.source, " ".join(each.reference.split()), " ".join(each.doubt.split())]
             for key, each in self.figures.items()
         }
-        settings = asdict(self) | {"figures": figures}
-        if not self.direct_no2:
-            del settings["direct_no2"]
+        settings: RecipeSettings = {
+            "pollutant": self.pollutant,
+            "figures": figures,
+            "drift": {
+                "method": self.drift.method,
+                "threshold": self.drift.threshold,
+                "min_checks": self.drift.min_checks,
+                "tested_percent": self.drift.tested_percent,
+            },
+            "resolution": self.resolution,
+            "unit_per_test_unit": self.unit_per_test_unit,
+            "standard": self.standard,
+        }
+        if self.direct_no2:
+            settings["direct_no2"] = True
         return settings
 
     @classmethod
-    def from_settings(cls, settings: dict[str, Any]) -> "Recipe":
+    def from_settings(cls, settings: RecipeSettings) -> Recipe:
         drift = settings["drift"]
         threshold = drift["threshold"] and (drift["threshold"][0], drift["threshold"][1])
         return cls(

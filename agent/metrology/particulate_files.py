@@ -1,20 +1,25 @@
 """The particulate calculations that start from a file: one weighing, a day of hours, an adjusted day."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import ROUND_HALF_UP, Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from agent.core import budget, codes
 from agent.metrology import adjusted_teom as adjusted
 from agent.metrology import particulates
 from agent.metrology.particulates import Monitor, monitor_terms, read_monitor
-from agent.metrology.terms import SETTING, Term
+from agent.metrology.terms import SETTING, term
 from agent.metrology.time_means import MIN_CAPTURE_PERCENT, Mean, Quantity, average, layout_of
 from agent.metrology.units import POLLUTANTS
 from agent.times import DAY_S, HOUR_S
 from userfiles.settings import Table
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import Term
 
 _UNIT = "ug/m3"
 _FMUL = -6
@@ -144,7 +149,7 @@ def _day(hours: Sequence[tuple[float, list[Term]]]) -> dict[str, Any]:
         part.terms = tuple(budget.evaluate(terms, value).values())
         parts.append(part)
     day = average("day", 0, DAY_S, parts, lambda *_: None)
-    coverage = {"name": "coverage", "source": "ISO 11222", "note": f"{day.n} hours of 24"}
+    coverage = term("coverage", [], "ISO 11222", f"{day.n} hours of 24")
     return _result(day.value() or 0.0, day.u, [*hours[0][1], coverage])
 
 

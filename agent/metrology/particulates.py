@@ -1,11 +1,17 @@
 """The budget of a TEOM, a TEOM-FDMS or a beta gauge (LCSQA uncertainty guide, part 5, §2, §3 and §5)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from agent.metrology.terms import DEFAULT, SETTING, SQRT3, Term, term
+from agent.metrology.terms import DEFAULT, SETTING, SQRT3, term
 from agent.metrology.time_means import PERIODS
 from userfiles.settings import Table
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import Term
 
 METHODS = ("teom", "fdms", "beta")
 METHOD_OF_MODEL = {

@@ -1,9 +1,13 @@
 """Makes the terms that `agent.core.budget` evaluates."""
 
-import math
-from typing import Any
+from __future__ import annotations
 
-Term = dict[str, Any]
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import Term
+
 Line = tuple[float, float]
 
 SQRT3 = math.sqrt(3)

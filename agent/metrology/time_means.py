@@ -1,11 +1,13 @@
 """One time mean from its parts, with random and systematic terms apart (LCSQA 2009 recommendations, §6)."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from agent.core import budget, codes
 from agent.core.basis import Basis
@@ -14,6 +16,9 @@ from agent.core.exact import NANO, to_float
 from agent.core.rounding import round_to_steps
 from agent.metrology import coverage
 from agent.metrology.terms import spread_between
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import Term
 
 PERIODS = ("hour", "8h", "day", "month", "year")
 MIN_CAPTURE_PERCENT = 75
@@ -44,7 +49,7 @@ class Quantity(NamedTuple):
     vector: bool
 
     @classmethod
-    def of(cls, basis: Basis) -> "Quantity":
+    def of(cls, basis: Basis) -> Quantity:
         return cls(basis.pollutant, basis.unit, basis.is_direction)
 
 
@@ -134,7 +139,7 @@ class Mean:
 Learner = Callable[[Mean, coverage.Gap], float | None]
 
 
-def layout_of(terms: list[dict[str, Any]]) -> Layout:
+def layout_of(terms: list[Term]) -> Layout:
     over = {term["name"]: term.get("random_over", _RANDOM_OVER.get(term["name"], ())) for term in terms}
     return _shared(tuple((name, tuple(periods)) for name, periods in over.items()))
 

@@ -4,18 +4,23 @@ Clauses are those of the LCSQA's "Guide des bonnes pratiques de raccordement des
 étalons". Inputs and results are plain JSON, so a stored result holds all that is needed to redo it.
 """
 
+from __future__ import annotations
+
 import math
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from agent.core.budget import COVERAGE_FACTOR, evaluate, expand, quadrature
 from agent.core.rounding import round_to_steps
-from agent.metrology.terms import OWN_TEST, SETTING, SQRT3, Term, quantisation, term
+from agent.metrology.terms import OWN_TEST, SETTING, SQRT3, quantisation, term
 from agent.metrology.units import POLLUTANTS, exact
 from agent.times import format_time, parse_time
 from userfiles.errors import InputError
 from userfiles.settings import Table
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import Term
 
 Inputs = dict[str, Any]
 

@@ -189,7 +189,7 @@ class Replayer:
             if "shelter" in record.basis.settings
         }
         wanted -= {record.basis.channel for record in records}
-        stored = (self._store.records.at(self._station_id, name, records[0].end_s) for name in wanted)
+        stored = (self._store.records.at(self._station_id, name, records[0].end_s) for name in wanted if name)
         companions = [
             as_measured(record) for record in stored if record and record.basis.period_s == self._period_s
         ]

@@ -91,7 +91,7 @@ def stack_directive(basis: Basis) -> Directive:
         max(0, -basis.fmul),
         0,
         1,
-        own["required_percent"],
+        own["required_percent"] or 0,
     )
     evidence = "The channel's own settings. Daily means are compared as recorded, with no U subtracted."
     limits = [limit] if own["required_percent"] else []

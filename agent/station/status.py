@@ -100,7 +100,7 @@ def _live_uncertainties(basis: Basis, value: float, samples: dict[str, list[Any]
     if "emission" in basis.settings:
         every = basis.uncertainties(value)
         return {term["name"]: every[term["name"]] for term in basis.terms if not term.get("of_oxygen")}
-    beside = samples.get(basis.companion["channel"]) if basis.companion else None
+    beside = samples.get(basis.companion["channel"] or "") if basis.companion else None
     return basis.uncertainties(value, None if beside is None or beside[2] is None else beside[2] / NANO)
 
 

@@ -1,14 +1,20 @@
 """Stored bases. A basis is named by the digest of its JSON text, so it is the same at station and post."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 import sqlite3
 import sys
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
 
 from agent.core.basis import Basis
 from agent.store.damage import damage_error
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import BasisSettings
 
 DIGEST_BYTES = 8
 MAX_CACHED = 4096
@@ -16,7 +22,7 @@ MAX_CACHED = 4096
 _in_use: WeakValueDictionary[str, Basis] = WeakValueDictionary()
 
 
-def basis_text(settings: dict[str, Any]) -> str:
+def basis_text(settings: Mapping[str, object]) -> str:
     """The canonical form, which is stored, sent and hashed."""
     return json.dumps(settings, sort_keys=True, separators=(",", ":"), allow_nan=False)
 
@@ -39,7 +45,7 @@ def _with_shared_text(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return {sys.intern(key): sys.intern(value) if type(value) is str else value for key, value in pairs}
 
 
-def seal(settings: dict[str, Any]) -> Basis:
+def seal(settings: BasisSettings) -> Basis:
     """The basis that these settings make."""
     return basis_from_text(basis_text(settings))
 

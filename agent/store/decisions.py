@@ -1,16 +1,21 @@
 """People's decisions and analyser swaps, kept as documents. Nothing is deleted: a withdrawal is one more."""
 
+from __future__ import annotations
+
 import logging
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from agent.phrases import Number, Phrase, Time
 from agent.store.database import Store
 from agent.store.documents import SHAPE_ERRORS, Document
 from agent.times import EARLIEST_S, LATEST_S
 from agent.wordings import evidence as words
+
+if TYPE_CHECKING:
+    from agent.core.basis_types import BasisSettings
 
 log = logging.getLogger(__name__)
 
@@ -93,7 +98,7 @@ class Decision:
     target: str = ""
     is_from_post: bool = False
     number: int = 0
-    bases: dict[str, dict[str, Any]] = field(default_factory=dict)
+    bases: dict[str, BasisSettings] = field(default_factory=dict)
     figures: GainAndOffset = GainAndOffset()
     checks: frozenset[str] = frozenset()
 
