@@ -7,6 +7,7 @@ release takes it, and an alarm that is raised again, or whose text changes, need
 from dataclasses import dataclass
 from typing import Any
 
+from agent.bodies.logbook import EventDetails
 from agent.errors import OperationError
 from agent.names import is_name
 from agent.store.alarms import Alarm, active_alarms, log_event
@@ -72,7 +73,9 @@ def acknowledge(
         raise OperationError(f"{opened.acknowledgement.operator} has already acknowledged this alarm")
     key = str(opened.alarm.key)
     text = ACKNOWLEDGED_WITH_NOTE(key=key, note=seen.note) if seen.note else ACKNOWLEDGED(key=key)
-    details = {"acknowledges": opened.raising, "note": seen.note} | ({"origin": origin} if origin else {})
+    details = EventDetails(acknowledges=opened.raising, note=seen.note)
+    if origin:
+        details["origin"] = origin
     log_event(store, station, seen.time_s, text, seen.operator, **details)
 
 

@@ -1,7 +1,6 @@
 """The printable certificate of a titrated standard."""
 
-from typing import Any
-
+from agent.bodies.titration import TitrationResult
 from agent.calibration.wording import reword
 from agent.metrology.transfer import FIGURES, LABELS
 from agent.pages.language import ENGLISH, Language
@@ -10,7 +9,7 @@ from agent.store.decisions import Decision
 
 
 def transfer_certificate(
-    body: dict[str, Any], language: Language = ENGLISH, withdrawal: Decision | None = None
+    body: TitrationResult, language: Language = ENGLISH, withdrawal: Decision | None = None
 ) -> str:
     """HTML for a "transfer" document. A titration that was not accepted gets a page with no value."""
     title = "Calibration certificate" if body["accepted"] else "Titration not accepted"

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 from statistics import stdev
-from typing import Any
 
+from agent.bodies.run import Evaluation, RunResult, StepResult
 from agent.calibration import comparisons, monitor_checks, performance, zero_span
 from agent.calibration.findings import Channel, Findings, Plateau, objections, read_channel
 from agent.metrology.particulates import CHECKS
@@ -25,13 +25,12 @@ _TESTS: dict[str, Callable[[list[Channel], Findings], None]] = {
 }
 
 
-def evaluation_of(document: dict[str, Any]) -> dict[str, Any]:
-    """The stored evaluation; a board sends none."""
-    stored: dict[str, Any] | None = document.get("evaluation")
-    return stored or evaluate(document)
+def evaluation_of(document: RunResult) -> Evaluation:
+    """The run's stored evaluation, or a fresh one: a board sends none."""
+    return document.get("evaluation") or evaluate(document)
 
 
-def evaluate(document: dict[str, Any]) -> dict[str, Any]:
+def evaluate(document: RunResult) -> Evaluation:
     channels = [read_channel(document, name) for name in document["channels"]]
     voiding = objections(document)
     findings = Findings(notes=list(voiding))
@@ -59,7 +58,7 @@ def evaluate(document: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def verdict(body: dict[str, Any]) -> str:
+def verdict(body: RunResult) -> str:
     """A run's outcome in a word or two, as lists and the logbook show it."""
     try:
         if body["failure"]:
@@ -72,7 +71,7 @@ def verdict(body: dict[str, Any]) -> str:
         return UNREADABLE
 
 
-def _step(test: str, channel: Channel, plateau: Plateau) -> dict[str, Any]:
+def _step(test: str, channel: Channel, plateau: Plateau) -> StepResult:
     scale = channel.about["per_test_unit"]
     count = len(plateau.values)
     percent = None

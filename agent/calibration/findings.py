@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
+from agent.bodies.run import Criterion, LoggedPlateau, RunChannel, RunResult, ZeroAndSpan
 from agent.config.limits import default_limits, is_confirmed
 from agent.config.ready import ADJUST
 from agent.times import format_time
@@ -22,7 +22,7 @@ class Plateau:
     expected: float | None
     values: list[float]
     flaw: str
-    logged: dict[str, Any]
+    logged: LoggedPlateau
 
     @property
     def mean(self) -> float:
@@ -44,9 +44,9 @@ class Plateau:
 @dataclass(frozen=True)
 class Channel:
     name: str
-    about: dict[str, Any]
+    about: RunChannel
     plateaus: list[Plateau]
-    trace: list[tuple[int, float]]
+    trace: list[tuple[float, float]]
 
     @property
     def pollutant(self) -> str:
@@ -67,10 +67,10 @@ class Channel:
 
 @dataclass
 class Findings:
-    criteria: list[dict[str, Any]] = field(default_factory=list)
+    criteria: list[Criterion] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     figures: dict[str, dict[str, float]] = field(default_factory=dict)
-    checks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    checks: dict[str, ZeroAndSpan] = field(default_factory=dict)
 
     def add_criterion(
         self, channel: Channel, name: str, value: float | None, key: str, is_minimum: bool = False
@@ -104,7 +104,7 @@ class Findings:
             self.figures.setdefault(channel.name, {})[key] = value
 
 
-def objections(document: dict[str, Any]) -> list[str]:
+def objections(document: RunResult) -> list[str]:
     """What voids the whole run."""
     found = [f"The run did not complete: {document['failure']}."] if document["failure"] else []
     standard = document["standard"]
@@ -117,7 +117,7 @@ def are_sound(plateaus: list[Plateau]) -> bool:
     return bool(plateaus) and not any(each.flaw for each in plateaus)
 
 
-def read_channel(document: dict[str, Any], name: str) -> Channel:
+def read_channel(document: RunResult, name: str) -> Channel:
     about = document["channels"][name]
     scale = about["per_test_unit"]
     plateaus = []
@@ -134,7 +134,7 @@ def read_channel(document: dict[str, Any], name: str) -> Channel:
     return Channel(name, about, plateaus, trace)
 
 
-def _flaw(logged: dict[str, Any], count: int) -> str:
+def _flaw(logged: LoggedPlateau, count: int) -> str:
     if logged.get("void"):
         return f"is void: {logged['void']}"
     if not count:

@@ -3,8 +3,8 @@
 import json
 import logging
 from dataclasses import dataclass, field
-from typing import Any
 
+from agent.bodies.run import Evaluation, RunResult, RunStandard, ZeroAndSpan
 from agent.calibration.findings import objections, read_channel
 from agent.config.channel import ChannelConfig
 from agent.metrology.catalogue import Figure
@@ -21,7 +21,6 @@ MAX_CACHED = 20_000
 ZERO = "zero"
 SPAN = "span_percent"
 CONVERTER = "converter"
-_LIMIT_KEYS = {ZERO: "zero_limit", SPAN: "span_limit_percent"}
 DEFAULT_INVALIDATE_FACTOR = 3
 # A value typed exactly at its limit must not fail on binary rounding.
 _DIGITS = 9
@@ -41,8 +40,8 @@ class Result:
     models: dict[str, tuple[str | None, str | None]]
     invalidate_factors: dict[str, float]
     figures: dict[str, dict[str, float]]
-    checks: dict[str, dict[str, Any]]
-    standard: dict[str, Any] | None
+    checks: dict[str, ZeroAndSpan]
+    standard: RunStandard | None
     span_levels: dict[str, float]
     instruments: dict[str, str | None] = field(default_factory=dict)
     serials: dict[str, str | None] = field(default_factory=dict)
@@ -112,7 +111,7 @@ def sound_runs(store: Store, station_id: str, from_s: int = EARLIEST_S, to_s: in
     return sorted((run for run in every if run.counts), key=lambda run: (run.time_s, run.number))
 
 
-def doubt(document: dict[str, Any], evaluation: dict[str, Any]) -> str:
+def doubt(document: RunResult, evaluation: Evaluation) -> str:
     """Why a run cannot be relied on, or nothing if it can."""
     if document["failure"]:
         return str(document["failure"])
@@ -136,9 +135,10 @@ def deviation(result: Result, channel: str, part: str) -> Deviation | None:
     check = result.checks.get(channel)
     if check is None:
         return None
-    found = check[part]
-    left = check[f"left_{part}"]
-    limit = check[_LIMIT_KEYS[part]]
+    found, left, limit = {
+        ZERO: (check["zero"], check["left_zero"], check["zero_limit"]),
+        SPAN: (check["span_percent"], check["left_span_percent"], check["span_limit_percent"]),
+    }[part]
     if left is None and not check["adjusted"]:
         left = found
     if found is None and left is None:
@@ -174,7 +174,7 @@ def is_beyond(value: float, limit: float) -> bool:
     return round(abs(value) - limit, _DIGITS) > 0
 
 
-def _converters(body: dict[str, Any], evaluation: dict[str, Any]) -> dict[str, tuple[float, float]]:
+def _converters(body: RunResult, evaluation: Evaluation) -> dict[str, tuple[float, float]]:
     """The efficiency found over the one that the analyser applies, less 1, against 100 % less the least
     allowed.
     """
@@ -213,7 +213,7 @@ def _read(store: Store, row_id: int, digest: str, time_s: int) -> Result:
     query = """SELECT json_remove(json_extract(text, '$.body'),
                    iif(json_type(text, '$.body.evaluation') = 'object', '$.trace', '$.evaluation'))
                FROM documents WHERE id = ?"""
-    body = json.loads(store.connection.execute(query, (row_id,)).fetchone()[0])
+    body: RunResult = json.loads(store.connection.execute(query, (row_id,)).fetchone()[0])
     from agent.calibration.evaluation import evaluation_of  # A daemon that never calibrates stays smaller.
 
     evaluation = evaluation_of(body)

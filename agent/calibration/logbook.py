@@ -1,8 +1,8 @@
 """A stored document as one line of the logbook."""
 
 from collections.abc import Container
-from typing import Any
 
+from agent.bodies.run import RunResult
 from agent.calibration.evaluation import UNREADABLE, verdict
 from agent.causes import alarm_subject, as_cause
 from agent.pages.language import ENGLISH, Language
@@ -35,25 +35,25 @@ def logbook_entry(
 
 
 def _text(document: Document) -> Parameter:
-    body = document.body
     if document.kind == "calibration":
-        return _run_text(body)
+        return _run_text(document.as_run())
     if document.kind == "transfer":
-        return Term("titration accepted" if body["accepted"] else "titration not accepted")
+        return Term("titration accepted" if document.as_titration()["accepted"] else "titration not accepted")
     if document.kind == DECISION:
         return decision_of(document).describe()
     if document.kind == SWAP:
         return swap_of(document).describe()
-    text = read_phrase(body)
+    text = read_phrase(document.body)
     if document.kind != "alarm":
         return text
+    body = document.as_alarm()
     alarm = alarm_subject(str(body["key"]))
     if body["raised"]:
         return words.RAISED(alarm=alarm, text=text)
     return words.CLEARED_BECAUSE(alarm=alarm, text=text) if text else words.CLEARED(alarm=alarm)
 
 
-def _run_text(body: dict[str, Any]) -> Phrase:
+def _run_text(body: RunResult) -> Phrase:
     name = str(body["sequence"])
     test = Term(str(body["test"]))
     outcome = Term(verdict(body))

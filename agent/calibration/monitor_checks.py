@@ -1,7 +1,6 @@
 """Checks of a particulate monitor: K0, the beta foil and the flow, each a calibration with one plateau."""
 
-from typing import Any
-
+from agent.bodies.run import LoggedPlateau, RunChannel, RunResult
 from agent.calibration.findings import Channel, Findings
 from agent.config.channel import ChannelConfig
 
@@ -10,8 +9,8 @@ _NAMES = {"k0": "K0", "foil": "foil", "flow": "flow"}
 
 def check_document(
     channel: ChannelConfig, check: str, expected: float, measured: float, now_s: int
-) -> dict[str, Any]:
-    about = {
+) -> RunResult:
+    about: RunChannel = {
         "pollutant": channel.pollutant_name,
         "model": channel.model,
         "instrument": channel.instrument,
@@ -23,18 +22,27 @@ def check_document(
             for name, limit in (channel.monitor.check_limits if channel.monitor else {}).items()
         },
     }
-    times = {"start_s": now_s, "end_s": now_s}
-    plateau = {"gas": _NAMES[check], "role": "", "measure_from_s": now_s, "stable": None, "n_expected": 1}
-    figures = {"expected": {channel.name: expected}, "values": {channel.name: [measured]}}
+    plateau: LoggedPlateau = {
+        "gas": _NAMES[check],
+        "role": "",
+        "expected": {channel.name: expected},
+        "start_s": now_s,
+        "measure_from_s": now_s,
+        "end_s": now_s,
+        "stable": None,
+        "n_expected": 1,
+        "values": {channel.name: [measured]},
+    }
     return {
-        **times,
+        "start_s": now_s,
+        "end_s": now_s,
         "sequence": f"{channel.name} {check}",
         "test": check,
         "trigger": "command",
         "failure": "",
         "standard": None,
         "channels": {channel.name: about},
-        "plateaus": [plateau | times | figures],
+        "plateaus": [plateau],
         "trace": {},
     }
 

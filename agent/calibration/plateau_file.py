@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
+from agent.bodies.run import Evaluation, LoggedPlateau, RunChannel, RunResult
 from agent.calibration.evaluation import evaluate
 from agent.config.limits import default_limits
 from agent.metrology.units import POLLUTANTS, exact, find_pollutant, unit_factors
@@ -40,7 +40,7 @@ class _Row:
 @dataclass(frozen=True)
 class _Log:
     rows: list[_Row]
-    plateaus: list[dict[str, Any]]
+    plateaus: list[LoggedPlateau]
     notes: list[str]
 
 
@@ -70,13 +70,13 @@ def read_plateaus(
     test: str | None,
     date_order: str | None,
     measure_s: int,
-) -> dict[str, Any]:
+) -> RunResult:
     """The evaluated document. A gas without a unit is in that of the standards' figures."""
     log = _read_in_any_order(path, columns, date_order, measure_s)
     if not log.plateaus:
         raise InputError(path, "", "no row has a generated level")
     n_levels = max(len({each["expected"].get(gas) for each in log.plateaus} - {None, 0}) for gas in columns)
-    document: dict[str, Any] = {
+    document: RunResult = {
         "sequence": path.name,
         "test": test or ("linearity" if n_levels > 1 else "check"),
         "standard": None,
@@ -100,15 +100,15 @@ def read_plateaus(
     return document | {"evaluation": evaluation}
 
 
-def _add_evaluation(evaluation: dict[str, Any], more: dict[str, Any]) -> None:
+def _add_evaluation(evaluation: Evaluation, more: Evaluation) -> None:
     evaluation["passed"] = evaluation["passed"] and more["passed"]
-    for key in ("criteria", "notes"):
-        evaluation[key] += [each for each in more[key] if each not in evaluation[key]]
+    evaluation["criteria"] += [each for each in more["criteria"] if each not in evaluation["criteria"]]
+    evaluation["notes"] += [each for each in more["notes"] if each not in evaluation["notes"]]
     for channel, figures in more["figures"].items():
         evaluation["figures"].setdefault(channel, {}).update(figures)
 
 
-def _channel(gas: str, unit: str) -> dict[str, Any]:
+def _channel(gas: str, unit: str) -> RunChannel:
     pollutant = POLLUTANTS[gas]
     return {
         "pollutant": gas,
@@ -191,7 +191,7 @@ def _cut(rows: list[_Row], step_s: int) -> list[list[_Row]]:
     return groups
 
 
-def _plateau(rows: list[_Row], step_s: int, measure_s: int) -> dict[str, Any]:
+def _plateau(rows: list[_Row], step_s: int, measure_s: int) -> LoggedPlateau:
     """The window lies in the plateau's second half, and ends a guard before the level changes."""
     start_s = rows[0].time_s
     levels = rows[0].generated

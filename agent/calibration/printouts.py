@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from agent.bodies.run import RunResult
 from agent.calibration.evaluation import evaluation_of, verdict
 from agent.calibration.trend import Check, Trend, channel_history, trend
 from agent.calibration.wording import reword
@@ -16,7 +17,7 @@ _PACKAGE = "agent.calibration"
 
 
 def run_report(document: Document, language: Language = ENGLISH, withdrawal: Decision | None = None) -> str:
-    body = document.body
+    body = document.as_run()
     evaluation = evaluation_of(body)
     return render(
         _PACKAGE,
@@ -59,7 +60,7 @@ def control_chart(store: Store, station_id: str, channel: str, language: Languag
         "channel": channel,
     }
     values["runs"] = {
-        check.digest: _particulars(document.body, channel)
+        check.digest: _particulars(document.as_run(), channel)
         for check in checks
         if (document := store.documents.get(station_id, check.digest))
     }
@@ -67,19 +68,19 @@ def control_chart(store: Store, station_id: str, channel: str, language: Languag
     return render(_PACKAGE, "control_chart.html", language, title=title, **values)
 
 
-def _particulars(body: dict[str, Any], channel: str) -> dict[str, str | None]:
+def _particulars(body: RunResult, channel: str) -> dict[str, str | None]:
     """Who checked which analyser with what. A year of whole runs would be too much to hold."""
     return {
         "model": body["channels"][channel]["model"],
         "serial": body["channels"][channel].get("serial"),
-        "standard": body["standard"] and body["standard"]["name"],
+        "standard": body["standard"]["name"] if body["standard"] else None,
         "operator": body.get("operator"),
     }
 
 
 def zero_unit(store: Store, station_id: str, channel: str, checks: list[Check]) -> str:
     last = store.documents.get(station_id, checks[-1].digest) if checks else None
-    return "µmol/mol" if last and last.body["channels"][channel]["pollutant"] == "CO" else "nmol/mol"
+    return "µmol/mol" if last and last.as_run()["channels"][channel]["pollutant"] == "CO" else "nmol/mol"
 
 
 def trend_in_words(line: Trend | None, unit: str, language: Language = ENGLISH) -> str:
@@ -96,7 +97,7 @@ def trend_in_words(line: Trend | None, unit: str, language: Language = ENGLISH) 
     return language.say("{slope}; the trend meets the action limit on {day}", slope=slope, day=day)
 
 
-def _trace_chart(body: dict[str, Any], name: str, language: Language) -> charts.Svg:
+def _trace_chart(body: RunResult, name: str, language: Language) -> charts.Svg:
     plateaus = body["plateaus"]
     return charts.time_series(
         [(time_s, value, None) for time_s, value in body["trace"][name]],

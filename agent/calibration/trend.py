@@ -4,7 +4,7 @@ import math
 import statistics
 from dataclasses import dataclass
 
-from agent.calibration.history import sound_runs
+from agent.calibration.history import Result, sound_runs
 from agent.store.database import Store
 from agent.store.decisions import read_swaps, read_withdrawals
 from agent.times import DAY_S, LATEST_S
@@ -21,7 +21,7 @@ class Check:
     time_s: int
     zero: float | None
     span_percent: float | None
-    passed: bool
+    passed: bool | None
     adjusted: bool
     zero_limit: float | None
     span_limit_percent: float | None
@@ -64,20 +64,31 @@ def channel_history(store: Store, station_id: str, channel: str, with_withdrawn:
         and (with_withdrawn or run.digest not in withdrawn)
     ]
     last_serial = runs[-1].serials[channel] if runs else None
-    judged = ("zero", "span_percent", "passed", "adjusted", "zero_limit", "span_limit_percent")
     return [
-        Check(
-            time_s=run.time_s,
-            digest=run.digest,
-            withdrawn=run.digest in withdrawn,
-            **{key: run.checks[channel][key] for key in (*judged, "left_zero", "left_span_percent")},
-        )
+        _check_of(run, channel, run.digest in withdrawn)
         for run in runs
         # No swap is written for a board, nor was in format 1.
         if run.number
         or (run.models[channel], run.serials[channel] or last_serial)
         == (runs[-1].models[channel], last_serial)
     ]
+
+
+def _check_of(run: Result, channel: str, is_withdrawn: bool) -> Check:
+    figures = run.checks[channel]
+    return Check(
+        time_s=run.time_s,
+        digest=run.digest,
+        withdrawn=is_withdrawn,
+        zero=figures["zero"],
+        span_percent=figures["span_percent"],
+        passed=figures["passed"],
+        adjusted=figures["adjusted"],
+        zero_limit=figures["zero_limit"],
+        span_limit_percent=figures["span_limit_percent"],
+        left_zero=figures["left_zero"],
+        left_span_percent=figures["left_span_percent"],
+    )
 
 
 def trend(checks: list[Check]) -> dict[str, Trend | None]:

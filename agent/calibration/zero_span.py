@@ -1,9 +1,16 @@
 """Zero and span checks, alone or around an adjustment (LCSQA 2009 recommendations, §4.2)."""
 
 from statistics import fmean
+from typing import NamedTuple
 
 from agent.calibration.findings import Channel, Findings, Plateau, are_sound
 from agent.config.ready import AS_LEFT
+
+
+class _Worst(NamedTuple):
+    zero: float | None
+    span_percent: float | None
+    passed: bool | None  # None if nothing failed but something is missing.
 
 
 def check(channels: list[Channel], findings: Findings, adjusted: bool = False) -> None:
@@ -15,10 +22,16 @@ def check(channels: list[Channel], findings: Findings, adjusted: bool = False) -
         after = _worst_deviations(channel, left, " as left", findings) if was_adjusted else before
         if was_adjusted and not left:
             findings.add_criterion(channel, "zero deviation as left", None, "zero")
-        if any(value is not None for value in (*before[:2], *after[:2])):
+        if any(
+            value is not None for value in (before.zero, before.span_percent, after.zero, after.span_percent)
+        ):
             findings.checks[channel.name] = {
-                **dict(zip(("zero", "span_percent", "passed"), before)),
-                **dict(zip(("left_zero", "left_span_percent", "left_passed"), after)),
+                "zero": before.zero,
+                "span_percent": before.span_percent,
+                "passed": before.passed,
+                "left_zero": after.zero,
+                "left_span_percent": after.span_percent,
+                "left_passed": after.passed,
                 "adjusted": was_adjusted,
                 "zero_limit": channel.limit("zero"),
                 "span_limit_percent": channel.limit("span_percent"),
@@ -38,10 +51,8 @@ def span_percent(span: Plateau, plateaus: list[Plateau]) -> float | None:
     return 100 * (span.deviation - offset) / span.expected
 
 
-def _worst_deviations(
-    channel: Channel, plateaus: list[Plateau], when: str, findings: Findings
-) -> tuple[float | None, float | None, bool | None]:
-    """The worst zero, the worst span, and the verdict: None if nothing failed but something is missing."""
+def _worst_deviations(channel: Channel, plateaus: list[Plateau], when: str, findings: Findings) -> _Worst:
+    """Finds the worst zero and the worst span, and adds a criterion for each."""
     zeros = [each for each in plateaus if each.is_zero]
     spans = [each for each in plateaus if each.is_span]
     zero = max((each.deviation for each in zeros), key=abs) if are_sound(zeros) else None
@@ -57,4 +68,6 @@ def _worst_deviations(
             if zeros
             else "No zero was measured, so the span deviation includes any offset."
         )
-    return zero, span, False if False in verdicts else True if verdicts and all(verdicts) else None
+    if False in verdicts:
+        return _Worst(zero, span, False)
+    return _Worst(zero, span, True if verdicts and all(verdicts) else None)

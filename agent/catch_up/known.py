@@ -54,7 +54,7 @@ def _runs(store: Store, station: StationConfig, after_s: int) -> list[Span]:
 def _maintenance(store: Store, station: str, after_s: int) -> list[Span]:
     periods: dict[str, list[list[int]]] = {}
     for event in store.documents.between(station, "event", after_s - LONGEST_S):
-        for channel, until_s in event.body.get("maintenance_until_s", {}).items():
+        for channel, until_s in event.as_event().get("maintenance_until_s", {}).items():
             own = periods.setdefault(channel, [])
             if own:
                 own[-1][1] = min(own[-1][1], event.time_s)

@@ -9,8 +9,8 @@ import argparse
 import json
 import sys
 from pathlib import Path
-from typing import Any
 
+from agent.bodies.titration import TitrationResult
 from agent.calibration.certificate import transfer_certificate
 from agent.cli.output import add_html, add_json, print_json, print_table, write_page
 from agent.metrology.transfer import read_inputs, titrate
@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
     return report(titrate(read_inputs(load_toml(arguments.file))), arguments)
 
 
-def report(result: dict[str, Any], arguments: argparse.Namespace) -> int:
+def report(result: TitrationResult, arguments: argparse.Namespace) -> int:
     """Prints the result, writes the certificate and gives the exit status."""
     if arguments.json:
         print_json(result)
@@ -45,7 +45,7 @@ def report(result: dict[str, Any], arguments: argparse.Namespace) -> int:
     return 0 if result["accepted"] else 1
 
 
-def _print_result(result: dict[str, Any]) -> None:
+def _print_result(result: TitrationResult) -> None:
     unit = result["unit"]
     print_table(
         ("test", f"difference, {unit}", "limit", ""),
@@ -65,7 +65,7 @@ def _print_result(result: dict[str, Any]) -> None:
         print(f"\nFor the station file:\n\n{_standard_block(result)}")
 
 
-def _standard_block(result: dict[str, Any]) -> str:
+def _standard_block(result: TitrationResult) -> str:
     inputs = result["inputs"]
     lines = [
         f"[standards.{toml_value(inputs['name'])}]",

@@ -70,11 +70,11 @@ def run(arguments: argparse.Namespace) -> int:
             return 0
         document = _Follower(store, station, run_id, arguments).follow()
         Reviser().finish(store)
-    evaluation = evaluation_of(document.body)
+    evaluation = evaluation_of(document.as_run())
     if arguments.json:
-        print_json({**evaluation, "failure": document.body["failure"], "id": document.digest})
+        print_json({**evaluation, "failure": document.as_run()["failure"], "id": document.digest})
     else:
-        print_evaluation(document.body)
+        print_evaluation(document.as_run())
     if arguments.html:
         write_page(arguments.html, run_report(document))
     return 0 if evaluation["passed"] else 1

@@ -1,15 +1,16 @@
 """A calibration's result, for the terminal."""
 
-from typing import Any
+from typing import Final
 
+from agent.bodies.run import Criterion, RunResult, StepResult
 from agent.calibration.evaluation import evaluation_of
 from agent.cli.output import print_table
 
 _VERDICTS = {True: "passed", False: "FAILED", None: "not judged"}
-_NUMBERS = ("expected", "measured", "deviation", "deviation_percent", "s")
+_NUMBERS: Final = ("expected", "measured", "deviation", "deviation_percent", "s")
 
 
-def print_evaluation(document: dict[str, Any]) -> None:
+def print_evaluation(document: RunResult) -> None:
     evaluation = evaluation_of(document)
     serials = {name: about["serial"] for name, about in document["channels"].items() if about.get("serial")}
     if serials:
@@ -30,12 +31,12 @@ def print_evaluation(document: dict[str, Any]) -> None:
     print(f"Verdict: {_VERDICTS[evaluation['passed'] or (False if has_failed else None)]}")
 
 
-def _step_row(step: dict[str, Any]) -> list[object]:
+def _step_row(step: StepResult) -> list[object]:
     numbers = [_number(step[key]) for key in _NUMBERS]
     return [f"{step['gas']} {step['role']}".strip(), step["channel"], *numbers, step["n"], step["unit"]]
 
 
-def _criterion_row(each: dict[str, Any]) -> list[object]:
+def _criterion_row(each: Criterion) -> list[object]:
     outcome = _VERDICTS[each["passed"]], "" if each["confirmed"] else "limit unconfirmed"
     return [
         each["channel"],

@@ -82,9 +82,9 @@ def _show_run(store: Store, stations: list[str], arguments: argparse.Namespace) 
         write_page(arguments.html, printouts.run_report(document, withdrawal=withdrawal))
     if arguments.json:
         context = {"id": document.digest, "station": document.station, "withdrawn": withdrawal is not None}
-        print_json(document.body | context | {"evaluation": evaluation_of(document.body)})
+        print_json({**document.body, **context, "evaluation": evaluation_of(document.as_run())})
     else:
-        print_evaluation(document.body)
+        print_evaluation(document.as_run())
         if withdrawal:
             print(f"Withdrawn on {format_time(withdrawal.time_s)}: {withdrawal.reason}")
 

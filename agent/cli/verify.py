@@ -71,11 +71,11 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("", "--expected, --measured", cause)
     with open_store(station) as store:
         document = log_check(store, station, check, time.time)
-    evaluation = document.body["evaluation"]
+    evaluation = document.as_run()["evaluation"]
     if arguments.json:
         print_json({**evaluation, "id": document.digest})
     else:
-        print_evaluation(document.body)
+        print_evaluation(document.as_run())
         if not evaluation["passed"]:
             print("Values since the check before are revised. If you mistyped, repeat with --withdraw.")
     if arguments.html:

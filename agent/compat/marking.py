@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
+from agent.bodies.run import RunResult
 from agent.calibration.history import (
     DEFAULT_INVALIDATE_FACTOR,
     SPAN,
@@ -52,7 +52,7 @@ def current_basis(store: Store | None, station: StationConfig, channel: ChannelC
     return basis if case.code == codes.VALID else seal(basis.settings | {"marked": case.code})
 
 
-def record_result(store: Store, station: StationConfig, document: dict[str, Any]) -> Document:
+def record_result(store: Store, station: StationConfig, document: RunResult) -> Document:
     stored = record_run(store, station, document)
     _revise_now(store, stored.time_s)
     return stored

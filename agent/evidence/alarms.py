@@ -114,7 +114,7 @@ def _is_settled(failed: Check, passed: Check, decisions: list[Decision]) -> bool
 def _was_serviced(store: Store, station: str, channel: str, failed: Result, passed: Result) -> bool:
     """Whether the logbook shows the channel's maintenance begin or end between the two runs."""
     for event in store.documents.between(station, "event", failed.time_s, passed.time_s):
-        heading, _, rest = str(event.body.get("text")).partition(": ")
+        heading, _, rest = str(event.as_event().get("text")).partition(": ")
         if heading.startswith("Maintenance ") and channel in rest.partition(". ")[0].split(", "):
             return True
     return False

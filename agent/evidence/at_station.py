@@ -1,8 +1,8 @@
 """What a station adds to its evidence by itself: runs and swaps. Write inside a transaction."""
 
 import json
-from typing import Any
 
+from agent.bodies.run import RunResult
 from agent.calibration.history import doubt
 from agent.causes import as_cause
 from agent.config.basis import build_basis
@@ -30,13 +30,13 @@ _SHORTEST_SHELTER_MEAN_S = 300
 
 
 def record_run(
-    store: Store, station: StationConfig, document: dict[str, Any], ledger: Ledger | None = None
+    store: Store, station: StationConfig, document: RunResult, ledger: Ledger | None = None
 ) -> Document:
     """Judges and stores a run, and sets the alarms. A `Reviser` then brings the records into line."""
     from agent.calibration.evaluation import evaluate  # A daemon that never calibrates stays smaller.
 
     document = _with_shelter_temperatures(store, station, document)
-    body: dict[str, Any] = document | {
+    body = document | {
         "evaluation": evaluate(document),
         "number": next_number(store, station.id),
     }
@@ -96,9 +96,7 @@ def _evidence(store: Store, station: StationConfig, ledger: Ledger | None) -> Ev
     return ledger.read(store) if ledger and store.is_in_memory else read_evidence(store, station.id)
 
 
-def _with_shelter_temperatures(
-    store: Store, station: StationConfig, document: dict[str, Any]
-) -> dict[str, Any]:
+def _with_shelter_temperatures(store: Store, station: StationConfig, document: RunResult) -> RunResult:
     """The document with the shelter's mean temperature during the run, for the channels that name one."""
     channels = dict(document["channels"])
     for name in channels.keys() & station.channels.keys():
@@ -114,7 +112,7 @@ def _with_shelter_temperatures(
             if each.value_nano is not None and each.code in codes.USABLE
         ]
         if values:
-            channels[name] = {"shelter_celsius": round(sum(values) / len(values), 2)} | channels[name]
+            channels[name] = {"shelter_celsius": round(sum(values) / len(values), 2), **channels[name]}
     return document | {"channels": channels}
 
 
@@ -123,7 +121,7 @@ def _report_failures_put_right(
 ) -> None:
     """An adjustment that failed as found leaves no alarm standing, but the logbook shows one."""
     evidence = _evidence(store, station, ledger)
-    for name in sorted(stored.body["channels"].keys() & station.channels.keys()):
+    for name in sorted(stored.as_run()["channels"].keys() & station.channels.keys()):
         history = dossier(build_basis(station, station.channels[name]), evidence).histories()[-1]
         made = [each[-1] for each in history.checks.values() if each[-1].run.digest == stored.digest]
         if failures := [each for check in made if check.is_adjustment for each in check.found if each.code]:

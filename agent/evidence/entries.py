@@ -29,9 +29,9 @@ class Titration:
 
 
 def titration_of(document: Document) -> Titration:
-    body = document.body
+    body = document.as_titration()
     inputs = body["inputs"]
-    value = float(body["value"]) if body["accepted"] else None
+    value = float(body["value"] or 0) if body["accepted"] else None
     if value is not None and not 1e-6 < value < 1e9:
         raise ValueError("the value is out of range")
     return Titration(document.digest, document.time_s, inputs.get("name"), inputs.get("pollutant"), value)

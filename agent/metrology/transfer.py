@@ -11,6 +11,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from agent.bodies.titration import AcceptanceTest, TitrationResult
 from agent.core.budget import COVERAGE_FACTOR, evaluate, expand, quadrature
 from agent.core.rounding import round_to_steps
 from agent.metrology.terms import OWN_TEST, SETTING, SQRT3, quantisation, term
@@ -87,7 +88,7 @@ def repeatability_limit(s: float, resolution: float) -> Fraction:
     return REPEATABILITY_FACTOR * exact(s) // exact(resolution) * exact(resolution)
 
 
-def acceptance_tests(inputs: Inputs) -> list[dict[str, Any]]:
+def acceptance_tests(inputs: Inputs) -> list[AcceptanceTest]:
     """The tests of §5.2.2 and §5.2.3 that the readings so far allow, in the order in which they are made."""
     reference = exact(inputs["reference"])
     readings = [exact(each) for each in inputs["readings"]]
@@ -107,7 +108,7 @@ def acceptance_tests(inputs: Inputs) -> list[dict[str, Any]]:
     ]
 
 
-def _test(name: str, difference: Fraction, limit: Fraction) -> dict[str, Any]:
+def _test(name: str, difference: Fraction, limit: Fraction) -> AcceptanceTest:
     size = abs(difference)
     return {"name": name, "difference": float(size), "limit": float(limit), "passed": size <= limit}
 
@@ -139,15 +140,19 @@ def certificate_digits(value: Fraction, uncertainties: list[float]) -> tuple[str
     return format(Decimal(steps).scaleb(exponent), "f"), format(Decimal(digits).scaleb(exponent), "f")
 
 
-def titrate(inputs: Inputs) -> dict[str, Any]:
+def titrate(inputs: Inputs) -> TitrationResult:
     """The result. It has no value unless all four readings are there and every test has passed."""
     tests = acceptance_tests(inputs)
     accepted = all(len(inputs[key]) == 2 for key in SERIES) and all(test["passed"] for test in tests)
-    result: dict[str, Any] = {
+    result: TitrationResult = {
         "version": RESULT_VERSION,
         "accepted": accepted,
         "unit": unit_of(inputs),
-        **dict.fromkeys(("value", "u_combined", "U", "U_percent", "statement")),
+        "value": None,
+        "u_combined": None,
+        "U": None,
+        "U_percent": None,
+        "statement": None,
         "terms": [],
         "tests": tests,
         "inputs": inputs,

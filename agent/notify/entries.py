@@ -20,7 +20,7 @@ def notice_of_entry(document: Document) -> Notice | None:
         text = _describe_decision(decisions.decision_of(document))
         return Notice(document.time_s, document.station, topics.DECISIONS, "other", text)
     if document.kind == "event" and "acknowledges" in document.body:
-        operator = str(document.body["operator"])
+        operator = str(document.as_event()["operator"])
         text = wording.ENTERED_BY(entry=read_phrase(document.body), operator=operator)
         return Notice(document.time_s, document.station, topics.ACKNOWLEDGEMENTS, "other", text)
     return None

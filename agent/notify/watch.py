@@ -109,9 +109,9 @@ class Watch:
         if document.kind != "alarm":
             notice = notice_of_entry(document)
             return [notice] if notice else []
-        key = str(document.body["key"])
+        key = str(document.as_alarm()["key"])
         after = {name: text for name, text in self._known(document.station).items() if name != key}
-        if document.body["raised"]:
+        if document.as_alarm()["raised"]:
             after[key] = read_phrase(document.body)
         return self._change(document.station, after, document.time_s)
 

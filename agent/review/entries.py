@@ -1,13 +1,13 @@
 """Reviews as they are stored: events of the logbook, which backup, salvage and delivery already carry.
 
-The event's body has `review`: {version, start_s, number, channels}. `channels` gives the `Contents.text`
-of each channel's day, or null where a review is taken back. The last entry that names a channel stands.
+The event's body has them under `review`. The last entry that names a channel stands.
 """
 
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from agent.bodies.logbook import ReviewFields
 from agent.review.contents import Contents
 from agent.store.database import Store
 from agent.store.documents import SHAPE_ERRORS
@@ -39,8 +39,7 @@ class Entry:
             return None
 
 
-def stored_form(start_s: int, number: int, channels: dict[str, str | None]) -> dict[str, object]:
-    """`number` counts the day's entries, since two that were alike would be stored as one."""
+def stored_form(start_s: int, number: int, channels: dict[str, str | None]) -> ReviewFields:
     return {"version": REVIEW_VERSION, "start_s": start_s, "number": number, "channels": channels}
 
 

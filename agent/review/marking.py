@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import islice
 
+from agent.bodies.logbook import EventDetails
 from agent.config.station import StationConfig
 from agent.errors import OperationError
 from agent.names import is_name
@@ -90,7 +91,7 @@ class Reviewer:
         while channels := dict(islice(remaining, CHANNELS_PER_ENTRY)):
             wording = MARKED if any(channels.values()) else TAKEN_BACK
             text = wording(day=date, channels=", ".join(channels))
-            details: dict[str, object] = {
+            details: EventDetails = {
                 "review": stored_form(self.start_s, number, channels),
                 "origin": self.origin,
             }

@@ -11,8 +11,9 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
+from agent.bodies.run import RunResult
 from agent.causes import as_cause
 from agent.config.station import StationConfig
 from agent.core import codes, sequence
@@ -472,8 +473,12 @@ class Calibrator:
             active.job = None
 
     def _log(self, active: ActiveRun) -> None:
-        document = record_run(self.store, self.station, active.run.result() | active.context, self._ledger)
-        verdict = active.run.failure or ("passed" if document.body["evaluation"]["passed"] else "not passed")
+        # The portable core builds the result key by key.
+        result = cast(RunResult, active.run.result() | active.context)
+        document = record_run(self.store, self.station, result, self._ledger)
+        verdict = active.run.failure or (
+            "passed" if document.as_run()["evaluation"]["passed"] else "not passed"
+        )
         log.info("sequence %s: %s", active.run.plan["name"], verdict)
 
     def _update_alarms(self) -> None:

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from agent.phrases import Time
 from agent.store import maintenance
@@ -48,7 +49,7 @@ def set_maintenance(
     seconds: int,
     operator: str,
     note: str,
-    **details: str,
+    **details: Any,
 ) -> None:
     """Zero seconds ends it. Either way, what changes goes into the logbook."""
     with store.transaction():

@@ -75,4 +75,4 @@ def running(station: StationConfig) -> list[dict[str, Any]]:
 
 def result_of(store: Store, station: StationConfig, run_id: str) -> Document | None:
     recent = store.documents.between(station.id, "calibration", newest_first=True, limit=_RECENT_DOCUMENTS)
-    return next((document for document in list(recent) if document.body.get("run_id") == run_id), None)
+    return next((document for document in list(recent) if document.as_run().get("run_id") == run_id), None)

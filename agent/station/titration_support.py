@@ -1,8 +1,8 @@
 """What a guided titration needs of the station whose analyser it uses."""
 
 import time
-from typing import Any
 
+from agent.bodies.titration import TitrationResult
 from agent.config.station import StationConfig
 from agent.evidence.reviser import Reviser
 from agent.metrology.units import exact
@@ -52,7 +52,7 @@ def hold_maintenance(station: StationConfig, name: str, operator: str, now_s: in
             set_maintenance(store, station.id, lapsing, now_s, 2 * HOUR_S, operator, words.TITRATION())
 
 
-def store_result(station: StationConfig, result: dict[str, Any]) -> None:
+def store_result(station: StationConfig, result: TitrationResult) -> None:
     """Stores it once, however often a finished record is opened."""
     time_s = parse_time(result["inputs"]["started"], "started")
     with open_store(station) as store, store.transaction():

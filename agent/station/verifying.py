@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
+from agent.bodies.run import RunResult
 from agent.calibration.monitor_checks import check_document
 from agent.config.channel import ChannelConfig
 from agent.config.station import StationConfig
@@ -38,10 +38,12 @@ class MonitorCheck:
         lowest = 0 if self.check == "flow" else self.expected / PLAUSIBLE_RATIO
         return 0 < self.expected < 1e12 and lowest <= self.measured < self.expected * PLAUSIBLE_RATIO
 
-    def document(self, now_s: int) -> dict[str, Any]:
+    def document(self, now_s: int) -> RunResult:
         body = check_document(self.channel, self.check, self.expected, self.measured, now_s)
         body |= {"operator": self.operator, "note": self.note}
-        return body | ({"standard_name": self.standard} if self.standard else {})
+        if self.standard:
+            body["standard_name"] = self.standard
+        return body
 
 
 def log_check(

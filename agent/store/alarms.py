@@ -7,8 +7,9 @@ then passes over the station's other alarm documents up to that moment.
 import json
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
+from agent.bodies.logbook import AlarmBody, EventBody, EventDetails, TextFields
 from agent.phrases import phrase_fields, read_phrase
 from agent.store.database import Store
 
@@ -83,19 +84,24 @@ def set_alarms(
             changes = store.get_meta(f"alarm:{scope}{key}", 0)
             change = changes + (2 if changes % 2 == bool(text) else 1)
             store.set_meta(f"alarm:{scope}{key}", change)
-            body = {"key": key, "raised": bool(text), **_text_fields(text), "change": change}
-            store.documents.add(station, "alarm", time_s, body)
+            _log_change(store, station, key, time_s, text, bool(text), change)
 
 
-def log_event(store: Store, station: str, time_s: int, text: str, operator: str = "", **details: Any) -> None:
-    body = {**_text_fields(text), "operator": operator, **details}
+def log_event(
+    store: Store, station: str, time_s: int, text: str, operator: str = "", **details: Unpack[EventDetails]
+) -> None:
+    body: EventBody = {**_text_fields(text), "operator": operator, **details}
     store.documents.add(station, "event", time_s, body)
 
 
-def _text_fields(text: str) -> dict[str, Any]:
+def _text_fields(text: str) -> TextFields:
     if len(text) > MAX_TEXT_CHARACTERS:
         return {"text": text[:MAX_TEXT_CHARACTERS]}
-    return {"text": str(text), **phrase_fields(text)}
+    fields: TextFields = {"text": str(text)}
+    if phrase := phrase_fields(text):
+        fields["phrase"] = phrase["phrase"]
+        fields["parameters"] = phrase["parameters"]
+    return fields
 
 
 def _set(store: Store, station: str, key: str, time_s: int, text: str, raised: bool) -> None:
@@ -103,5 +109,11 @@ def _set(store: Store, station: str, key: str, time_s: int, text: str, raised: b
     changes = store.get_meta(f"alarm:{key}", 0)
     if changes % 2 != raised:
         store.set_meta(f"alarm:{key}", changes + 1)
-        body = {"key": key, "raised": raised, **_text_fields(text), "change": changes + 1}
-        store.documents.add(station, "alarm", time_s, body)
+        _log_change(store, station, key, time_s, text, raised, changes + 1)
+
+
+def _log_change(
+    store: Store, station: str, key: str, time_s: int, text: str, raised: bool, change: int
+) -> None:
+    body: AlarmBody = {"key": key, "raised": raised, **_text_fields(text), "change": change}
+    store.documents.add(station, "alarm", time_s, body)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from agent.bodies.logbook import AnalyserFields, CorrectionFigures, DecisionBody, SwapBody
 from agent.phrases import Number, Phrase, Time
 from agent.store.database import Store
 from agent.store.documents import SHAPE_ERRORS, Document
@@ -50,6 +51,11 @@ class GainAndOffset:
     gain_U_percent: float | None = None
     offset: float = 0
     offset_U: float | None = None
+
+    def fields(self) -> CorrectionFigures:
+        return CorrectionFigures(
+            gain=self.gain, gain_U_percent=self.gain_U_percent, offset=self.offset, offset_U=self.offset_U
+        )
 
     def fault(self) -> tuple[str, str] | None:
         """(the option, what is wrong with it), if a figure is impossible."""
@@ -112,8 +118,8 @@ class Decision:
             return time_s <= self.time_s
         return (time_s, number) <= (self.time_s, self.number)
 
-    def body(self) -> dict[str, Any]:
-        body: dict[str, Any] = {
+    def body(self) -> DecisionBody:
+        body: DecisionBody = {
             "version": ENTRY_VERSION,
             "action": self.action,
             "operator": self.operator,
@@ -122,11 +128,14 @@ class Decision:
             "number": self.number,
         }
         if self.action == WITHDRAW:
-            return body | {"target": self.target} | ({"bases": self.bases} if self.bases else {})
-        if self.action == CORRECT:
-            body |= (
-                {"checks": sorted(self.checks)} if self.is_by_checks else {"figures": asdict(self.figures)}
-            )
+            body["target"] = self.target
+            if self.bases:
+                body["bases"] = self.bases
+            return body
+        if self.is_by_checks:
+            body["checks"] = sorted(self.checks)
+        elif self.action == CORRECT:
+            body["figures"] = self.figures.fields()
         return body | {"channels": list(self.channels), "from_s": self.from_s, "to_s": self.to_s}
 
     def describe(self) -> str:
@@ -167,7 +176,7 @@ class Swap:
     after: Identity
     number: int = 0
 
-    def body(self) -> dict[str, Any]:
+    def body(self) -> SwapBody:
         return {
             "version": ENTRY_VERSION,
             "operator": "",
@@ -237,7 +246,8 @@ def read_all(store: Store, station: str, kind: str, read: Callable[[Document], _
 
 
 def decision_of(document: Document) -> Decision:
-    body = _known_version(document)
+    body = document.as_decision()
+    _check_version(body["version"])
     if body["action"] not in ACTIONS:
         raise ValueError("the action is not known here")
     is_withdrawal = body["action"] == WITHDRAW
@@ -263,19 +273,21 @@ def decision_of(document: Document) -> Decision:
 
 
 def swap_of(document: Document) -> Swap:
-    body = _known_version(document)
-    before, after = (
-        Identity(*(None if body[side][key] is None else str(body[side][key]) for key in ("model", "serial")))
-        for side in ("before", "after")
-    )
+    body = document.as_swap()
+    _check_version(body["version"])
+    before = _identity(body["before"])
+    after = _identity(body["after"])
     channels = tuple(map(str, body["channels"]))
     return Swap(document.digest, document.time_s, channels, before, after, int(body["number"]))
 
 
-def _known_version(document: Document) -> dict[str, Any]:
-    if document.body["version"] != ENTRY_VERSION:
+def _identity(fields: AnalyserFields) -> Identity:
+    return Identity(*(None if each is None else str(each) for each in (fields["model"], fields["serial"])))
+
+
+def _check_version(version: int) -> None:
+    if version != ENTRY_VERSION:
         raise ValueError("its version is not known here")
-    return document.body
 
 
 def _time_s(value: Any) -> int:

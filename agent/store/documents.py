@@ -2,10 +2,13 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
+from agent.bodies.logbook import AlarmBody, DecisionBody, EventBody, SwapBody
+from agent.bodies.run import RunResult
+from agent.bodies.titration import TitrationResult
 from agent.store.bases import basis_text, digest_of
 from agent.store.damage import damage_error
 from agent.times import EARLIEST_S, LATEST_S
@@ -14,14 +17,36 @@ DOCUMENT_VERSION = 1
 # What reading a body of another shape raises. A post keeps a newer station's documents as they come.
 SHAPE_ERRORS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
 
+Body = RunResult | TitrationResult | DecisionBody | SwapBody | AlarmBody | EventBody
+
 
 @dataclass(frozen=True)
 class Document:
+    """`body` is JSON of any shape. A reader that knows the `kind` takes it through an `as_` method."""
+
     digest: str
     station: str
     kind: str
     time_s: int
-    body: dict[str, Any]
+    body: Mapping[str, Any]
+
+    def as_run(self) -> RunResult:
+        return cast(RunResult, self.body)
+
+    def as_titration(self) -> TitrationResult:
+        return cast(TitrationResult, self.body)
+
+    def as_decision(self) -> DecisionBody:
+        return cast(DecisionBody, self.body)
+
+    def as_swap(self) -> SwapBody:
+        return cast(SwapBody, self.body)
+
+    def as_alarm(self) -> AlarmBody:
+        return cast(AlarmBody, self.body)
+
+    def as_event(self) -> EventBody:
+        return cast(EventBody, self.body)
 
 
 class Documents:
@@ -30,7 +55,7 @@ class Documents:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
 
-    def add(self, station: str, kind: str, time_s: int, body: dict[str, Any]) -> Document:
+    def add(self, station: str, kind: str, time_s: int, body: Body) -> Document:
         """Stores a new document and queues it for the post."""
         text = basis_text({"version": DOCUMENT_VERSION, "kind": kind, "time_s": time_s, "body": body})
         self.receive(station, kind, time_s, text, queued=True)

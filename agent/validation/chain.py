@@ -1,5 +1,6 @@
 """The numerical applications of the LCSQA's guide to the calibration chain."""
 
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -57,7 +58,7 @@ OMISSIONS = [
 ]
 
 
-def _titrated(link: dict[str, Any]) -> dict[str, Any]:
+def _titrated(link: dict[str, Any]) -> Mapping[str, Any]:
     return transfer.titrate(transfer.read_inputs(Table(dict(link), Path("worked example"))))
 
 

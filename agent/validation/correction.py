@@ -6,6 +6,7 @@ The formula is that of the EEA's Raven, not of a guide.
 from functools import partial
 from pathlib import Path
 
+from agent.bodies.run import ZeroAndSpan
 from agent.calibration.history import Result
 from agent.config.basis import build_basis
 from agent.config.station import read_station
@@ -26,7 +27,7 @@ _START_S = 20_000 * DAY_S
 
 def _check(day: int) -> Result:
     zero, span = _READINGS[day]
-    check = {
+    check: ZeroAndSpan = {
         "zero": zero,
         "span_percent": 100 * (span - zero - _GAS) / _GAS,
         "passed": True,

@@ -44,7 +44,7 @@ def calibration_page(visit: Visit) -> tuple[str, dict[str, Any]]:
         "holds": holds,
         "max_hours": MAX_MAINTENANCE_S // HOUR_S,
         "past": [
-            (document, "withdrawn" if document.digest in withdrawn else verdict(document.body))
+            (document, "withdrawn" if document.digest in withdrawn else verdict(document.as_run()))
             for document in recent
         ],
         "charted": [name for name in visit.channels() if name in checked],
@@ -55,7 +55,7 @@ def run_report(visit: Visit) -> str:
     document = visit.store.documents.get(visit.station, visit.field("id", "none"))
     if document is None or document.kind != "calibration":
         raise Refusal(404, NOT_FOUND)
-    if verdict(document.body) == UNREADABLE:
+    if verdict(document.as_run()) == UNREADABLE:
         raise Refusal(422, "This version of aqstation cannot read that run.")
     return printouts.run_report(
         document, visit.language, read_withdrawals(visit.store, visit.station).get(document.digest)

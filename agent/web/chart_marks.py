@@ -86,7 +86,7 @@ def _logged(visit: Visit, view: View) -> Iterator[Mark]:
         return " · ".join(filter(None, (entry.get("text"), entry.get("operator"))))
 
     for run in documents.between(station, "calibration", view.from_s, view.to_s):
-        if isinstance(checked := run.body.get("channels"), dict) and channel in checked:
+        if isinstance(checked := run.as_run().get("channels"), dict) and channel in checked:
             yield Mark(run.time_s, run.time_s, "check", text(run), visit.link("/run", id=run.digest))
     for swap in read_swaps(visit.store, station):
         if channel in swap.channels and view.from_s <= swap.time_s <= view.to_s:

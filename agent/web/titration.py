@@ -108,7 +108,7 @@ def certificate(visit: Visit) -> str:
     if document is None or document.kind != "transfer":
         raise Refusal(404, NOT_FOUND)
     withdrawal = read_withdrawals(visit.store, visit.station).get(document.digest)
-    return transfer_certificate(document.body, visit.language, withdrawal)
+    return transfer_certificate(document.as_titration(), visit.language, withdrawal)
 
 
 def _channel(visit: Visit) -> tuple[StationConfig, str]:
