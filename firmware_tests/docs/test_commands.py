@@ -135,6 +135,15 @@ def plateaus_and_titration(reader):
     transfer(reader)
 
 
+def reports_and_exports(reader):
+    forget_the_morning(reader)
+    (reader.folder / "station.toml").unlink()
+    write_year(reader.folder / "export.csv")
+    reader.through("export")
+    days = list(csv.DictReader((reader.folder / "march.csv").read_text("utf-8").splitlines()))
+    assert [(float(day["value"]), day["code"]) for day in days] == [(30, "A")] * 31
+
+
 def records(reader):
     assert reader.through("round") == "16\n"
     assert ",2026-01-19T09:00:00Z,2026-01-19T10:00:00Z," in reader.through("export")
@@ -217,6 +226,7 @@ GUIDES = {
     "docs/guides/add-an-analyser.md": adding_an_analyser,
     "docs/guides/install-a-station.md#rest": commissioning,
     "docs/guides/calibration-day.md#rest": plateaus_and_titration,
+    "docs/guides/reports-and-exports.md": reports_and_exports,
     "docs/guides/run-a-post.md": post,
     "docs/guides/running-unattended.md": operations,
     "docs/guides/small-logger.md": board,
