@@ -13,7 +13,7 @@ LONGEST_FILES = (
     "web/test_in_a_browser.py",
     "station/test_calibrator.py",
     "board/test_bundle.py",
-    "system/test_demo.py",
+    "demo/test_demo.py",
     "system/test_nothing_is_lost.py",
     "system/test_drifting_month.py",
     "evidence/test_correction.py",

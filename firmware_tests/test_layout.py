@@ -16,6 +16,7 @@ ALLOWED = {
     "agent.cli": OURS,
     "agent.compat": OURS,
     "agent.bench": OURS,
+    "agent.demo": OURS,
     "agent.board": ("agent.board", "agent.core", "drivers.codecs"),
     "agent.core": ("agent.core",),
     "agent.metrology": ("agent.bodies", "agent.core", "agent.metrology", *WORDS, "userfiles"),

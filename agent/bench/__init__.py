@@ -1,1 +1,1 @@
-"""Judges what a station stored by the simulator's truth."""
+"""Puts a station on simulated instruments, and judges what it stored by the simulator's truth."""

@@ -11,10 +11,10 @@ import time
 from agent.acknowledgements import Acknowledgement, acknowledge, find_alarm
 from agent.cli.decision import chosen_station
 from agent.cli.output import add_config, add_operator
-from agent.cli.sources import load_config
 from agent.config.station import StationConfig
 from agent.errors import OperationError
 from agent.station.storage import open_store
+from agent.station_or_post import load_config
 from agent.store.database import STORE_NAME, Store
 from userfiles.errors import InputError
 

@@ -6,15 +6,11 @@ example: aqstation backup station.toml 2026-01-19.sqlite
 """
 
 import argparse
-import os
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 from agent.cli.output import add_config
-from agent.cli.sources import load_config
-from agent.files import sync_folder
-from agent.station.valve_check import VALVES_KNOWN_KEY
+from agent.station.backup import write_backup
+from agent.station_or_post import load_config
 from agent.store.database import Store
 from userfiles.errors import InputError
 
@@ -30,18 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(
             arguments.file, "", "exists already" if target.exists() else "its folder does not exist"
         )
-    draft = target.with_name(f".{target.name}.{os.getpid()}.part")
     with Store(load_config(arguments.config).data_dir, create=False) as store:
-        try:
-            store.connection.execute("VACUUM INTO ?", (str(draft),))
-            with closing(sqlite3.connect(draft)) as copy, copy:
-                # The copy cannot know where the valves will be when it is restored.
-                copy.execute("DELETE FROM meta WHERE key = ?", (VALVES_KNOWN_KEY,))
-            with draft.open("r+b") as file:
-                os.fsync(file.fileno())
-            draft.replace(target)
-            sync_folder(target.parent)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_backup(store, target)
     print(f"{arguments.file}: {target.stat().st_size} bytes")
     return 0

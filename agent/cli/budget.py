@@ -12,12 +12,11 @@ from typing import Any
 from agent.cli.budget_table import print_budget
 from agent.cli.output import add_config, add_json, plus_minus, print_json
 from agent.config.station import StationConfig, load_station
-from agent.core import stack
 from agent.core.basis import MAX_VALUE_NANO, Basis
-from agent.core.budget import COVERAGE_FACTOR, expand, quadrature
-from agent.core.exact import NANO, to_float
+from agent.core.exact import NANO
 from agent.evidence.at_station import basis_in_force
-from agent.metrology.budget_notes import OUTSIDE_RULE, advice, term_rows
+from agent.metrology.budget_at_value import budget_at
+from agent.metrology.budget_notes import OUTSIDE_RULE
 from agent.store.database import STORE_NAME, Store
 from userfiles.errors import InputError
 
@@ -47,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
         basis.pollutant != "NO2" or basis.companion is None or "emission" in basis.settings
     ):
         raise InputError("", "--no", f"applies to NO2 only, and {basis.channel} is {basis.pollutant}")
-    result = _result(basis, value, no)
+    result = budget_at(basis, value, no)
     if arguments.json:
         print_json(result)
     else:
@@ -72,30 +71,6 @@ def _concentration(option: str, text: str) -> float:
     if not abs(value) <= MAX_VALUE_NANO / NANO:
         raise InputError("", option, f"{text!r} is not a possible concentration")
     return round(value, 9)
-
-
-def _result(basis: Basis, value: float, no: float | None) -> dict[str, Any]:
-    uncertainties = basis.uncertainties(value, no)
-    expanded = to_float(*expand(uncertainties.values()))
-    unrounded = COVERAGE_FACTOR * quadrature(uncertainties.values())
-    result = {
-        "value": value,
-        "unit": basis.unit,
-        "U": expanded,
-        "U_percent": round(100 * unrounded / abs(value), 2) if value else None,
-        "u": uncertainties,
-        "terms": term_rows(basis, uncertainties),
-        "not_evaluated": basis.settings.get("not_evaluated", []),
-        "advice": advice(basis, uncertainties),
-    }
-    if "emission" in basis.settings:
-        result["outside_rule"] = stack.is_outside_rule(basis, value)
-    elif (link := basis.companion) and basis.pollutant == "NO2":
-        level = abs(value) * link["assumed_ratio"] / link["gain"] if no is None else no
-        result["no"] = {"value": level, "unit": link["unit"], "assumed": no is None}
-    elif link and basis.pollutant == "NO":
-        result["no2"] = {"value": abs(value) / link["gain"], "unit": link["unit"], "assumed": True}
-    return result
 
 
 def _print_text(basis: Basis, result: dict[str, Any]) -> None:

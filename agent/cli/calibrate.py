@@ -9,11 +9,7 @@ example: aqstation calibrate station.toml nightly --operator AB --html report.ht
 import argparse
 import signal
 import sys
-import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import Future
-from contextlib import contextmanager
 from typing import Any
 
 from agent.calibration.evaluation import evaluation_of
@@ -33,10 +29,9 @@ from agent.core import sequence
 from agent.errors import OperationError
 from agent.evidence.reviser import Reviser
 from agent.station import sequence_client as client
-from agent.station.clock import SystemClock
-from agent.station.daemon import Daemon
 from agent.station.folder_lock import is_locked
 from agent.station.storage import open_store
+from agent.station.temporary_daemon import ensure_daemon
 from agent.store.database import Store
 from agent.store.documents import Document
 from userfiles.errors import InputError, unknown
@@ -61,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
     action = "abort" if arguments.abort else "answer" if arguments.answer else "start"
     if action == "start" and name not in station.sequences:
         raise InputError(station.path, "sequences", unknown("sequence", name, station.sequences))
-    with _a_daemon(station), open_store(station) as store:
+    with ensure_daemon(station), open_store(station) as store:
         run_id = client.request(
             store, station, action, name, operator=arguments.operator, note=arguments.note
         )
@@ -78,36 +73,6 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.html:
         write_page(arguments.html, run_report(document))
     return 0 if evaluation["passed"] else 1
-
-
-@contextmanager
-def _a_daemon(station: StationConfig) -> Iterator[None]:
-    """Runs one here if none does, so that the samples are recorded and coded either way."""
-    if is_locked(station.data_dir):
-        yield
-        return
-    daemon = Daemon(station, SystemClock())
-    entered = Future[None]()
-
-    def work() -> None:
-        # Leaving the block, even by an error, returns the valve and frees the folder.
-        try:
-            with daemon:
-                entered.set_result(None)
-                daemon.run()
-        except Exception as error:
-            if entered.done():
-                raise
-            entered.set_exception(error)
-
-    thread = threading.Thread(target=work, name="daemon")
-    thread.start()
-    try:
-        entered.result()
-        yield
-    finally:
-        daemon.stop.set()
-        thread.join()
 
 
 class _Follower:

@@ -11,7 +11,6 @@ import time
 
 from agent.bundle.settings import Compiled
 from agent.cli.output import add_config, print_table
-from agent.cli.sources import load_config
 from agent.config.basis import build_basis
 from agent.config.station import StationConfig
 from agent.config.unit_advice import unit_advice
@@ -20,6 +19,7 @@ from agent.metrology.standards import expiry_warning
 from agent.metrology.terms import EN_CRITERION
 from agent.notify.sender import Sender
 from agent.post.preflight import check_post
+from agent.station_or_post import load_config
 from drivers.registry import check_plugins
 
 

@@ -7,13 +7,13 @@ from collections.abc import Callable
 
 from agent.adjustment.adjuster import Adjuster
 from agent.cli.output import add_config, add_json, add_signature, command_line, plus_minus, print_json
-from agent.cli.sources import load_config
 from agent.config.station import StationConfig
 from agent.core.exact import to_float
 from agent.errors import OperationError
 from agent.evidence.deciding import Desk, Outcome
 from agent.post.config import PostConfig
 from agent.station.storage import open_store
+from agent.station_or_post import load_config
 from agent.store.database import STORE_NAME, Store
 from agent.store.decisions import Decision
 from agent.times import format_time, parse_time

@@ -6,19 +6,17 @@ example: aqstation explain station.toml NO2 2026-01-19T10:00
 """
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 from agent.cli.budget_table import print_budget
 from agent.cli.output import add_config, add_json, code_in_words, print_json, print_table
 from agent.core.record import Record
-from agent.errors import OperationError
 from agent.metrology.budget_notes import OUTSIDE_RULE
-from agent.station.explanation import explain, find_record
+from agent.station.explanation import explain
+from agent.station.record_search import stored_record
+from agent.station_or_post import data_dir_of
 from agent.store.database import Store
-from agent.times import format_time, parse_time
-from userfiles.errors import InputError, unknown
-from userfiles.settings import load_toml
+from agent.times import parse_time
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,47 +30,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     time_s = parse_time(arguments.time, "TIME")
-    with Store(_data_dir(arguments.config), create=False) as store, store.snapshot():
-        station = _station(store, arguments)
-        record = find_record(store, station, arguments.channel, time_s)
-        if record is None:
-            span = store.records.span(station, arguments.channel)
-            held = f"; its periods end from {format_time(span[0])} to {format_time(span[1])}" if span else ""
-            raise InputError(
-                arguments.config, "TIME", f"{arguments.channel} has no record at that time{held}"
-            )
+    with Store(data_dir_of(arguments.config), create=False) as store, store.snapshot():
+        station, record = stored_record(store, arguments.config, arguments.station, arguments.channel, time_s)
         explanation = explain(store, station, record)
     if arguments.json:
         print_json(explanation)
     else:
         _print(explanation, record, arguments.samples)
     return 0
-
-
-def _data_dir(config: Path) -> Path:
-    """Only this key is read: an old value must be explained even if the rest no longer loads."""
-    top = load_toml(config)
-    if "post" in top.data:
-        return top.table("post").path("data_dir", "post-data")
-    return top.table("station", required=True).path("data_dir", "data")
-
-
-def _station(store: Store, arguments: argparse.Namespace) -> str:
-    listed = store.channels.listed()
-    if not listed:
-        raise OperationError(f"{store.path}: nothing is stored yet")
-    if arguments.station and arguments.station not in dict(listed):
-        raise InputError(arguments.config, "--station", unknown("station", arguments.station, dict(listed)))
-    listed = [pair for pair in listed if arguments.station in (None, pair[0])]
-    stations = [station for station, channel in listed if channel == arguments.channel]
-    if not stations:
-        cause = unknown("stored channel", arguments.channel, [channel for _, channel in listed])
-        raise InputError(arguments.config, "CHANNEL", cause)
-    if len(stations) > 1:
-        raise InputError(
-            arguments.config, "--station", f"is needed: {len(stations)} stations have this channel"
-        )
-    return stations[0]
 
 
 def _print(found: dict[str, Any], record: Record, list_samples: bool) -> None:

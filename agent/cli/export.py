@@ -5,14 +5,11 @@ example: aqstation export station.toml --channel NO2 --from 2026-01-19 --french 
 
 import argparse
 import io
-import os
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 from typing import TextIO
 
-from agent.cli.sources import load_config
 from agent.config.station import StationConfig
 from agent.exchange.geodair import write_geodair
 from agent.exchange.openair import write_openair
@@ -22,17 +19,17 @@ from agent.exchange.source import Channel, Source
 from agent.export import rows
 from agent.export.csv_writer import write_csv
 from agent.export.jsonl_writer import write_jsonl
+from agent.export.output_file import open_whole, refuse_to_overwrite
 from agent.metrology.time_means import PERIODS
 from agent.periods import CALENDAR_PERIODS, Calendar
 from agent.post.config import PostConfig
-from agent.station.storage import open_store
+from agent.station_or_post import load_config, open_existing_store
 from agent.store.database import STORE_NAME, Store
 from agent.times import EARLIEST_S, LATEST_S, parse_time
 from userfiles.errors import InputError, unknown
 
 Config = StationConfig | PostConfig
 _HOURLY_WRITERS = {"openair": write_openair, "geodair": write_geodair, "reportnet": write_observations}
-_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".sqlite", ".toml", ".token")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,8 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
     with ExitStack() as stack:
         store = None
         if (config.data_dir / STORE_NAME).exists():
-            store = open_store(config) if isinstance(config, StationConfig) else Store(config.data_dir)
-            stack.enter_context(store)
+            store = stack.enter_context(open_existing_store(config))
             stack.enter_context(store.snapshot())
         stored = store.channels.listed() if store else []
         selection = _select(arguments, config, stored)
@@ -134,20 +130,7 @@ def _check_options(arguments: argparse.Namespace, config: Config) -> None:
             "", "--as-measured", "gives one record a period, so it takes no --period or --all-revisions"
         )
     if arguments.output:
-        store_files = [config.data_dir / (STORE_NAME + suffix) for suffix in ("", "-wal", "-shm")]
-        if arguments.output.resolve() in [path.resolve() for path in (config.path, *store_files)]:
-            raise InputError(arguments.output, "--output", "would overwrite the configuration or the store")
-        if arguments.output.suffix.lower() in _OTHER_FORMATS or _is_a_store(arguments.output):
-            cause = "names a workbook, a store or a setting; an export is text, so end it in .csv or .jsonl"
-            raise InputError(arguments.output, "--output", cause)
-
-
-def _is_a_store(path: Path) -> bool:
-    """Such as a backup, whatever it was named."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(16) == b"SQLite format 3\0"
+        refuse_to_overwrite(arguments.output, config.path, config.data_dir)
 
 
 def _select(arguments: argparse.Namespace, config: Config, stored: list[tuple[str, str]]) -> rows.Selection:
@@ -209,30 +192,9 @@ def _sheet(
     return rows.record_sheet(store, selection, arguments.all_revisions, share_terms=True)
 
 
-@contextmanager
-def _open_output(path: Path | None) -> Iterator[TextIO]:
-    """A file appears whole or not at all: half an export would pass for a whole one."""
-    if path is None:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(newline="")
-        yield sys.stdout
-    elif path.exists() and not path.is_file():
-        with _create(path, path) as device:
-            yield device
-    else:
-        target = path.resolve()
-        partial = target.with_name(f".{target.name}.{os.getpid()}.part")
-        file = _create(partial, path)
-        try:
-            with file:
-                yield file
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-
-
-def _create(path: Path, named_as: Path) -> TextIO:
-    try:
-        return path.open("w", encoding="utf-8", newline="")
-    except OSError as error:
-        raise InputError(named_as, "--output", f"cannot be written: {error.strerror}") from None
+def _open_output(path: Path | None) -> AbstractContextManager[TextIO]:
+    if path is not None:
+        return open_whole(path)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(newline="")
+    return nullcontext(sys.stdout)

@@ -12,9 +12,9 @@ from agent.calibration.logbook import logbook_entry
 from agent.calibration.trend import Check, channel_history, trend
 from agent.cli.calibration_output import print_evaluation
 from agent.cli.output import add_config, add_html, add_json, print_json, print_table, write_page
-from agent.cli.sources import load_config
 from agent.pages.language import ENGLISH
 from agent.post.config import PostConfig
+from agent.station_or_post import load_config
 from agent.store.alarms import active_alarms
 from agent.store.database import Store
 from agent.store.decisions import read_withdrawals

@@ -7,15 +7,13 @@ example: aqstation init thermo-42i teledyne-t400 --id FR04143 --dir my-station
 """
 
 import argparse
-import json
-import os
-import secrets
 import textwrap
 from pathlib import Path
 
 from agent.cli.output import command_line
 from agent.cli.replay import add_reading_arguments, reading_options
 from agent.config.starter import CHECK, starter_models, station_text
+from agent.config.starter_files import LOCAL_POST, write_new, write_station_and_post
 from agent.config.starter_for_file import file_station_text, uncertainty_advice, with_models
 from agent.names import STATION_ID
 from agent.replay.options import Options
@@ -26,7 +24,6 @@ from userfiles.settings import Table
 
 MAX_MODELS = 32
 _USUAL_ID = "STATION1"
-_LOCAL_POST = "127.0.0.1:8700"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("models", nargs="*", metavar="MODEL", help="one for each analyser")
     add("--id", help=f"the station's code (default: the export's site, or {_USUAL_ID})")
     add("--dir", type=Path, default=Path(), help="default: this folder")
-    add("--post", default=f"http://{_LOCAL_POST}", metavar="URL", help="default: a post on this machine")
+    add("--post", default=f"http://{LOCAL_POST}", metavar="URL", help="default: a post on this machine")
     add("--from", dest="export", type=Path, metavar="FILE", help="an export of past data")
     add_reading_arguments(parser.add_argument_group("with --from, as for replay"))
 
@@ -56,7 +53,7 @@ def _for_export(arguments: argparse.Namespace) -> int:
     outline = outline_station(arguments.export, options, arguments.dir / "layouts", arguments.id)
     channels = with_models(outline.units, models)
     text = file_station_text(outline.station_id or _USUAL_ID, outline.period_s, channels)
-    _write_new(arguments.dir, {path.name: text})
+    write_new(arguments.dir, {path.name: text})
     print(f"Wrote {path}, with {', '.join(outline.units)} in periods of {outline.period_s // 60} minutes.")
     if outline.left_out:
         print(
@@ -84,12 +81,7 @@ def _for_instruments(arguments: argparse.Namespace, station_id: str) -> int:
     except InputError as error:
         raise InputError("", "--post", error.cause) from None
     station = station_text(station_id, models, arguments.post, token_name)
-    key = json.dumps(station_id) if "." in station_id else station_id
-    block = f'[stations.{key}]\ntoken_file = "{token_name}"\n'
-    post = f'[post]\nlisten = "{_LOCAL_POST}"\ndata_dir = "post-data"\n\n{block}'
-    _write_new(
-        folder, {"station.toml": station, "post.toml": post, token_name: secrets.token_urlsafe(32) + "\n"}
-    )
+    block = write_station_and_post(folder, station_id, station, token_name)
     path = folder / "station.toml"
     print(f"Wrote {path}, {folder / token_name} and {folder / 'post.toml'}.")
     print(f"\nFor an existing post, copy the token there and add to its file:\n\n{block}")
@@ -123,13 +115,3 @@ def _models(named: list[str]) -> list[str]:
                 "", "MODEL", f"{unknown('model', model, known)}; `aqstation init` lists them all"
             )
     return models
-
-
-def _write_new(folder: Path, texts: dict[str, str]) -> None:
-    for name in texts:
-        if os.path.lexists(folder / name):
-            raise InputError(folder / name, "", "exists already; nothing was written. Choose another --dir")
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, text in texts.items():
-        (folder / name).touch(0o600 if name.endswith(".token") else 0o666, exist_ok=False)
-        (folder / name).write_text(text, "utf-8")

@@ -8,7 +8,6 @@ example: aqstation read station.toml --json
 
 import argparse
 import sys
-import time
 
 from agent.cli.output import (
     add_config,
@@ -20,18 +19,12 @@ from agent.cli.output import (
     print_table,
 )
 from agent.cli.tracing import add_trace, open_trace
-from agent.config.basis import build_basis
 from agent.config.station import load_station
 from agent.core import codes
 from agent.core.exact import NANO
-from agent.core.screening import Screen
 from agent.errors import OperationError
-from agent.station.first_look import reading_warnings
 from agent.station.folder_lock import is_locked
-from agent.station.polling import Pollers
-
-# Every exchange has its own deadline; this only bounds their sum.
-_LONGEST_WAIT_S = 600
+from agent.station.single_poll import poll_once
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,17 +39,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise OperationError(
             f"the daemon is using these instruments; see {command_line('status', station.path)}"
         )
-    bases = {name: build_basis(station, channel) for name, channel in station.channels.items()}
-    now_s = int(time.time())
-    samples = {name: basis.sample(now_s, None, cause="no answer") for name, basis in bases.items()}
-    with open_trace(arguments) as trace, Pollers(station, trace) as pollers:
-        pollers.request(now_s)
-        for poll in pollers.collect(_LONGEST_WAIT_S):
-            samples |= {sample.basis.channel: Screen().check(sample) for sample in poll.samples(bases)}
-    for link in pollers.states().values():
-        if link.get("serial_mismatch"):
-            print(f"warning: {link['serial_mismatch']}", file=sys.stderr)
-    for warning in reading_warnings(station, samples):
+    with open_trace(arguments) as trace:
+        samples, warnings = poll_once(station, trace)
+    for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     values = {name: None if s.value_nano is None else s.value_nano / NANO for name, s in samples.items()}
     if arguments.json:

@@ -5,8 +5,6 @@ example: aqstation report station.toml --year 2026 --html 2026.html
 
 import argparse
 import time
-from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
 
 from agent.cli.output import (
@@ -18,30 +16,21 @@ from agent.cli.output import (
     write_page,
 )
 from agent.cli.progress import progress_bar
-from agent.cli.sources import load_config
 from agent.config.station import StationConfig
 from agent.errors import OperationError
 from agent.pages.language import LANGUAGES
 from agent.periods import Calendar
-from agent.phrases import Term, Time
+from agent.post.config import PostConfig
 from agent.report import presentation
 from agent.report.aot40 import TARGET_YEARS, Aot40Rules
-from agent.report.assessment import Assessment
-from agent.report.cross_section import cross_section_notes
-from agent.report.document import Document, as_page, closing_section, without_evidence
-from agent.report.front_page import FrontPage
-from agent.report.indicator_source import indicators_of
-from agent.report.indicator_tables import indicator_tables
-from agent.report.indicators import IndicatorRules, Indicators
+from agent.report.assembly import ChannelScope, Report
+from agent.report.document import Document, as_page
+from agent.report.indicators import IndicatorRules
 from agent.report.limits import BUILT_IN, load_limits
-from agent.report.presentation import ChannelReport, Section
-from agent.station.storage import open_store
-from agent.store.database import STORE_NAME, Store
+from agent.station_or_post import load_config, open_existing_store
 from agent.times import DAY_S, HOUR_S, format_time, parse_time
-from agent.wordings import report as wording
 from userfiles.errors import InputError, unknown
 
-REPORT_VERSION = 1
 MAX_YEARS = 30
 _RULES = IndicatorRules()
 # What the sources leave unconfirmed, as (option, default, largest value, meaning).
@@ -91,67 +80,38 @@ def run(arguments: argparse.Namespace) -> int:
     config = load_config(arguments.config)
     directives = load_limits(arguments.limits)
     rules = _indicator_rules(arguments)
-    if not (config.data_dir / STORE_NAME).exists():
-        raise OperationError(f"{config.data_dir}: nothing is stored yet")
-    reports: list[ChannelReport] = []
-    indicators: list[Indicators] = []
-    sections: list[Section] = []
-    front = FrontPage()
     language = LANGUAGES[arguments.language]
-    store = open_store(config) if isinstance(config, StationConfig) else Store(config.data_dir)
-    with store, store.snapshot():
+    with open_existing_store(config) as store, store.snapshot():
         pairs = _select(arguments, store.channels.listed())
         ends_s = [end_s for pair in pairs for end_s in store.records.span(*pair) or ()]
         if not ends_s:
             raise OperationError(f"{config.data_dir}: nothing is stored yet")
-        calendars = {station: config.calendar_of(station) for station, _ in pairs}
-        if arguments.utc_offset is not None:
-            calendars = dict.fromkeys(calendars, Calendar.parse(arguments.utc_offset, "--utc-offset"))
-        periods = {
-            station: _period(arguments, min(ends_s), max(ends_s), calendars[station]) for station, _ in pairs
-        }
-        known_until_s = max(*ends_s, int(time.time()))
-        with progress_bar("report", len(pairs), "channel") as advance:
-            for done, (station, name) in enumerate(pairs):
-                offset_s = calendars[station].offset_s
-                on_year = _within_channel(advance, done)
-                channel = Assessment(
-                    store, station, name, *periods[station], known_until_s, offset_s, on_year
-                )
-                channel.notes += cross_section_notes(store, channel, config.details_of(station).channel(name))
-                results = [channel.under(directive) for directive in channel.applicable(directives)]
-                reports.append(presentation.channel_report(channel, results))
-                front.add(store, channel, results, config.details_of(station))
-                plots = presentation.plots(channel, results, language) if arguments.html else []
-                indicators.append(indicators_of(channel, results, rules))
-                tables = presentation.tables(channel, results) + indicator_tables(indicators[-1])
-                sections.append(Section(f"{station} {name}", channel.notes, plots, tables))
-                del channel  # Or two channels would be in memory at once.
-    from_s = min(start_s for start_s, _ in periods.values())
-    to_s = max(end_s for _, end_s in periods.values())
-    sources = [wording.SOURCE(directive=Term(each.name), evidence=Term(each.evidence)) for each in directives]
-    notes = [presentation.RULES, *sources]
-    document = Document(
-        title=wording.TITLE(start=Time(from_s), end=Time(to_s)),
-        operator=arguments.operator,
-        front=front,
-        sections=[without_evidence(section) for section in sections],
-        closing=closing_section(notes, sections),
-    )
+        scopes = [_scope(arguments, config, station, name, ends_s) for station, name in pairs]
+        report = Report(directives, rules, language if arguments.html else None)
+        with progress_bar("report", len(scopes), "channel") as advance:
+            report.assess(store, scopes, max(*ends_s, int(time.time())), advance)
+    document = report.document(arguments.operator)
     if arguments.html:
         write_page(arguments.html, as_page(document, language))
     if arguments.json:
-        period = {"from": format_time(from_s), "to": format_time(to_s)}
-        channels = [asdict(report) | asdict(more) for report, more in zip(reports, indicators)]
-        print_json({"version": REPORT_VERSION, **period, "notes": notes, "channels": channels})
+        print_json(report.as_json())
     else:
         _print_text(document)
     return 0
 
 
-def _within_channel(advance: Callable[[float], object], channels_done: int) -> Callable[[float], object]:
-    """Moves the bar after each year, since one channel of many years takes a while."""
-    return lambda share: advance(channels_done + share)
+def _scope(
+    arguments: argparse.Namespace,
+    config: StationConfig | PostConfig,
+    station: str,
+    name: str,
+    ends_s: list[int],
+) -> ChannelScope:
+    calendar = config.calendar_of(station)
+    if arguments.utc_offset is not None:
+        calendar = Calendar.parse(arguments.utc_offset, "--utc-offset")
+    from_s, to_s = _period(arguments, min(ends_s), max(ends_s), calendar)
+    return ChannelScope(station, name, from_s, to_s, calendar.offset_s, config.details_of(station))
 
 
 def _indicator_rules(arguments: argparse.Namespace) -> IndicatorRules:

@@ -11,7 +11,6 @@ import time
 
 from agent.cli.decision import chosen_station
 from agent.cli.output import add_config, add_json, add_signature, print_json
-from agent.cli.sources import load_config
 from agent.config.station import StationConfig
 from agent.post.config import PostConfig
 from agent.review.backlog import DAYS_LISTED, Listing, days_to_review
@@ -19,6 +18,7 @@ from agent.review.days import Day, parse_day
 from agent.review.looking import find_hints
 from agent.review.marking import Reviewer, calendars_of
 from agent.station.storage import open_store
+from agent.station_or_post import load_config
 from agent.store.database import Store
 from agent.times import format_time
 from userfiles.errors import InputError, unknown

@@ -12,30 +12,23 @@ import math
 import signal
 import sys
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from agent.bench.live import keep_serving, serve_live
 from agent.cli.output import command_line
 from agent.cli.pairs import by_name
 from agent.config.station import StationConfig, load_station
 from simulator.air import CsvAir, SyntheticAir
-from simulator.bench import Bench, CannotSimulate
+from simulator.bench import CannotSimulate
 from simulator.channels import Channel, factor, station_channels
-from simulator.derived import with_ports, with_stable_links, write_derived
+from simulator.derived import write_derived
 from simulator.playback import play_back
-from simulator.ports import free_port, locate
+from simulator.ports import locate
 from simulator.scenario import Scenario, load_scenario
-from simulator.scenario_player import ScenarioAir, ScenarioPlayer
-from simulator.serial_bridge import SerialBridge
-from simulator.truth import TruthFile
 from userfiles.errors import InputError
 from userfiles.settings import load_toml
-
-_TICK_S = 0.1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -90,46 +83,20 @@ def _play_back(arguments: argparse.Namespace, station: dict[str, Any]) -> None:
     with play_back(arguments.playback, station, arguments.config.parent) as ports:
         # Always a derived file: another station's past values must not reach this one's store.
         _announce(arguments.config, station, ports, is_derived=True)
-        _wait(arguments.seconds, [])
+        keep_serving(arguments.seconds, [])
 
 
 def _simulate(arguments: argparse.Namespace, config: StationConfig, station: dict[str, Any]) -> None:
-    folder = arguments.config.parent
-    channels = station_channels(station)
     scenario = load_scenario(arguments.scenario, station) if arguments.scenario else Scenario()
-    background = _played_air(arguments, channels) or SyntheticAir(arguments.seed)
+    air = _played_air(arguments, station_channels(station)) or SyntheticAir(arguments.seed)
     devices = by_name("--serve", arguments.serve, config.instruments, "instrument")
-    served = with_stable_links(
-        with_ports(station, _bridged_ports(station, folder, devices)), arguments.config
-    )
-    start_s = time.time()
-    air = ScenarioAir(scenario, start_s, background)
-    with ExitStack() as stack:
-        bench = stack.enter_context(Bench(served, folder, time.time, air, arguments.seed, arguments.ideal))
-        player = ScenarioPlayer(scenario, bench, start_s)
-        player.advance(time.time())
-        chores: list[Callable[[float], None]] = [player.advance]
+    with serve_live(config, station, scenario, air, devices, arguments.seed, arguments.ideal) as live:
         for name, device in devices.items():
-            line = asdict(config.instruments[name].serial)
-            chores.append(stack.enter_context(SerialBridge(device, bench.ports[name], **line)).check)
             print(f"{name}: served on {device}")
         if arguments.truth:
-            truth = TruthFile(arguments.truth, bench, list(channels), config.period_seconds, start_s)
-            chores.append(truth.advance)
-        _announce(arguments.config, station, bench.ports, bool(bench.substituted) or served != station)
-        _wait(arguments.seconds, chores)
-
-
-def _bridged_ports(station: dict[str, Any], folder: Path, devices: dict[str, str]) -> dict[str, str]:
-    """A loopback port for each served line, with every instrument that shares it."""
-    places = {name: locate(settings["port"], folder) for name, settings in station["instruments"].items()}
-    lines = {places[name]: f"tcp://127.0.0.1:{free_port()}" for name in devices}
-    if len(lines) < len(devices) or len(set(devices.values())) < len(devices):
-        raise InputError("", "--serve", "name each device once, and one instrument of a shared line")
-    for name in devices:
-        if station["instruments"][name]["protocol"] in ("modbus-tcp", "iio"):
-            raise InputError("", "--serve", f"{name} does not speak a serial protocol")
-    return {name: lines[place] for name, place in places.items() if place in lines}
+            live.write_truth(arguments.truth, list(station_channels(station)), config.period_seconds)
+        _announce(arguments.config, station, live.bench.ports, live.has_other_ports)
+        keep_serving(arguments.seconds, live.chores)
 
 
 def _announce(config: Path, station: dict[str, Any], ports: dict[str, str], is_derived: bool) -> None:
@@ -143,14 +110,6 @@ def _announce(config: Path, station: dict[str, Any], ports: dict[str, str], is_d
         uplink = " and send them to its post" if "uplink" in station else ""
         _note(f"running {config} will keep simulated values in its data_dir{uplink}")
     print(f"Next, in another terminal: {command_line('run', config)}", flush=True)
-
-
-def _wait(duration_s: float, chores: list[Callable[[float], None]]) -> None:
-    deadline_s = time.monotonic() + duration_s
-    while (left_s := deadline_s - time.monotonic()) > 0:
-        time.sleep(min(left_s, _TICK_S))
-        for chore in chores:
-            chore(time.time())
 
 
 def _note(text: str) -> None:

@@ -11,10 +11,10 @@ from contextlib import nullcontext
 from typing import Any
 
 from agent.cli.output import add_config, add_json, code_in_words, plus_minus, print_json, print_table
-from agent.cli.sources import load_config
 from agent.post.config import PostConfig
 from agent.post.status import network_status
 from agent.station.status import station_status
+from agent.station_or_post import load_config
 from agent.store.database import STORE_NAME, Store
 
 

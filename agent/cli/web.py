@@ -9,9 +9,9 @@ from pathlib import Path
 
 from agent.addresses import is_loopback, split_listen
 from agent.cli.output import add_config
-from agent.cli.sources import load_config
 from agent.cli.stopping import stop_signals
 from agent.serving import Address
+from agent.station_or_post import load_config
 from agent.web.server import serve_page
 from userfiles.errors import InputError
 from userfiles.text import read_text

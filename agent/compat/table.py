@@ -23,6 +23,8 @@ MOVED: dict[str, str] = {
     "agent.cli.bench_against:judge_logger": "agent.cli.bench:judge_logger",
     "agent.cli.bench_judge": "agent.bench.judge",
     "agent.cli.bench_verdict": "agent.bench.verdict",
+    "agent.cli.report:REPORT_VERSION": "agent.report.assembly:REPORT_VERSION",
+    "agent.cli.sources": "agent.station_or_post",
     "agent.cli.transfer_station": "agent.station.titration_support",
     "agent.config.channel:with_companion": "agent.config.companions:with_companion",
     "agent.config.emission:check_stack": "agent.config.companions:check_stack",

@@ -16,9 +16,9 @@ from openapi_spec_validator import validate
 from agent.acknowledgements import Acknowledgement, acknowledge, find_alarm
 from agent.api import query, values
 from agent.api.app import DOCUMENT, PREFIX, ROUTES
-from agent.cli.sources import load_config
 from agent.metrology.time_means import PERIODS
 from agent.serving import Address
+from agent.station_or_post import load_config
 from agent.store.alarms import clear_alarm, raise_alarm
 from agent.store.database import Store
 from agent.times import format_time

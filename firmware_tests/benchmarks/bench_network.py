@@ -29,7 +29,7 @@ NOW_S = START_S + DAYS * DAY_S + 600
 
 def real_station(folder):
     """The bases of five channels, and a night's checks as a daemon wrote them. CO and SO2 copy O3."""
-    text = resources.files("agent.cli").joinpath("demo_neighbour.toml").read_text("utf-8")
+    text = resources.files("agent.demo").joinpath("neighbour.toml").read_text("utf-8")
     ports = {"nox": "tcp://127.0.0.1:1", "ozone": "tcp://127.0.0.1:2"}
     description = tomllib.loads(text.format(station="FR", check_at="00:05", **ports))
     description["station"]["sample_seconds"] = 20

@@ -11,9 +11,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import tomli_w
 from aiosmtpd.controller import Controller
 
-from agent.cli.sources import load_config
 from agent.notify.notifier import Notifier
 from agent.notify.site import Site
+from agent.station_or_post import load_config
 from agent.store.alarms import set_alarms
 from agent.store.database import Store
 from firmware_tests.stations import START_S

@@ -6,13 +6,13 @@ import sys
 
 import pytest
 
-from agent.cli.sources import load_config
 from agent.config.basis import build_basis
 from agent.core.record import Record
 from agent.notify.courier import retry_wait_s
 from agent.notify.site import Site
 from agent.station.clock import FastClock
 from agent.station.daemon import Daemon
+from agent.station_or_post import load_config
 from agent.store.decisions import Decision
 from firmware_tests.conftest import ROOT
 from firmware_tests.notify.servers import SECRET, Post, Webhook, mail_server

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import pytest
 
-from agent.cli.sources import load_config
 from agent.core.record import Record
 from agent.errors import OperationError
 from agent.exchange.review import ReviewedHours
@@ -15,6 +14,7 @@ from agent.pages.language import ENGLISH
 from agent.post.documents import checked_document
 from agent.review.backlog import days_to_review
 from agent.review.marking import Reviewer, calendars_of
+from agent.station_or_post import load_config
 from agent.store.database import Store
 from agent.store.salvage import Salvage
 from agent.web import review

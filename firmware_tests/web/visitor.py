@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from typing import NamedTuple
 from urllib.parse import urlencode, urlsplit
 
-from agent.cli.sources import load_config
 from agent.serving import Address
+from agent.station_or_post import load_config
 from agent.web.server import serve_page
 
 

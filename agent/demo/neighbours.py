@@ -77,7 +77,7 @@ def neighbour(folder: Path, name: str, post_port: int, end_s: int) -> Iterator[S
 
 
 def _station_text(name: str, ports: dict[str, str], end_s: int) -> str:
-    template = resources.files("agent.cli").joinpath("demo_neighbour.toml").read_text("utf-8")
+    template = resources.files("agent.demo").joinpath("neighbour.toml").read_text("utf-8")
     check_at = time.strftime("%H:%M", time.gmtime(end_s - _CHECKED_BEFORE_S))
     return template.format(station=name, check_at=check_at, **ports)
 

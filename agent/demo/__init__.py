@@ -1,0 +1,1 @@
+"""A simulated station and its post, played through the real daemon for `aqstation demo`."""
