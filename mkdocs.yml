@@ -20,6 +20,10 @@ plugins:
       lang: [en, fr]
 
 markdown_extensions:
+  # For blocks of code inside a list.
+  - pymdownx.highlight:
+      use_pygments: false
+  - pymdownx.superfences
   - toc:
       permalink: true
 
@@ -47,6 +51,7 @@ nav:
   - Reference:
       - reference/commands.md
       - reference/keys.md
+      - reference/web-page.md
       - reference/export.md
       - reference/replay.md
       - reference/api.md

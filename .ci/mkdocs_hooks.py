@@ -42,5 +42,25 @@ def on_files(files, config):
     return files
 
 
+def with_wide_indents(markdown):
+    """Indents what belongs to a list item by four spaces, where a git host is content with two or three."""
+    lines = []
+    is_fenced = False
+    added = ""
+    for line in markdown.split("\n"):
+        if not is_fenced:
+            indent = len(line) - len(line.lstrip(" "))
+            added = " " * (4 - indent) if indent in (2, 3) else ""
+        if line.lstrip().startswith("```"):
+            is_fenced = not is_fenced
+        lines.append(added + line)
+    return "\n".join(lines)
+
+
 def on_page_markdown(markdown, **_):
-    return EXAMPLE_LINK.sub(r"](\1\2.txt)", markdown)
+    return with_wide_indents(EXAMPLE_LINK.sub(r"](\1\2.txt)", markdown))
+
+
+def on_page_content(html, **_):
+    """Drops the backslash that a git host needs before a bar in a table's code."""
+    return re.sub(r"<td>.*</td>", lambda cell: cell[0].replace("\\|", "|"), html)
