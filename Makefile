@@ -9,7 +9,7 @@ demo: .venv/installed
 
 # Many tests wait on a process or a clock, so there are more workers than a small machine has cores.
 test: .venv/installed-dev
-	$(BIN)/python -m compileall -q agent drivers simulator userfiles
+	$(BIN)/python -m compileall -q agent aqstation drivers simulator userfiles
 	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder
 
 # The tests of the code that a board runs, again, on a 32-bit MicroPython with single floats.

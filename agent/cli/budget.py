@@ -11,6 +11,7 @@ from typing import Any
 
 from agent.cli.budget_table import print_budget
 from agent.cli.output import add_config, add_json, plus_minus, print_json
+from agent.config.budget_request import check_budget_applies
 from agent.config.station import StationConfig, load_station
 from agent.core.basis import MAX_VALUE_NANO, Basis
 from agent.core.exact import NANO
@@ -34,18 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
     no = None if arguments.no is None else _concentration("--no", arguments.no)
     station = load_station(arguments.config)
     basis = _basis_in_force(station, arguments.channel, value)
-    if not basis.terms:
-        raise InputError(
-            station.path,
-            f"channels.{basis.channel}",
-            "has no budget: it is not a gas, nor from a TEOM, an FDMS or a beta gauge",
-        )
-    if no is not None and basis.pollutant == "NO2" and basis.companion is None:
-        raise InputError("", "--no", f"does not apply: {basis.channel} is read directly, whatever the NO")
-    if no is not None and (
-        basis.pollutant != "NO2" or basis.companion is None or "emission" in basis.settings
-    ):
-        raise InputError("", "--no", f"applies to NO2 only, and {basis.channel} is {basis.pollutant}")
+    check_budget_applies(station, basis, no, "--no")
     result = budget_at(basis, value, no)
     if arguments.json:
         print_json(result)

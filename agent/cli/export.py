@@ -21,15 +21,16 @@ from agent.export.csv_writer import write_csv
 from agent.export.jsonl_writer import write_jsonl
 from agent.export.output_file import open_whole, refuse_to_overwrite
 from agent.metrology.time_means import PERIODS
-from agent.periods import CALENDAR_PERIODS, Calendar
+from agent.periods import Calendar
 from agent.post.config import PostConfig
+from agent.selection import Spelling, Wanted, select
 from agent.station_or_post import load_config, open_existing_store
 from agent.store.database import STORE_NAME, Store
-from agent.times import EARLIEST_S, LATEST_S, parse_time
-from userfiles.errors import InputError, unknown
+from userfiles.errors import InputError
 
 Config = StationConfig | PostConfig
 _HOURLY_WRITERS = {"openair": write_openair, "geodair": write_geodair, "reportnet": write_observations}
+_SPELLING = Spelling("--station", "--channel", "--from", "--to", "--station, --utc-offset")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
             store = stack.enter_context(open_existing_store(config))
             stack.enter_context(store.snapshot())
         stored = store.channels.listed() if store else []
-        selection = _select(arguments, config, stored)
+        selection = select(config, stored, _wanted(arguments), _SPELLING)
         output = stack.enter_context(_open_output(arguments.output))
         if arguments.format in _HOURLY_WRITERS:
             count = _write_exchange(arguments, config, store, selection, output)
@@ -133,48 +134,12 @@ def _check_options(arguments: argparse.Namespace, config: Config) -> None:
         refuse_to_overwrite(arguments.output, config.path, config.data_dir)
 
 
-def _select(arguments: argparse.Namespace, config: Config, stored: list[tuple[str, str]]) -> rows.Selection:
-    """What has been taken out of the configuration can still be exported."""
-    known = set(stored)
-    if isinstance(config, StationConfig):
-        known |= {(config.id, name) for name in config.channels}
-        stations = {config.id}
-    else:
-        stations = {*config.stations, *(station for station, _ in stored)}
-    if arguments.station is not None:
-        if arguments.station not in stations:
-            raise InputError(config.path, "--station", unknown("station", arguments.station, stations))
-        stations = {arguments.station}
-    # A post learns of channels from records: before the first, no name can be called wrong.
-    names = {name for station, name in known if station in stations}
-    for name in arguments.channel:
-        if names and name not in names:
-            raise InputError(config.path, "--channel", unknown("channel", name, names))
-    wanted = set(arguments.channel) or names
-    calendars = {station: config.calendar_of(station) for station in stations}
-    if arguments.utc_offset is not None:
-        calendars = dict.fromkeys(stations, Calendar.parse(arguments.utc_offset, "--utc-offset"))
-    # Read in UTC, --from 2026-01-01 --to 2027-01-01 would select the year 2025 west of Greenwich.
-    offsets_s = (
-        {each.offset_s for each in calendars.values()} if arguments.period in CALENDAR_PERIODS else {0}
+def _wanted(arguments: argparse.Namespace) -> Wanted:
+    offset = arguments.utc_offset
+    calendar = None if offset is None else Calendar.parse(offset, "--utc-offset")
+    return Wanted(
+        arguments.channel, arguments.station, arguments.period, arguments.start, arguments.end, calendar
     )
-    from_s = EARLIEST_S if arguments.start is None else _bound_s(arguments.start, "--from", offsets_s)
-    to_s = LATEST_S if arguments.end is None else _bound_s(arguments.end, "--to", offsets_s)
-    if from_s >= to_s:
-        raise InputError("", "--to", "must be later than --from; a date alone is its 00:00")
-    return rows.Selection(
-        [pair for pair in stored if pair[0] in stations and pair[1] in wanted], from_s, to_s, calendars
-    )
-
-
-def _bound_s(text: str, option: str, offsets_s: set[int]) -> int:
-    instants_s = {parse_time(text, option, offset_s) for offset_s in offsets_s}
-    if len(instants_s) > 1:
-        cause = (
-            "the stations have different UTC offsets; give --station, --utc-offset or a time that ends in Z"
-        )
-        raise InputError("", option, cause)
-    return instants_s.pop()
 
 
 def _sheet(
