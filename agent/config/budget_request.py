@@ -1,6 +1,5 @@
 """Checks a request for a channel's budget, from the `budget` command or the Python interface."""
 
-
 from agent.config.station import StationConfig
 from agent.core.basis import Basis
 from userfiles.errors import InputError
