@@ -2,7 +2,7 @@
 
 import ast
 from collections import defaultdict
-from graphlib import TopologicalSorter
+from graphlib import CycleError, TopologicalSorter
 
 import pytest
 
@@ -99,3 +99,50 @@ def test_test_folders_mirror_the_source():
     folders = {path.parent.name for path in (ROOT / "firmware_tests").glob("*/test_*.py")}
     # A bundle is tested by running it, with the board.
     assert folders == packages - {"bundle"} | {"docs", "fuzz", "system"}
+
+
+def is_swap(names, values):
+    """Whether a later value needs an earlier name as it was, so that the two cannot simply be split."""
+    return any(
+        ast.unparse(part) == ast.unparse(name)
+        for position, name in enumerate(names)
+        for value in values[position + 1 :]
+        for part in ast.walk(value)
+    )
+
+
+def double_assignments(source):
+    """The lines that read `a, b = x, y` and are no swap."""
+    for node in ast.walk(ast.parse(source)):
+        match node:
+            case ast.Assign(targets=[ast.Tuple(elts=names)], value=ast.Tuple(elts=values)):
+                if not is_swap(names, values):
+                    yield node.lineno
+
+
+def test_one_assignment_a_line():
+    assert list(double_assignments("a, b = b, a\na, b = pair\na, b = 1, 2\na, b = a + 1, c")) == [3, 4]
+    found = [
+        f"{path.relative_to(ROOT)}:{line}"
+        for path in MODULES.values()
+        for line in double_assignments(path.read_text("utf-8"))
+    ]
+    assert not found, "\n".join(found)
+
+
+def module_of(name):
+    """The module that an imported name lies in, if it is ours."""
+    while name and name not in MODULES and f"{name}.__init__" not in MODULES:
+        name = name.rpartition(".")[0]
+    return name if name in MODULES else name and f"{name}.__init__"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions and for type checking count too."""
+    needs = {
+        module: {module_of(name) for name in imports(path)} - {module} for module, path in MODULES.items()
+    }
+    try:
+        TopologicalSorter(needs).prepare()
+    except CycleError as error:
+        pytest.fail(" imports ".join(reversed(error.args[1])), pytrace=False)
