@@ -1,6 +1,7 @@
 """The daemon's present state, left in the data folder for `status` to read."""
 
 import json
+import os
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -42,6 +43,6 @@ def watch(data_dir: Path) -> None:
 
 def is_watched(data_dir: Path) -> bool:
     try:
-        return abs(time.time() - (data_dir / WATCH_NAME).stat().st_mtime) < WATCHED_FOR_S
+        return abs(time.time() - os.path.getmtime(os.path.join(data_dir, WATCH_NAME))) < WATCHED_FOR_S
     except OSError:
         return False

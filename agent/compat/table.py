@@ -33,6 +33,13 @@ MOVED: dict[str, str] = {
     "agent.export.periods": "agent.periods",
     "agent.metrology.terms:Term": "agent.core.basis_types:Term",
     "agent.station.bulk_conversion": "agent.replay.bulk_conversion",
+    "agent.station.calibrator:NOTES_KEY": "agent.station.active_runs:NOTES_KEY",
+    "agent.station.calibrator:Plan": "agent.station.active_run:Plan",
+    "agent.station.daemon:COMMIT_INTERVAL_S": "agent.station.committing:COMMIT_INTERVAL_S",
+    "agent.station.daemon:QUIET_SNAPSHOT_INTERVAL_S": "agent.station.publishing:QUIET_SNAPSHOT_INTERVAL_S",
+    "agent.station.daemon:SHORTEST_SNAPSHOT_INTERVAL_S": (
+        "agent.station.publishing:SHORTEST_SNAPSHOT_INTERVAL_S"
+    ),
     "agent.station.replay": "agent.replay.replayer",
     "agent.station.replay:Replay": "agent.compat.marking:Replay",
     "agent.station.replay_columns": "agent.compat.replay_columns",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from agent.core.exact import NANO
 from agent.metrology.emission import GASES, NO2_ALLOWANCE_PERCENT, Emission, read_emission
-from agent.metrology.time_means import PERIODS
+from agent.metrology.terms import PERIODS
 from agent.metrology.units import PPB_PER_MOLE_UNIT, Pollutant, exact, unit_factors
 from userfiles.settings import Table
 

@@ -6,8 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from agent.metrology.terms import DEFAULT, SETTING, SQRT3, term
-from agent.metrology.time_means import PERIODS
+from agent.metrology.terms import DEFAULT, PERIODS, SETTING, SQRT3, term
 from userfiles.settings import Table
 
 if TYPE_CHECKING:

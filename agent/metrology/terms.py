@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 Line = tuple[float, float]
 
 SQRT3 = math.sqrt(3)
+# The means over which a term can be random, shortest first.
+PERIODS = ("hour", "8h", "day", "month", "year")
 
 # Where a figure comes from, best first.
 OWN_TEST = "own test"

@@ -15,12 +15,11 @@ from agent.core.direction import direction_nano, unit_vector, wrap_steps
 from agent.core.exact import NANO, to_float
 from agent.core.rounding import round_to_steps
 from agent.metrology import coverage
-from agent.metrology.terms import spread_between
+from agent.metrology.terms import PERIODS, spread_between
 
 if TYPE_CHECKING:
     from agent.core.basis_types import Term
 
-PERIODS = ("hour", "8h", "day", "month", "year")
 MIN_CAPTURE_PERCENT = 75
 COVERAGE = "coverage"
 NO_DEVIATION = (0.0, 0.0)

@@ -62,11 +62,11 @@ class CalibratorWatch:
 
     def reaches(self, channel: str) -> bool:
         """Whether gas that no sequence ordered may be in this channel's analyser."""
-        return any(
-            channel in each.channels
-            and (each.is_on_gas or each.on_gas_since_s is not None or each.coded_until_s is not None)
-            for each in self._watched.values()
-        )
+        for each in self._watched.values():
+            has_gas = each.is_on_gas or each.on_gas_since_s is not None or each.coded_until_s is not None
+            if has_gas and channel in each.channels:
+                return True
+        return False
 
     def flowing(self) -> dict[str, GasTime]:
         """Gas that no sequence ordered. It may have begun just after the look before."""

@@ -90,7 +90,7 @@ class Service:
             self._fed_at_s = time.monotonic()
             notify("WATCHDOG=1")
         # A reload waits for a sequence to end, rather than abort it.
-        if (self._wants_reload or self._request.exists()) and self.daemon.can_be_restarted:
+        if (self._wants_reload or os.path.exists(self._request)) and self.daemon.can_be_restarted:
             self._wants_reload = False
             with suppress(OSError):
                 self._request.unlink()

@@ -30,9 +30,22 @@ class SideThreads:
         now_s: Callable[[], float],
         ledger: Ledger | None = None,
     ) -> None:
-        self._stopping = threading.Event()
-        self.reviser = Reviser(now_s, {station.id: ledger or Ledger(station.id)})
-        self._revisions = Background("revisions", connect, self._revise)
+        self._station = station
+        self._connect = connect
+        self._now_s = now_s
+        self._ledger = ledger
+        self.renew()
+
+    def renew(self) -> None:
+        """Makes fresh threads, since one that has been stopped cannot start again."""
+        station = self._station
+        connect = self._connect
+        now_s = self._now_s
+        # Each set has its own, so that a thread that was slow to stop is not revived.
+        stopping = threading.Event()
+        self._stopping = stopping
+        self.reviser = Reviser(now_s, {station.id: self._ledger or Ledger(station.id)})
+        self._revisions = Background("revisions", connect, partial(self._revise, self.reviser, stopping))
         self.sender: Sender | None = None
         self.housekeeping = Background("housekeeping", connect, Housekeeping(station, now_s))
         self.csv: Background | None = None
@@ -69,10 +82,10 @@ class SideThreads:
         self._revisions.wake()
         self._wake_outputs()
 
-    def _revise(self, store: Store) -> None:
+    def _revise(self, reviser: Reviser, stopping: threading.Event, store: Store) -> None:
         # In spells, so that the first revisions go out while the rest are worked on.
-        while self.reviser.has_work(store) and not self._stopping.is_set():
-            if self.reviser.finish(store, self._stopping, seconds=REVISING_SPELL_S):
+        while reviser.has_work(store) and not stopping.is_set():
+            if reviser.finish(store, stopping, seconds=REVISING_SPELL_S):
                 self._wake_outputs()
 
     def _wake_outputs(self) -> None:

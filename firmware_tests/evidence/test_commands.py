@@ -125,7 +125,9 @@ def test_the_outputs_follow_a_decision_that_is_taken_beside_the_daemon(tmp_path,
         words = "invalidate", station.path, "--instrument", "ozone", *half_hour, "--operator", "AB"
         assert "2 from A to I" in aqstation(*words, "--reason", "roadworks").stdout
         daemon.run(START_S + HOUR_S + 120)
-        registers = channel_registers(daemon._last_records["O3"], daemon._last_samples["O3"], clock.now_s())
+        registers = channel_registers(
+            daemon._present.records["O3"], daemon._present.samples["O3"], clock.now_s()
+        )
         assert struct.pack("4B", *registers[4:6], *registers[10:12]) == b"I\0I\0"
         daemon.run(START_S + HOUR_S + 1800)
         assert "".join(record.code for record in stored(station.data_dir, "O3")) == "AAIIIA"

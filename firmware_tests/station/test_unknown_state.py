@@ -10,9 +10,9 @@ from agent.evidence.reviser import Reviser
 from agent.outputs.metrics import write_metrics
 from agent.outputs.modbus_server import channel_registers
 from agent.station import keeper
-from agent.station.calibrator import LONGEST_ON_GAS_S
 from agent.station.daemon import Daemon
 from agent.station.maintenance import set_maintenance
+from agent.station.outside_gas import LONGEST_ON_GAS_S
 from agent.station.status import station_status
 from agent.store import salvage
 from agent.store.alarms import active_alarms
@@ -222,7 +222,7 @@ def test_an_adjustment_that_fails_as_found_marks_the_open_period_too(tmp_path):
         daemon.run(START_S + 3210)
         bench.analyser("NO").gain = 1.0
         daemon.run(START_S + 3630)
-        assert daemon._last_samples["NO"].code == "A"
+        assert daemon._present.samples["NO"].code == "A"
     assert codes_of(stored(station.data_dir, "NO")) == "I"
 
 
