@@ -1,8 +1,9 @@
 """Decodes the part of CBOR (RFC 8949) that messages use, and refuses the rest before it is built."""
 
+from collections.abc import Callable
 from typing import Any
 
-import cbor2
+from agent.board.cbor import loads
 
 MAX_DEPTH = 8
 _BYTES = 2
@@ -11,6 +12,7 @@ _ARRAY = 4
 _MAP = 5
 _TAG = 6
 _NULL = 0xF6
+_NOT_CBOR = "the message is cut short, or is not CBOR"
 
 
 class WireError(Exception):
@@ -18,14 +20,29 @@ class WireError(Exception):
 
 
 def decode(data: bytes, max_bytes: int) -> Any:
+    """Decodes a message of any size quickly, as the post must."""
+    import cbor2  # It would add 1 MB to the daemon, which only reads short answers.
+
+    try:
+        return _decode_with(cbor2.loads, data, max_bytes)
+    except cbor2.CBORError:
+        raise WireError(_NOT_CBOR) from None
+
+
+def decode_short(data: bytes, max_bytes: int) -> Any:
+    """As `decode`, with the small and slower decoder that a board uses."""
+    return _decode_with(loads, data, max_bytes)
+
+
+def _decode_with(build: Callable[[bytes], Any], data: bytes, max_bytes: int) -> Any:
     if len(data) > max_bytes:
         raise WireError(f"the message is larger than {max_bytes} bytes")
     try:
         if _skip(data, 0, 1, 0) != len(data):
             raise WireError("the message is cut short, or has bytes after its end")
-        return cbor2.loads(data)
-    except (IndexError, ValueError, cbor2.CBORError):
-        raise WireError("the message is cut short, or is not CBOR") from None
+        return build(data)
+    except (IndexError, ValueError):
+        raise WireError(_NOT_CBOR) from None
 
 
 def _skip(data: bytes, position: int, count: int, depth: int, is_map: bool = False) -> int:

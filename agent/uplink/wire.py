@@ -8,8 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import cbor2
-
+from agent.board.cbor import dumps
 from agent.core import codes
 from agent.core.basis import Basis
 from agent.core.record import Record
@@ -17,7 +16,7 @@ from agent.names import STATION_ID
 from agent.store.bases import DIGEST_BYTES
 from agent.store.holdings import MODULUS, STORE_ID_BYTES
 from agent.times import DAY_S, EARLIEST_S, LATEST_S
-from agent.uplink.cbor import WireError, decode
+from agent.uplink.cbor import WireError, decode, decode_short
 
 VERSION = 1
 MEDIA_TYPE = "application/cbor"
@@ -154,11 +153,11 @@ def encode_batch(batch: Batch) -> bytes:
     if question := batch.question:
         alarms = [bytes.fromhex(digest) for digest in question.alarms]
         message["held"] = [question.first_day, question.n_days, question.total, alarms]
-    return cbor2.dumps(message)
+    return dumps(message)
 
 
 def decode_batch(data: bytes) -> Batch:
-    message = _open(data, MAX_BATCH_BYTES)
+    message = _versioned(decode(data, MAX_BATCH_BYTES))
     station = _text(message.get("station"), "station")
     if not STATION_ID.fullmatch(station):
         raise WireError("station is not a station id")
@@ -202,11 +201,11 @@ def encode_answer(answer: Answer) -> bytes:
     for key, causes in (("refused", answer.refused), ("documents_refused", answer.documents_refused)):
         if causes:
             message[key] = [[place, _safe(cause)] for place, cause in causes.items()]
-    return cbor2.dumps(message)
+    return dumps(message)
 
 
 def decode_answer(data: bytes) -> Answer:
-    message = _open(data, MAX_ANSWER_BYTES)
+    message = _versioned(decode_short(data, MAX_ANSWER_BYTES))
     return Answer(
         _bytes(message.get("nonce"), "nonce", NONCE_BYTES),
         _integer(message.get("time"), "time", -_INT64_MAX),
@@ -230,19 +229,19 @@ def _causes(message: dict[str, Any], key: str) -> dict[int, str]:
 
 def encode_error(cause: str) -> bytes:
     """Says why a whole batch was not taken."""
-    return cbor2.dumps({"v": VERSION, "error": _safe(cause)})
+    return dumps({"v": VERSION, "error": _safe(cause)})
 
 
 def decode_error(data: bytes) -> str | None:
     """The cause, or None if something other than a post wrote `data`."""
     try:
-        return _safe(_text(_open(data, MAX_ANSWER_BYTES).get("error"), "error"))
+        return _safe(_text(_versioned(decode_short(data, MAX_ANSWER_BYTES)).get("error"), "error"))
     except WireError:
         return None
 
 
-def _open(data: bytes, max_bytes: int) -> dict[str, Any]:
-    message = decode(data, max_bytes)
+def _versioned(message: Any) -> dict[str, Any]:
+    """The message, if it is a map in this version of the format."""
     if type(message) is not dict:
         raise WireError("the message is not a map")
     version = _integer(message.get("v"), "v")
