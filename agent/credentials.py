@@ -1,6 +1,7 @@
-"""Warnings about tokens and certificates that can be loaded, but should be replaced."""
+"""Compares secrets, and warns of tokens and certificates that can be loaded but should be replaced."""
 
 import base64
+import hashlib
 import re
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,13 +17,22 @@ _VERSION_TAG = 0xA0
 _UTC_TIME_TAG = 0x17
 
 
+def secret_digest(secret: str) -> bytes:
+    """What secrets are compared by: digests have one length, so the time taken tells nothing of theirs."""
+    return hashlib.sha256(secret.encode()).digest()
+
+
+def is_weak(token: str) -> bool:
+    return len(token) < MIN_TOKEN_CHARACTERS or len(set(token)) < MIN_DIFFERENT_CHARACTERS
+
+
 def token_warnings(files: dict[str, Path]) -> list[str]:
     """Takes the token files by station. Raises InputError for one that cannot be used."""
     warnings = []
     holders: dict[str, str] = {}
     for station, path in files.items():
         token = read_token(path)
-        if len(token) < MIN_TOKEN_CHARACTERS or len(set(token)) < MIN_DIFFERENT_CHARACTERS:
+        if is_weak(token):
             warnings.append(
                 f"{path}: the token of {station} is weak; use at least {MIN_TOKEN_CHARACTERS} "
                 "random characters"

@@ -113,22 +113,6 @@ class Template:
     def names(self) -> set[str]:
         return set(_PLACEHOLDER.findall(self.english))
 
-    def match(self, english: str) -> dict[str, str] | None:
-        """What stands for each placeholder, if the text has this form. Each takes as little as it can."""
-        start, *pieces = _PLACEHOLDER.split(self.english)
-        if not english.startswith(start):
-            return None
-        rest = english.removeprefix(start)
-        parts = {}
-        while pieces:
-            name, after, *pieces = pieces
-            if after not in rest:
-                return None
-            end = rest.index(after) if pieces else rest.rindex(after)
-            parts[name] = rest[:end]
-            rest = rest[end + len(after) :]
-        return None if rest else parts
-
     def __call__(self, /, **parameters: Parameter) -> Phrase:
         return Phrase(_fill(self.english, parameters, ENGLISH_VOICE), self.key, parameters)
 

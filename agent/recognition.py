@@ -1,21 +1,21 @@
-"""Finds the key and the parameters of a text that is stored in English alone.
+"""Finds the key and the parameters of a text that exists in English alone, by matching it with templates.
 
-A budget's notes lie within a basis, whose digest names it on every record, board and post. Storing more
-beside a note would change every digest, so a note is matched against its templates when it is shown.
+Drivers, boards and released stations make no phrases. A budget's notes could, but they lie within a basis,
+whose digest names it on every record: storing more beside a note would change every digest.
 """
 
 import re
 from collections.abc import Iterable, Mapping
 from enum import Enum
+from functools import cached_property
 
-from agent.phrases import Number, Parameter, Phrase, Template, Term, Time, series
+from agent.phrases import MAX_DEPTH, Day, Number, Parameter, Phrase, Template, Term, Time, series
 from agent.times import parse_time
 from userfiles.errors import InputError
 
 # Another station wrote the text, so the work on it is bounded. Beyond these it stays in English.
 MAX_CHARACTERS = 8000
 MAX_CLAUSE_CHARACTERS = 600
-MAX_NESTING = 12
 _HIDDEN = "\0"
 _BALANCED = rf"(?:[^()]|\({_HIDDEN}*\))+?"
 _MONTHS = "January|February|March|April|May|June|July|August|September|October|November|December"
@@ -26,9 +26,11 @@ class Slot(Enum):
 
     NUMBER = "number"
     TIME = "time"
+    DAY = "day"
     MONTH = "month"
     WORD = "word"  # A unit or an id, which is never translated.
     NAME = "name"  # Someone's own words, which are never translated.
+    TERM = "term"  # Words that the catalogue has.
     TERMS = "terms"  # A list of words that the catalogue has.
     TEXT = "text"  # Recognised in its turn.
 
@@ -36,23 +38,25 @@ class Slot(Enum):
 _PATTERNS = {
     Slot.NUMBER: r"[-+]?\d+(?:\.\d+)?(?:e[-+]\d+)?",
     Slot.TIME: r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ",
+    Slot.DAY: r"\d{4}-\d\d-\d\d",
     Slot.MONTH: _MONTHS,
     Slot.WORD: r"[^ (),]+",
-    Slot.NAME: _BALANCED,
     Slot.TERMS: r"[\w-]+(?:, [\w-]+)*",
-    Slot.TEXT: _BALANCED,
 }
 
 
 class Recogniser:
-    """The first template that fits wins. A placeholder that `slots` does not name is a number."""
+    """Matches a whole text with templates, of which the first that fits wins.
 
-    def __init__(self, area: str, templates: Mapping[str, str], slots: Mapping[str, Slot]) -> None:
+    `slots` says what each placeholder stands for, by its name. One that it does not name is a `default`.
+    """
+
+    max_nesting = MAX_DEPTH - 1
+
+    def __init__(self, templates: Iterable[Template], slots: Mapping[str, Slot], default: Slot) -> None:
+        self._templates = list(templates)
         self._slots = slots
-        self._templates = [Template(f"{area}.{key}", english) for key, english in templates.items()]
-        self._patterns: list[re.Pattern[str]] = []
-        self._clause = Template(f"{area}.clause", "{clause};")
-        self._clauses = Template(f"{area}.clauses", "{clauses}")
+        self._default = default
 
     def __call__(self, text: str) -> str:
         """The same English: a Phrase if it is recognised, and a plain str if not."""
@@ -62,17 +66,76 @@ class Recogniser:
         return found if isinstance(found, Phrase) else text
 
     def _text(self, text: str, depth: int) -> Phrase | Term:
+        return Term(text) if depth > self.max_nesting else self._recognise(text, depth)
+
+    def _recognise(self, text: str, depth: int) -> Phrase | Term:
+        return self._first_fit(text, text, depth)
+
+    def _first_fit(self, text: str, masked: str, depth: int) -> Phrase | Term:
+        """Matches `masked`, and takes the parameters from the same places in `text`."""
+        for template, pattern in self._patterns:
+            if found := pattern.fullmatch(masked):
+                parts = {name: text[slice(*found.span(name))] for name in pattern.groupindex}
+                return template(**{name: self._part(name, part, depth) for name, part in parts.items()})
+        return Term(text)
+
+    def _part(self, name: str, text: str, depth: int) -> Parameter:
+        match self._slots.get(name, self._default):
+            case Slot.NUMBER:
+                return Number(text)
+            case Slot.TIME:
+                return _moment(Time, text)
+            case Slot.DAY:
+                return _moment(Day, text)
+            case Slot.MONTH | Slot.TERM:
+                return Term(text)
+            case Slot.TERMS:
+                return series(map(Term, text.split(", ")))
+            case Slot.TEXT:
+                return self._text(text, depth + 1)
+        return text
+
+    @cached_property
+    def _patterns(self) -> list[tuple[Template, re.Pattern[str]]]:
+        """Compiled on first use, so that a process that recognises nothing does not pay for them."""
+        return [
+            (each, re.compile("".join(self._pieces(each.english)), re.DOTALL)) for each in self._templates
+        ]
+
+    def _pieces(self, english: str) -> Iterable[str]:
+        start, *rest = re.split(r"\{(\w+)\}", english)
+        yield re.escape(start)
+        names = rest[::2]
+        for place, (name, literal) in enumerate(zip(names, rest[1::2])):
+            after = re.escape(literal) + (r"\Z" if place == len(names) - 1 else "")
+            if name in names[:place]:
+                yield f"(?P={name}){after}"
+            elif pattern := _PATTERNS.get(self._slots.get(name, self._default)):
+                yield f"(?P<{name}>{pattern}){after}"
+            else:
+                yield self._free_text(name, after)
+
+    def _free_text(self, name: str, after: str) -> str:
+        """The pattern of free text. It ends at the first `after`, so that a long text is read once."""
+        return f"(?>(?P<{name}>.*?){after})"
+
+
+class NoteRecogniser(Recogniser):
+    """Recognises a budget's notes: short clauses between semicolons, whose brackets no template cuts into."""
+
+    max_nesting = 12
+
+    def __init__(self, area: str, templates: Mapping[str, str], slots: Mapping[str, Slot]) -> None:
+        declared = [Template(f"{area}.{key}", english) for key, english in templates.items()]
+        super().__init__(declared, slots, Slot.NUMBER)
+        self._clause = Template(f"{area}.clause", "{clause};")
+        self._clauses = Template(f"{area}.clauses", "{clauses}")
+
+    def _recognise(self, text: str, depth: int) -> Phrase | Term:
         masked = _hide_brackets(text)
-        if depth > MAX_NESTING:
-            return Term(text)
         if "; " in masked:
             return self._each_clause(text, masked, depth)
-        if len(text) <= MAX_CLAUSE_CHARACTERS:
-            for template, pattern in zip(self._templates, self._compiled()):
-                if found := pattern.fullmatch(masked):
-                    parts = {name: text[slice(*found.span(name))] for name in template.names}
-                    return template(**{name: self._part(name, part, depth) for name, part in parts.items()})
-        return Term(text)
+        return self._first_fit(text, masked, depth) if len(text) <= MAX_CLAUSE_CHARACTERS else Term(text)
 
     def _each_clause(self, text: str, masked: str, depth: int) -> Phrase:
         clauses = []
@@ -83,33 +146,13 @@ class Recogniser:
         ended = [self._clause(clause=each) for each in clauses[:-1]]
         return self._clauses(clauses=series([*ended, clauses[-1]], " "))
 
-    def _part(self, name: str, text: str, depth: int) -> Parameter:
-        match self._slots.get(name, Slot.NUMBER):
-            case Slot.NUMBER:
-                return Number(text)
-            case Slot.TIME:
-                return _time(text)
-            case Slot.MONTH:
-                return Term(text)
-            case Slot.TERMS:
-                return series(map(Term, text.split(", ")))
-            case Slot.TEXT:
-                return self._text(text, depth + 1)
-        return text
+    def _free_text(self, name: str, after: str) -> str:
+        return f"(?P<{name}>{_BALANCED}){after}"
 
-    def _compiled(self) -> list[re.Pattern[str]]:
-        """On first use, so that a process that shows no note does not pay for them."""
-        if not self._patterns:
-            self._patterns = [re.compile("".join(self._pieces(each.english))) for each in self._templates]
-        return self._patterns
 
-    def _pieces(self, english: str) -> Iterable[str]:
-        for place, piece in enumerate(re.split(r"\{(\w+)\}", english)):
-            is_placeholder = place % 2 == 1
-            if is_placeholder:
-                yield f"(?P<{piece}>{_PATTERNS[self._slots.get(piece, Slot.NUMBER)]})"
-            else:
-                yield re.escape(piece)
+def templates_in(namespace: Mapping[str, object]) -> list[Template]:
+    """The templates that a module declares, in their order."""
+    return [each for each in namespace.values() if isinstance(each, Template)]
 
 
 def _hide_brackets(text: str) -> str:
@@ -125,8 +168,8 @@ def _hide_brackets(text: str) -> str:
     return "".join(shown)
 
 
-def _time(text: str) -> Time | str:
+def _moment(kind: type[Time] | type[Day], text: str) -> Parameter:
     try:
-        return Time(parse_time(text, "time"))
+        return kind(parse_time(text, "time"))
     except InputError:
         return text

@@ -1,6 +1,5 @@
 """The token that opens the read API, and nothing else."""
 
-import hashlib
 import hmac
 import logging
 from contextlib import suppress
@@ -9,7 +8,7 @@ from pathlib import Path
 from agent.api.query import ApiError
 from agent.api.scope import Config
 from agent.config.station import StationConfig
-from agent.credentials import MIN_DIFFERENT_CHARACTERS, MIN_TOKEN_CHARACTERS
+from agent.credentials import MIN_TOKEN_CHARACTERS, is_weak, secret_digest
 from agent.uplink.config import read_token
 from userfiles.errors import InputError
 
@@ -31,7 +30,9 @@ class ReadToken:
         scheme, _, given = authorization.partition(" ")
         try:
             token = self._read()
-            if scheme.lower() != "bearer" or not hmac.compare_digest(_hash(given.strip()), _hash(token)):
+            if scheme.lower() != "bearer" or not hmac.compare_digest(
+                secret_digest(given.strip()), secret_digest(token)
+            ):
                 raise ApiError(401, "give the API's token in the header Authorization: Bearer TOKEN")
             self._refuse_shared(token, config)
         except InputError as error:
@@ -43,7 +44,7 @@ class ReadToken:
             token = read_token(self._path)
         except InputError as error:
             raise InputError(error.file, error.place, error.cause.replace("station's", "API's")) from None
-        if len(token) < MIN_TOKEN_CHARACTERS or len(set(token)) < MIN_DIFFERENT_CHARACTERS:
+        if is_weak(token):
             raise InputError(self._path, "", f"must hold at least {MIN_TOKEN_CHARACTERS} random characters")
         return token
 
@@ -63,7 +64,3 @@ def _station_token_files(config: Config) -> dict[str, Path]:
     if isinstance(config, StationConfig):
         return {config.id: config.uplink.token_file} if config.uplink else {}
     return config.stations
-
-
-def _hash(text: str) -> bytes:
-    return hashlib.sha256(text.encode()).digest()

@@ -10,7 +10,7 @@ from agent.config.ready import ADJUST
 from agent.times import format_time
 
 # A value typed exactly at its limit must not fail on binary rounding.
-_DIGITS = 9
+LIMIT_DIGITS = 9
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Findings:
         limit = channel.limit(key)
         passed = None
         if value is not None:
-            rounded = round(value, _DIGITS)
+            rounded = round(value, LIMIT_DIGITS)
             passed = rounded >= limit if is_minimum else abs(rounded) <= limit
         unit = "%" if key.endswith("percent") else "s" if key.endswith("seconds") else channel.test_unit
         self.criteria.append(

@@ -5,7 +5,7 @@ import logging
 from dataclasses import dataclass, field
 
 from agent.bodies.run import Evaluation, RunResult, RunStandard, ZeroAndSpan
-from agent.calibration.findings import objections, read_channel
+from agent.calibration.findings import LIMIT_DIGITS, objections, read_channel
 from agent.config.channel import ChannelConfig
 from agent.metrology.catalogue import Figure
 from agent.metrology.particulates import CHECKS
@@ -22,8 +22,6 @@ ZERO = "zero"
 SPAN = "span_percent"
 CONVERTER = "converter"
 DEFAULT_INVALIDATE_FACTOR = 3
-# A value typed exactly at its limit must not fail on binary rounding.
-_DIGITS = 9
 _LARGEST_FIGURE = 1e12
 
 
@@ -171,7 +169,7 @@ def _converter_deviation(result: Result, channel: str) -> Deviation | None:
 
 
 def is_beyond(value: float, limit: float) -> bool:
-    return round(abs(value) - limit, _DIGITS) > 0
+    return round(abs(value) - limit, LIMIT_DIGITS) > 0
 
 
 def _converters(body: RunResult, evaluation: Evaluation) -> dict[str, tuple[float, float]]:

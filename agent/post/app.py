@@ -1,6 +1,5 @@
 """The post's one HTTP route."""
 
-import hashlib
 import hmac
 import logging
 import os
@@ -10,6 +9,7 @@ from typing import Any
 
 import bottle
 
+from agent.credentials import secret_digest
 from agent.post.receiver import Receiver, WrongStation
 from agent.serving import LengthRequired, read_body
 from agent.uplink import wire
@@ -51,14 +51,10 @@ class Tokens:
 
     def _hold(self, tokens: dict[str, str]) -> None:
         self._tokens = tokens
-        self._hashes = {station: _hash(f"Bearer {token}") for station, token in tokens.items()}
+        self._hashes = {station: secret_digest(f"Bearer {token}") for station, token in tokens.items()}
 
     def admit(self, station: str, authorization: str) -> bool:
-        return hmac.compare_digest(_hash(authorization), self._hashes.get(station, self._nobody))
-
-
-def _hash(text: str) -> bytes:
-    return hashlib.sha256(text.encode()).digest()
+        return hmac.compare_digest(secret_digest(authorization), self._hashes.get(station, self._nobody))
 
 
 def build_app(receiver: Receiver, tokens: Tokens) -> Any:

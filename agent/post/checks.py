@@ -168,14 +168,14 @@ def _wrong_key(settings: dict[str, Any], shape: dict[str, Check]) -> str | None:
     )
 
 
-def _is_tame(value: Any, depth: int = 0) -> bool:
-    """Holds for keys that a newer station adds, too."""
+def is_tame(value: Any, levels: int, is_sound_text: Callable[[str], bool]) -> bool:
+    """Whether JSON has bounded numbers, sound text and at most `levels` of nesting, in unknown keys too."""
     if isinstance(value, dict):
         value = [*value, *value.values()]
     if isinstance(value, list):
-        return depth < MAX_DEPTH and all(_is_tame(item, depth + 1) for item in value)
+        return levels > 0 and all(is_tame(item, levels - 1, is_sound_text) for item in value)
     if isinstance(value, str):
-        return value.isprintable()
+        return is_sound_text(value)
     return value is None or abs(value) <= MAX_NUMBER
 
 
@@ -186,7 +186,7 @@ def checked_basis(digest: str, text: str) -> Basis:
         settings = json.loads(text)
     except (ValueError, RecursionError):
         raise WireError("the basis is not JSON") from None
-    if type(settings) is not dict or not _is_tame(settings):
+    if type(settings) is not dict or not is_tame(settings, MAX_DEPTH, str.isprintable):
         raise WireError("the basis is not an object of bounded numbers, printable text and shallow lists")
     if basis_text(settings) != text:
         raise WireError("the basis is not in canonical form")

@@ -4,13 +4,13 @@ import json
 import re
 from typing import Any
 
+from agent.post.checks import is_tame
 from agent.store.documents import DOCUMENT_VERSION
 from agent.times import EARLIEST_S, LATEST_S
 from agent.uplink.cbor import WireError
 from agent.uplink.wire import MAX_DOCUMENT_BYTES
 
 MAX_DEPTH = 12
-MAX_NUMBER = 1e150
 # The kinds, and the fields of each that readers take for granted.
 _FIELDS: dict[str, dict[str, type]] = {
     "alarm": {"key": str, "raised": bool, "text": str, "change": int},
@@ -31,7 +31,7 @@ def checked_document(text: str) -> tuple[str, int]:
         whole = json.loads(text, object_pairs_hook=_without_twins)
     except (ValueError, RecursionError):
         raise WireError("the document is not JSON") from None
-    if type(whole) is not dict or not _is_tame(whole, 0):
+    if type(whole) is not dict or not is_tame(whole, MAX_DEPTH, _is_unicode):
         raise WireError("the document is not an object of bounded numbers, Unicode text and shallow lists")
     version, kind, time_s, body = (whole.get(key) for key in ("version", "kind", "time_s", "body"))
     if type(version) is not int or version != DOCUMENT_VERSION:
@@ -58,11 +58,5 @@ def _without_twins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _is_tame(value: Any, depth: int) -> bool:
-    if isinstance(value, dict):
-        value = [*value, *value.values()]
-    if isinstance(value, list):
-        return depth < MAX_DEPTH and all(_is_tame(item, depth + 1) for item in value)
-    if isinstance(value, str):
-        return not _SURROGATE.search(value)
-    return value is None or abs(value) <= MAX_NUMBER
+def _is_unicode(text: str) -> bool:
+    return not _SURROGATE.search(text)

@@ -1,10 +1,11 @@
 """What the legal statistics share: their input, their one rounding, and the marks of evidence."""
 
-import calendar
 import math
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Literal
+
+from agent.periods import month_start_s
 
 # Valid means of one period, in µg/m³ and not rounded, by the time at which each ends. A gap has no key.
 Series = Mapping[int, Fraction]
@@ -29,4 +30,4 @@ def capture_percent(valid: int, possible: int) -> float:
 
 
 def first_of_month_s(year: int, month: int) -> int:
-    return calendar.timegm((year, month, 1, 0, 0, 0))
+    return month_start_s(12 * year + month - 1)

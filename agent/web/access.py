@@ -1,6 +1,5 @@
 """Who may see the page and act on it."""
 
-import hashlib
 import hmac
 import re
 import secrets
@@ -13,6 +12,7 @@ from dataclasses import replace
 from urllib.parse import urlsplit
 
 from agent.addresses import is_loopback
+from agent.credentials import secret_digest
 from agent.names import is_name
 from agent.web.sessions import Caller, Sessions
 from agent.web.users import FollowedUsers, User, is_password_of
@@ -57,7 +57,7 @@ class Gate:
         self.sign_in_token = secrets.token_urlsafe(32)
         self.has_users = users is not None
         self.has_password = password is not None
-        self._password_hash = None if password is None else _hash(password)
+        self._password_hash = None if password is None else secret_digest(password)
         self._users = users
         self._needs_sign_in = needs_sign_in
         self._sessions = Sessions(monotonic_s)
@@ -99,7 +99,9 @@ class Gate:
 
     def admit_action(self, environ: Mapping[str, str], token: str, expected: str | None = None) -> None:
         is_from_elsewhere = environ.get("HTTP_SEC_FETCH_SITE", "same-origin") not in ("same-origin", "none")
-        if is_from_elsewhere or not hmac.compare_digest(_hash(token), _hash(expected or self.form_token)):
+        if is_from_elsewhere or not hmac.compare_digest(
+            secret_digest(token), secret_digest(expected or self.form_token)
+        ):
             raise Refusal(
                 403, "Nothing was done: the form is out of date, or from another site. Reload the page."
             )
@@ -139,7 +141,9 @@ class Gate:
         return replace(caller, user=user) if user and user.scrypt == caller.user.scrypt else None
 
     def _is_single_password(self, password: str) -> bool:
-        return self._password_hash is not None and hmac.compare_digest(_hash(password), self._password_hash)
+        return self._password_hash is not None and hmac.compare_digest(
+            secret_digest(password), self._password_hash
+        )
 
     def _refuse_a_guesser(self, address: str) -> None:
         since_s = self._monotonic_s() - WRONG_PASSWORDS_FOR_S
@@ -150,10 +154,6 @@ class Gate:
 def local_address(address: str, default: str = "/") -> str:
     """`address` if it is a path of this page. A browser reads `//host` and `/\\host` as another site."""
     return address if _LOCAL_ADDRESS.fullmatch(address) else default
-
-
-def _hash(text: str) -> bytes:
-    return hashlib.sha256(text.encode()).digest()
 
 
 def _host_name(header: str) -> str:

@@ -1,7 +1,8 @@
 """Acknowledging an alarm from the page."""
 
-from agent.acknowledgements import MAX_NOTE_CHARACTERS, Acknowledgement, acknowledge, open_alarms
+from agent.acknowledgements import Acknowledgement, acknowledge, open_alarms
 from agent.web.access import Refusal
+from agent.web.entries import typed_note
 from agent.web.visit import NOT_FOUND, Visit
 
 
@@ -9,11 +10,9 @@ def acknowledge_alarm(visit: Visit) -> str:
     """At a station it is one of the technician's actions. At a post it takes a user who can decide."""
     operator = visit.operator() if visit.own else visit.require_decider().name
     station = visit.station
-    note = " ".join(visit.field("note").split())
     if not station:
         raise Refusal(404, NOT_FOUND)
-    if len(note) > MAX_NOTE_CHARACTERS or not note.isprintable():
-        raise Refusal(400, "A note is up to 1000 printable characters.")
+    note = typed_note(visit)
     with visit.store.transaction():
         # The raising that was on the screen, so that a late click cannot acknowledge the next one.
         opened = {each.raising: each for each in open_alarms(visit.store, station)}.get(

@@ -9,10 +9,10 @@ from agent.station.maintenance import MAX_MAINTENANCE_S, set_maintenance, under_
 from agent.store.alarms import log_event
 from agent.times import HOUR_S
 from agent.web.access import Refusal
+from agent.web.entries import typed_note
 from agent.web.visit import NOT_FOUND, Visit
 from agent.wordings import station as words
 
-MAX_NOTE_CHARACTERS = 1000
 _DONE = {"start": words.SEQUENCE_STARTED, "answer": words.SEQUENCE_ANSWERED, "abort": words.SEQUENCE_ABORTED}
 
 
@@ -37,9 +37,7 @@ def act(visit: Visit, name: str, origin: str) -> str:
     if name not in _ACTIONS or visit.own is None:
         raise Refusal(404, NOT_FOUND)
     operator = visit.operator()
-    note = " ".join(visit.field("note").split())
-    if len(note) > MAX_NOTE_CHARACTERS or not note.isprintable():
-        raise Refusal(400, "A note is up to 1000 printable characters.")
+    note = typed_note(visit)
     _ACTIONS[name](_Action(visit, visit.own, operator, note, origin), name)
     return visit.back("/logbook" if name == "note" else "/calibration")
 

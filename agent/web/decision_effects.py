@@ -48,14 +48,13 @@ def effects(visit: Visit, outcome: Outcome) -> list[Effect]:
 
 def _effect(visit: Visit, channel: str, change: Change) -> Effect:
     calendar = visit.config.calendar_of(visit.station)
-    offset_s = calendar.offset_s
-    touched_s = sorted({(end_s - 1 + offset_s) // DAY_S * DAY_S - offset_s for end_s in change.results})
+    touched_s = sorted({calendar.day_start_s(end_s - 1) for end_s in change.results})
     shown_s = touched_s[-MAX_DAYS:]
     selection = visit.store, visit.station, channel, shown_s[0], shown_s[-1] + DAY_S, calendar
     before = ChannelMeans(*selection).each("day")
     after = ChannelMeans(*selection, supposing=change.results).each("day")
     days = [
-        Day(old.start_s + offset_s, _daily_mean(old), _daily_mean(new))
+        Day(old.start_s + calendar.offset_s, _daily_mean(old), _daily_mean(new))
         for old, new in zip(before, after)
         if old.start_s in shown_s
     ]

@@ -1,5 +1,6 @@
 """Reads what a technician types into a form."""
 
+from agent.acknowledgements import MAX_NOTE_CHARACTERS
 from agent.config.station import StationConfig
 from agent.station.titration import typed_number
 from agent.web.access import Refusal
@@ -30,3 +31,11 @@ def text(visit: Visit, name: str) -> str:
     if len(typed) > MAX_TEXT_CHARACTERS or not typed.isprintable():
         raise Refusal(400, "A note is up to 1000 printable characters.")
     return typed
+
+
+def typed_note(visit: Visit) -> str:
+    """The form's note, on one line."""
+    note = " ".join(visit.field("note").split())
+    if len(note) > MAX_NOTE_CHARACTERS or not note.isprintable():
+        raise Refusal(400, "A note is up to 1000 printable characters.")
+    return note

@@ -1,6 +1,7 @@
-"""What each alarm is about. The English is the alarm's key, by which `agent.causes` recognises it."""
+"""What each alarm is about. The English is the alarm's key, by which it is recognised."""
 
 from agent.phrases import Template
+from agent.recognition import Recogniser, Slot, templates_in
 
 INSTRUMENT = Template("alarm_keys.instrument", "instrument:{name}")
 CHANNEL = Template("alarm_keys.channel", "channel:{name}")
@@ -39,3 +40,5 @@ BOARD_JOURNAL = Template("alarm_keys.board_journal", "board journal")
 BOARD_ERROR = Template("alarm_keys.board_error", "board error")
 BOARD_CLOCK = Template("alarm_keys.board_clock", "board clock")
 BOARD_WATCHDOG = Template("alarm_keys.board_watchdog", "board watchdog")
+
+recognise_key = Recogniser(templates_in(globals()), {}, Slot.NAME)

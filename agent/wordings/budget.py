@@ -3,7 +3,7 @@
 Stored notes are recognised by these templates. When a note is reworded, its old template stays.
 """
 
-from agent.recognition import Recogniser, Slot
+from agent.recognition import NoteRecogniser, Slot
 
 _TEMPLATES = {
     # Ranges come first, since their own commas and words would fit the templates below.
@@ -113,4 +113,4 @@ _SLOTS = {
     "month": Slot.MONTH,
 }
 
-recognise_note = Recogniser("budget", _TEMPLATES, _SLOTS)
+recognise_note = NoteRecogniser("budget", _TEMPLATES, _SLOTS)

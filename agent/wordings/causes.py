@@ -1,9 +1,10 @@
 """Causes that arrive as plain English: from drivers, the portable core, stored runs or another process.
 
-`agent.causes` recognises them, so the English must be the source's. The first that fits is taken.
+They are recognised by these templates, so the English must be the source's. The first that fits is taken.
 """
 
 from agent.phrases import Template
+from agent.recognition import Recogniser, Slot, templates_in
 
 NO_REPLY = Template("causes.no_reply", "no reply")
 NO_REPLY_BEHIND_GATEWAY = Template("causes.no_reply_behind_gateway", "no reply behind the gateway")
@@ -105,3 +106,14 @@ ANSWER_SHORT = Template("causes.answer_short", "the answer does not account for 
 MIRROR_CANNOT_RUN = Template("causes.mirror_cannot_run", "its process cannot run: {text}")
 MIRROR_ENDED = Template("causes.mirror_ended", "its process ended with status {number}")
 MIRROR_SILENT = Template("causes.mirror_silent", "PostgreSQL did not answer within {number} s")
+
+_SLOTS = {
+    "cause": Slot.TEXT,
+    "number": Slot.NUMBER,
+    "other_number": Slot.NUMBER,
+    "gas": Slot.TERM,
+    "time": Slot.TIME,
+    "day": Slot.DAY,
+}
+
+recognise_cause = Recogniser(templates_in(globals()), _SLOTS, Slot.NAME)
