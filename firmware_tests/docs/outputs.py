@@ -12,6 +12,7 @@ import re
 import sys
 import textwrap
 import threading
+from itertools import groupby, zip_longest
 
 import pytest
 
@@ -40,6 +41,23 @@ def excerpt(output, which):
         return [line for line in lines if re.search(argument, line)]
     assert kind == "all", f"an excerpt is first, last or matching, not {which}"
     return lines
+
+
+def renamed(output, names):
+    """Replaces each key of `names` by its value, and lines up again the tables in which that moved a column."""
+    lines = []
+    for is_table, group in groupby(output.splitlines(), key=lambda line: bool(re.match(r"\S.*  \S", line))):
+        printed = text = "\n".join(group)
+        for name in sorted(names, key=len, reverse=True):
+            text = text.replace(name, names[name])
+        lines += _lined_up(text) if is_table and text != printed else text.split("\n")
+    return "\n".join(lines)
+
+
+def _lined_up(table):
+    rows = [re.split(r"  +", line) for line in table.splitlines()]
+    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def stale_lines(shown, output):
@@ -77,7 +95,7 @@ def main(pages):
     parts = [part for part in PARTS if part.partition("#")[0] in pages and commands(part)]
     folder = ROOT / "firmware_tests" / "docs"
     tests = [str(folder / "test_commands.py"), str(folder / "test_walk_throughs.py")]
-    return pytest.main(["-q", "--tb=short", *tests], plugins=[_OnlyParts(parts)])
+    return pytest.main(["-q", "--tb=short", "--disable-warnings", *tests], plugins=[_OnlyParts(parts)])
 
 
 class _OnlyParts:

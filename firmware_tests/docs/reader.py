@@ -16,6 +16,7 @@ import time
 import tomllib
 from collections import deque
 from contextlib import ExitStack, closing
+from datetime import datetime, timedelta
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -23,7 +24,7 @@ import tomli_w
 
 from firmware_tests.conftest import ROOT
 from firmware_tests.docs.manual import blocks, commands, text_of
-from firmware_tests.docs.outputs import check_or_fill
+from firmware_tests.docs.outputs import check_or_fill, renamed
 from firmware_tests.stations import wait_for
 from firmware_tests.web.visitor import fetch
 from simulator.bench import Bench
@@ -80,6 +81,19 @@ class Reader:
             self.type(self.left.popleft())
         return self.type(self.left.popleft(), status, typed)
 
+    def move_the_example_hour(self, record):
+        """Has the hour that the manual's examples name stand for a stored record's period."""
+        end = datetime.fromisoformat(record["end"])
+        start = end - timedelta(seconds=record["period_seconds"])
+        self.stand_ins |= {"2026-01-19T09:00": start.isoformat(), "2026-01-19T10:00": end.isoformat()}
+
+    def withdraw_the_invalidation(self):
+        [entry] = [line for line in self.through("history").splitlines() if " invalidate " in line]
+        self.stand_ins["ID"] = entry.split()[3]
+        undone = self.through("withdraw")
+        del self.stand_ins["ID"]
+        return undone
+
     def finish(self):
         while self.left:
             self.type(self.left.popleft())
@@ -97,9 +111,8 @@ class Reader:
         names = {own: word for word, own in self.stand_ins.items()}
         names |= {own: port for port, own in self._ports.items() if own != port}
         names |= {f"{self.folder}/": "", str(self.folder): ".", f":{self._post_port}": f":{USUAL_POST_PORT}"}
-        for own in sorted(names, key=len, reverse=True):
-            output = output.replace(own, names[own])
-        return output
+        names[str(PROGRAM)] = "aqstation"
+        return renamed(output, names)
 
     def _run(self, words, status, typed):
         if words[0] != "aqstation":
@@ -223,7 +236,7 @@ class Reader:
                 else re.search(READY[verb], log.read_text("utf-8"))
             )
 
-        ready = wait_for(is_ready)
+        ready = wait_for(is_ready, PATIENCE_S)
         if verb == "simulate" and "run" not in self._servers:
             # A played file leaves the channels that it lacks without a reading.
             readings = json.loads(self.ask("read", ready[1], "--json", status=int("--air" in words)))

@@ -200,10 +200,7 @@ def transfer(reader):
 
 def validating_data(reader):
     assert "Nothing was changed" in reader.through("invalidate")
-    [digest] = [line.split()[3] for line in reader.through("history").splitlines() if " invalidate " in line]
-    reader.stand_ins = {"ID": digest}
-    undone = reader.through("withdraw")
-    assert "4 from I to A" in undone
+    assert "4 from I to A" in reader.withdraw_the_invalidation()
 
 
 def web(reader):
@@ -213,6 +210,9 @@ def web(reader):
 
 
 def readme(reader):
+    reader.through("demo")
+    reader.move_the_example_hour(reader.records("aqstation-demo/station.toml", "--channel", "O3")[-1])
+    assert "1 from A to I" in reader.through("invalidate")
     forget_the_morning(reader)
     for name in ("station.toml", "post.toml"):
         (reader.folder / name).unlink()

@@ -37,6 +37,12 @@ def test_excerpts():
     assert shown == [["one", "two", "three"], ["one"], ["two", "three"], ["two"]]
 
 
+def test_a_table_stays_lined_up_when_a_path_is_replaced():
+    printed = "link  address        state\nnox   scratch/0.tty  up\n\nsee scratch/log"
+    names = {"scratch/": "", "scratch/0.tty": "COM1"}
+    assert outputs.renamed(printed, names) == "link  address  state\nnox   COM1     up\n\nsee log"
+
+
 def test_a_stale_block_fails_until_it_is_filled(tmp_path, monkeypatch):
     for module in (manual, outputs):
         monkeypatch.setattr(module, "ROOT", tmp_path)

@@ -50,6 +50,12 @@ def demarrage(reader):
     occupy_the_serial_port(reader)
     reader.through("web")
     wait_for_a_valid_record(reader, "station.simulated.toml")
+    reader.through("calibrate")
+    records = reader.records("station.simulated.toml", "--channel", "NO2")
+    reader.move_the_example_hour(next(record for record in records if record["code"] == "A"))
+    assert "Nothing was changed" in reader.through("invalidate")
+    assert "1 from A to I" in reader.through("invalidate")
+    assert "1 from I to A" in reader.withdraw_the_invalidation()
     reader.through("export")
     rows = [line.split(";") for line in (reader.folder / "no2.csv").read_text("utf-8-sig").splitlines()]
     assert {"A", "Z", "C"} <= {row[rows[0].index("code")] for row in rows}
