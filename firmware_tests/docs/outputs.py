@@ -44,7 +44,7 @@ def excerpt(output, which):
 
 
 def renamed(output, names):
-    """Replaces each key of `names` by its value, and lines up again the tables in which that moved a column."""
+    """Replaces each key of `names` by its value, and keeps the columns of tables lined up."""
     lines = []
     for is_table, group in groupby(output.splitlines(), key=lambda line: bool(re.match(r"\S.*  \S", line))):
         printed = text = "\n".join(group)
