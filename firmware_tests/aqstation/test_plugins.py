@@ -8,10 +8,13 @@ import sys
 
 import pytest
 
+import aqstation as api
+from agent.config.station import load_station
+from agent.station.daemon import Daemon
 from drivers import plugins, profiles
 from firmware_tests.conftest import ROOT
 from firmware_tests.docs.manual import blocks
-from firmware_tests.stations import describe, make_station, simulated, write_station
+from firmware_tests.stations import START_S, describe, make_station, simulated, write_station
 from simulator.bench import CannotSimulate
 
 ACME = {"protocol": "acme", "model": "acme-100", "port": "acme.tty"}
@@ -148,6 +151,18 @@ def test_a_faulty_poll_gives_no_value(tmp_path, aqstation, offer, reading):
         assert_only_ozone_is_lost(
             aqstation, with_acme(tmp_path, station, timeout_seconds=0.05), "driver error"
         )
+
+
+def test_the_daemon_records_the_other_instruments_beside_a_broken_plugin(tmp_path, offer):
+    offer("import acme_absent")
+    with simulated(tmp_path, describe(station={"period_seconds": 60})) as (station, _, clock):
+        station = load_station(with_acme(tmp_path, station))
+        with Daemon(station, clock) as daemon:
+            daemon.run(START_S + 120)
+        with api.open(station.path) as data:
+            codes = {name: [record.code for record in data.records(name)] for name in ("NO", "ozone")}
+            assert "acme_one is broken" in data.samples("ozone")[0].cause
+    assert codes == {"NO": ["A", "A"], "ozone": ["N", "N"]}
 
 
 def test_two_plugins_of_one_name_are_both_named(tmp_path, aqstation, offer):

@@ -7,6 +7,7 @@ import sys
 
 from agent.web.users import is_password_of, read_users
 from firmware_tests.conftest import ROOT
+from firmware_tests.docs.manual import blocks
 from firmware_tests.stations import wait_for
 from firmware_tests.web.visitor import fetch
 
@@ -31,7 +32,7 @@ def test_it_replaces_a_demo_and_nothing_else(aqstation, tmp_path):
     assert (tmp_path / "data" / "store.sqlite").exists()
 
 
-def test_the_built_wheel_runs_the_demo_and_its_page_outside_the_checkout(tmp_path):
+def test_the_built_wheel_runs_the_demo_its_page_and_the_python_example_outside_the_checkout(tmp_path):
     source, installed = tmp_path / "source", tmp_path / "installed"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "*.egg-info", "build", "__pycache__"))
     pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -42,16 +43,23 @@ def test_the_built_wheel_runs_the_demo_and_its_page_outside_the_checkout(tmp_pat
     program = [sys.executable, "-S", installed / "bin" / "aqstation"]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(installed), *libraries])}
     options = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE, "text": True}
+    assert (installed / "aqstation" / "py.typed").exists()
     assert "Passed" in subprocess.run([*program, "validate"], **options).stdout
     assert subprocess.run([*program, "examples"], **options).returncode == 0
     shipped = subprocess.check_output(["git", "ls-files", "config"], cwd=ROOT, text=True).split()
     assert shipped and [name for name in shipped if not (tmp_path / name).is_file()] == []
-    with subprocess.Popen([*program, "demo", "--hours", "0.5", "--web"], **options) as demo:
+    with subprocess.Popen([*program, "demo", "--hours", "1", "--web"], **options) as demo:
         try:
             printed = ""
             while "Ctrl-C" not in printed and (line := demo.stdout.readline()):
                 printed += line
-            assert "The post holds the station's 10 records" in printed
+            assert "The post holds the station's 20 records" in printed
+            # The demo's post and pages still have their stores open.
+            example = [sys.executable, "-S", "-c", blocks("docs/reference/python.md", "python")[0].text]
+            shown = subprocess.run(
+                example, **options | {"cwd": tmp_path / "aqstation-demo"}, check=True
+            ).stdout
+            assert re.match(r"\S+ \d\d:00:00\+00:00 [\d.]+ [\d.]+ A\n", shown) and "Rounded: 16.6" in shown
             url = re.search(r"page is at (\S+)", printed)[1]
             wait_for(lambda: "En direct" in fetch(url + "/?lang=fr").text)
             for path in ("/page.js", "/page.css", "/charts.css", "/channel?channel=NO2", "/calibration"):
