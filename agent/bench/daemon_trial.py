@@ -19,7 +19,7 @@ from agent.core.record import Record
 from agent.snapshot import read_snapshot
 from agent.station.clock import FastClock
 from agent.station.daemon import Daemon
-from agent.station.pace import LONGEST_SHORT_SLOT_S
+from agent.station.slow_monitors import LONGEST_SHORT_SLOT_S
 from agent.store.database import Store
 from agent.times import HOUR_S
 from simulator.air import SyntheticAir

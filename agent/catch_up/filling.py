@@ -91,7 +91,7 @@ class Filler:
             elif standing:
                 others.append(as_measured(standing))
         for record in complete(made, others):
-            self._in_force.judge(store, record)
+            self._in_force.apply_evidence(store, record)
             store.outbox.issue(self._station, record)
         return made
 

@@ -14,7 +14,7 @@ class InForce(Protocol):
     ledger: Ledger
     measured_bases: dict[str, Basis]
 
-    def judge(self, store: Store, record: Record) -> None: ...
+    def apply_evidence(self, store: Store, record: Record) -> None: ...
 
 
 class Pollers(Protocol):

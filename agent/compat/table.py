@@ -41,6 +41,12 @@ MOVED: dict[str, str] = {
     "agent.station.daemon:SHORTEST_SNAPSHOT_INTERVAL_S": (
         "agent.station.publishing:SHORTEST_SNAPSHOT_INTERVAL_S"
     ),
+    "agent.station.keeper": "agent.station.working_store",
+    "agent.station.keeper:Keeper": "agent.station.working_store:WorkingStore",
+    "agent.station.pace": "agent.station.slow_monitors",
+    "agent.station.pace:Pacer": "agent.station.slow_monitors:SlotSampler",
+    "agent.station.recordings": "agent.station.recording_by_lag",
+    "agent.station.recordings:Recordings": "agent.station.recording_by_lag:RecordingByLag",
     "agent.station.replay": "agent.replay.replayer",
     "agent.station.replay:Replay": "agent.compat.marking:Replay",
     "agent.station.replay_columns": "agent.compat.replay_columns",

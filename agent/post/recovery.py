@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from agent.files import write_atomically
-from agent.station.keeper import DAMAGED_PREFIX, is_damage
+from agent.station.working_store import DAMAGED_PREFIX, is_damage
 from agent.store.alarms import log_event
 from agent.store.database import STORE_NAME, Store
 from agent.store.documents import find_garbled

@@ -16,7 +16,7 @@ from agent.post.config import PostConfig
 from agent.post.receiver import Receiver
 from agent.post.recovery import find_damage, open_salvaged
 from agent.serving import STOP_WAIT_S
-from agent.station.keeper import is_damage
+from agent.station.working_store import is_damage
 from agent.store.database import Store
 from agent.times import DAY_S
 from userfiles.errors import InputError

@@ -8,9 +8,9 @@ from contextlib import suppress
 from functools import partial
 
 from agent.station.health import skew_condition
-from agent.station.keeper import is_damage, is_passing
 from agent.station.lost_state import hold_condition
 from agent.station.parts import Parts
+from agent.station.working_store import is_damage, is_passing
 from agent.times import HOUR_S
 from agent.wordings import station as words
 
@@ -33,7 +33,7 @@ class Committer:
         parts = self._parts
         age_s = parts.clock.monotonic_s() - self._committed_at_s
         is_old = age_s + parts.station.sample_seconds / 2 > COMMIT_INTERVAL_S
-        if is_old or parts.calibrator.store_error or parts.recordings.has_a_batch():
+        if is_old or parts.calibrator.store_error or parts.recording.has_a_batch():
             self.commit()
 
     def commit_for_the_last_time(self) -> None:
@@ -54,11 +54,13 @@ class Committer:
         found = parts.threads.housekeeping.error
         failure = failure or (found if found and is_damage(found) else None)
         now_s = int(parts.clock.now_s())
-        if parts.keeper.disk_error:
-            if parts.keeper.disk_works():
-                self._change_store(lambda: parts.keeper.return_to_disk(now_s, parts.recordings.mend_disk))
+        if parts.working_store.disk_error:
+            if parts.working_store.disk_works():
+                self._change_store(
+                    lambda: parts.working_store.return_to_disk(now_s, parts.recording.mend_disk)
+                )
         elif failure and not is_passing(failure):
-            self._change_store(lambda: parts.keeper.replace(failure, now_s))
+            self._change_store(lambda: parts.working_store.replace(failure, now_s))
         if monotonic_s - self._tidied_at_s >= HOUR_S:
             self._tidied_at_s = monotonic_s
             parts.threads.housekeeping.wake()
@@ -74,15 +76,15 @@ class Committer:
     def follow_evidence(self, time_s: int) -> None:
         """Takes up new evidence, which other processes write too, such as `verify` and `withdraw`."""
         parts = self._parts
-        store = parts.keeper.store
+        store = parts.working_store.store
         with suppress(sqlite3.Error):  # The next commit meets the same trouble, and deals with it.
             if not parts.timekeeper.problem:
                 parts.in_force.note_swaps(store, time_s)
         try:
             has_changed = parts.in_force.follow(store, time_s)
         except sqlite3.Error as error:
-            if is_damage(error) and not parts.keeper.disk_error:
-                self._change_store(partial(parts.keeper.replace, error, time_s))
+            if is_damage(error) and not parts.working_store.disk_error:
+                self._change_store(partial(parts.working_store.replace, error, time_s))
             return
         if has_changed:
             parts.present.show_records(parts.present.records.values())
@@ -94,9 +96,9 @@ class Committer:
         parts = self._parts
         self._assess_health()
         try:
-            parts.recordings.commit()
-            parts.in_force.store_bases(parts.keeper.store)
-            if parts.health.write(parts.keeper.store, int(parts.clock.now_s())):
+            parts.recording.commit()
+            parts.in_force.store_bases(parts.working_store.store)
+            if parts.health.write(parts.working_store.store, int(parts.clock.now_s())):
                 parts.threads.announce()
         except sqlite3.Error as error:
             return error
@@ -105,7 +107,7 @@ class Committer:
     def _assess_health(self) -> None:
         parts = self._parts
         sender = parts.threads.sender
-        disk_error = parts.keeper.disk_error
+        disk_error = parts.working_store.disk_error
         skew_s = sender.skew_since(parts.timekeeper.stepped_at_s) if sender else None
         parts.timekeeper.hear(skew_s)
         conditions = parts.threads.problems() | {
@@ -122,8 +124,8 @@ class Committer:
         parts = self._parts
         parts.threads.stop()
         change()
-        parts.recordings.use(parts.keeper.store)
-        parts.calibrator.use(parts.keeper.store)
+        parts.recording.use(parts.working_store.store)
+        parts.calibrator.use(parts.working_store.store)
         parts.threads.renew()
         self._write()
         parts.threads.start()

@@ -19,15 +19,15 @@ from agent.station.folder_lock import lock_folder
 from agent.station.health import Health
 from agent.station.in_force import InForce
 from agent.station.intake import Intake
-from agent.station.keeper import Keeper
 from agent.station.levels import LevelWatch
 from agent.station.parts import Parts
 from agent.station.polling import Poll, Pollers
 from agent.station.present_values import PresentValues
 from agent.station.publishing import Publisher
-from agent.station.recordings import Recordings
+from agent.station.recording_by_lag import RecordingByLag
 from agent.station.side_threads import SideThreads
 from agent.station.timekeeping import Timekeeper
+from agent.station.working_store import WorkingStore
 from drivers.links.trace import Trace
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class Daemon:
         self._in_force = InForce(station)
         self._catch_up = self._make_catch_up()
         self._threads = SideThreads(
-            station, lambda: self._keeper.connect(), clock.now_s, self._in_force.ledger
+            station, lambda: self._working_store.connect(), clock.now_s, self._in_force.ledger
         )
         channels = station.channels.values()
         self._health = Health(station.id, shelter_ranges(channels), LevelWatch(channels))
@@ -74,12 +74,12 @@ class Daemon:
         with ExitStack() as stack:
             stack.enter_context(lock_folder(self.station.data_dir))
             now_s = int(self._clock.now_s())
-            self._keeper = Keeper(self.station, now_s, self._in_force.ledger)
-            stack.callback(lambda: self._keeper.store.close())
+            self._working_store = WorkingStore(self.station, now_s, self._in_force.ledger)
+            stack.callback(lambda: self._working_store.store.close())
             try:
                 self._resume(now_s)
             except sqlite3.DatabaseError as error:
-                self._keeper.replace(error, now_s)
+                self._working_store.replace(error, now_s)
                 self._resume(now_s)
             self._serve_modbus(stack)
             self._threads.start()
@@ -141,7 +141,7 @@ class Daemon:
         late_polls = self._pollers.collect(0, self.stop)
         self._intake.record(late_polls)
         self._calibrator.unfollowed_step_s += self._timekeeper.look(tick_s)
-        records = [] if self._timekeeper.problem else self._recordings.close_until(tick_s)
+        records = [] if self._timekeeper.problem else self._recording.close_until(tick_s)
         if records:
             self._committer.commit()
             records = self._present.show_records(records)
@@ -153,8 +153,8 @@ class Daemon:
         """Works the valves and asks every instrument. The replies come as they end, until the next tick."""
         self._last_tick_s = tick_s
         self._committer.follow_evidence(tick_s)
-        if self._keeper.disk_error:
-            self._keeper.follow_maintenance()
+        if self._working_store.disk_error:
+            self._working_store.follow_maintenance()
         self._calibrator.clock_problem = self._timekeeper.problem
         self._calibrator.before_poll(self._pollers, round(self._clock.monotonic_s() - late_s), tick_s)
         self._pollers.request(tick_s)
@@ -167,33 +167,35 @@ class Daemon:
         free_s = tick_s + step_s - self._clock.now_s()
         if self._catch_up is None or free_s < step_s / 4:
             return
-        if self._calibrator.is_busy or self._recordings.has_a_batch() or self._is_in_trouble():
+        if self._calibrator.is_busy or self._recording.has_a_batch() or self._is_in_trouble():
             return
-        if self._catch_up.advance(self._keeper.store, free_s):
+        if self._catch_up.advance(self._working_store.store, free_s):
             self._threads.announce()
 
     def _is_in_trouble(self) -> bool:
-        return bool(self._keeper.disk_error or self._timekeeper.problem or self._committer.is_locked_out)
+        return bool(
+            self._working_store.disk_error or self._timekeeper.problem or self._committer.is_locked_out
+        )
 
     def _resume(self, now_s: int) -> None:
         """Makes the parts that take up, from the store, what the last daemon left."""
-        store = self._keeper.store
+        store = self._working_store.store
         self._in_force.follow(store, now_s)
         self._calibrator = Calibrator(
             self.station, store, int(self._clock.monotonic_s()), now_s, self._in_force.ledger
         )
         bases = list(self._in_force.measured_bases.values())
-        self._recordings = Recordings(self.station.id, bases, store, now_s, self._in_force.judge)
-        self._timekeeper = Timekeeper(self._clock, self._recordings, self._note)
+        self._recording = RecordingByLag(self.station.id, bases, store, now_s, self._in_force.apply_evidence)
+        self._timekeeper = Timekeeper(self._clock, self._recording, self._note)
         self._present = PresentValues(self._in_force)
         parts = Parts(
             self.station,
             self._clock,
             self._pollers,
-            self._keeper,
+            self._working_store,
             self._in_force,
             self._calibrator,
-            self._recordings,
+            self._recording,
             self._timekeeper,
             self._present,
             self._health,
@@ -216,7 +218,7 @@ class Daemon:
 
             now_s = int(self._clock.now_s())
             for name in settings.first_registers:
-                if record := self._keeper.store.records.newest(self.station.id, name, now_s):
+                if record := self._working_store.store.records.newest(self.station.id, name, now_s):
                     self._present.show_records([record])
             server = ModbusServer(settings, self._present.records, self._present.samples, self._clock.now_s)
             server.start()
@@ -244,5 +246,5 @@ class Daemon:
     def _finish_revising(self, seconds: float) -> None:
         """Brings the records into line with the evidence. The next start takes up what is left."""
         with suppress(sqlite3.Error):
-            if self._threads.reviser.finish(self._keeper.store, seconds=seconds):
+            if self._threads.reviser.finish(self._working_store.store, seconds=seconds):
                 self._threads.announce()

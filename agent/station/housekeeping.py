@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from agent.config.station import StationConfig
-from agent.station.keeper import DAMAGED_PREFIX
 from agent.station.lost_state import check_evidence
 from agent.station.reserve import free_bytes, keep_reserve
+from agent.station.working_store import DAMAGED_PREFIX
 from agent.store.alarms import clear_alarm, log_event
 from agent.store.damage import damage_error
 from agent.store.database import STORE_NAME, Store

@@ -64,7 +64,7 @@ class InForce:
         """What stands for a record, whether or not evidence was applied to it before."""
         return standing(as_measured(record), self._evidence)
 
-    def judge(self, store: Store, record: Record) -> None:
+    def apply_evidence(self, store: Store, record: Record) -> None:
         """Makes a record that is about to be issued the standing one. Call it in that transaction."""
         stands = standing(as_measured(record), self.ledger.read(store))
         record.basis = stands.basis

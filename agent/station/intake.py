@@ -6,9 +6,9 @@ from agent.core import codes
 from agent.core.basis import Sample
 from agent.core.screening import Screen
 from agent.station.moving_means import resume_moving_means
-from agent.station.pace import Pacer, lag_s
 from agent.station.parts import Parts
 from agent.station.polling import Poll
+from agent.station.slow_monitors import SlotSampler, lag_s
 from drivers.codecs.reading import Reading
 
 
@@ -16,9 +16,9 @@ class Intake:
     def __init__(self, parts: Parts, now_s: int) -> None:
         self._parts = parts
         bases = parts.in_force.measured_bases.values()
-        self._moving_means = resume_moving_means(parts.keeper.store, parts.station.id, bases, now_s)
+        self._moving_means = resume_moving_means(parts.working_store.store, parts.station.id, bases, now_s)
         self._screen = Screen()
-        self._pacer = Pacer()
+        self._slot_sampler = SlotSampler()
         self._slow_channels = {basis.channel for basis in bases if lag_s(basis)}
 
     def record(self, polls: Iterable[Poll]) -> None:
@@ -44,9 +44,9 @@ class Intake:
         as_read = (sample.code, sample.cause)
         stamp = getattr(reading, "stamp", "")
         self._code(sample)
-        if taken := self._pacer.take(sample, stamp, as_read):
+        if taken := self._slot_sampler.take(sample, stamp, as_read):
             self._parts.timekeeper.add(taken)
-        if self._pacer.is_stale(sample, stamp):
+        if self._slot_sampler.is_stale(sample, stamp):
             cause = "the monitor's record is old"
             sample = sample.basis.sample(sample.time_s, None, code=codes.FAULT, cause=cause)
         self._parts.present.show_sample(sample)

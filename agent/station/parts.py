@@ -7,12 +7,12 @@ from agent.station.calibrator import Calibrator
 from agent.station.clock import Clock
 from agent.station.health import Health
 from agent.station.in_force import InForce
-from agent.station.keeper import Keeper
 from agent.station.polling import Pollers
 from agent.station.present_values import PresentValues
-from agent.station.recordings import Recordings
+from agent.station.recording_by_lag import RecordingByLag
 from agent.station.side_threads import SideThreads
 from agent.station.timekeeping import Timekeeper
+from agent.station.working_store import WorkingStore
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,10 @@ class Parts:
     station: StationConfig
     clock: Clock
     pollers: Pollers
-    keeper: Keeper
+    working_store: WorkingStore
     in_force: InForce
     calibrator: Calibrator
-    recordings: Recordings
+    recording: RecordingByLag
     timekeeper: Timekeeper
     present: PresentValues
     health: Health

@@ -35,7 +35,7 @@ class Publisher:
             "traces": parts.calibrator.traces(),
             "instruments": parts.pollers.states(),
             "uplink": sender.state() if sender else None,
-            "store_error": parts.keeper.disk_error,
+            "store_error": parts.working_store.disk_error,
         }
         write_snapshot(parts.station.data_dir, state)
         if parts.threads.metrics:

@@ -14,7 +14,7 @@ from agent.evidence.terms import unit_per_test_unit
 from agent.metrology.units import UG_M3_PER_MASS_UNIT
 from agent.station.downtime import Gap, ending_by, read_gaps, write_gaps
 from agent.station.misdated import clear_the_future, invalidate_misdated, is_a_return, is_misdated
-from agent.station.pace import lag_s
+from agent.station.slow_monitors import lag_s
 from agent.store.database import Store
 from agent.times import DAY_S, HOUR_S, LATEST_S
 

@@ -14,9 +14,9 @@ from agent.core.basis import Sample
 from agent.phrases import Number, Time
 from agent.station.clock import Clock
 from agent.station.health import MAX_SKEW_S
-from agent.station.pace import lag_s
 from agent.station.recording import MAX_PENDING_SAMPLES, WRONG_BY_S
-from agent.station.recordings import Recordings
+from agent.station.recording_by_lag import RecordingByLag
+from agent.station.slow_monitors import lag_s
 from agent.times import DAY_S
 from agent.wordings import station as words
 
@@ -46,7 +46,7 @@ class _Spell:
 class Timekeeper:
     """Stands between the polls and the recording, and holds samples while the clock cannot be right."""
 
-    def __init__(self, clock: Clock, recording: Recordings, note: Callable[[int, str], None]) -> None:
+    def __init__(self, clock: Clock, recording: RecordingByLag, note: Callable[[int, str], None]) -> None:
         self._clock = clock
         self._recording = recording
         self._note = note

@@ -277,7 +277,7 @@ def test_a_daemon_that_starts_without_a_writable_disk_still_applies_its_evidence
         bench.analyser("O3").gain = 1.3
         with Daemon(station, clock) as daemon:
             calibrate_at(daemon, 1)
-        monkeypatch.setattr("agent.station.keeper.open_store", refuse)
+        monkeypatch.setattr("agent.station.working_store.open_store", refuse)
         records = []
         with Daemon(station, clock, records.extend) as daemon:
             daemon.run(at(3 / 24))

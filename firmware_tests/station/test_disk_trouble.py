@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from agent.station import keeper
+from agent.station import working_store
 from agent.station.daemon import Daemon
 from agent.store.database import Store
 from agent.store.retention import Retention, tidy, used_bytes
@@ -76,11 +76,13 @@ def test_polling_and_delivery_go_on_when_the_disk_cannot_be_written(rig, monkeyp
     with Daemon(station, clock) as daemon:
         daemon.run(START_S + 660)
     if at_start:
-        monkeypatch.setattr(keeper, "open_store", lambda *_: sqlite3.connect(station.data_dir / "no" / "way"))
+        monkeypatch.setattr(
+            working_store, "open_store", lambda *_: sqlite3.connect(station.data_dir / "no" / "way")
+        )
     with Daemon(station, clock) as daemon:
-        monkeypatch.setattr(keeper.Keeper, "disk_works", lambda _: False)
+        monkeypatch.setattr(working_store.WorkingStore, "disk_works", lambda _: False)
         if not at_start:
-            daemon._keeper.store.connection.execute(f"PRAGMA {pragma}")
+            daemon._working_store.store.connection.execute(f"PRAGMA {pragma}")
         daemon.run(START_S + HOUR_S)
         wait_for(lambda: len(every_row(post_dir)) == 4 * 30 and logbook(post_dir, "alarm"))
         assert len(every_row(station.data_dir)) < 4 * 30
@@ -145,7 +147,9 @@ def test_records_that_were_waiting_when_the_disk_failed_are_delivered(rig, monke
     station, clock, post_dir = rig
     with Daemon(replace(station, uplink=None), clock) as daemon:
         daemon.run(START_S + 600)
-    monkeypatch.setattr(keeper, "open_store", lambda *_: sqlite3.connect(station.data_dir / "no" / "way"))
+    monkeypatch.setattr(
+        working_store, "open_store", lambda *_: sqlite3.connect(station.data_dir / "no" / "way")
+    )
     with Daemon(station, clock):
         wait_for(lambda: len(every_row(post_dir)) == 4 * 5, seconds=20)
     assert every_row(post_dir) == every_row(station.data_dir)

@@ -8,7 +8,7 @@ import pytest
 from agent.config.basis import build_basis
 from agent.core.screening import Screen
 from agent.files import write_atomically
-from agent.station import keeper
+from agent.station import working_store
 from agent.station.daemon import Daemon
 from agent.station.reserve import RESERVE_BYTES, RESERVE_NAME, keep_reserve
 from agent.station.storage import open_store
@@ -34,11 +34,11 @@ def test_old_samples_give_way_so_that_records_stay_on_a_full_disk(tmp_path, monk
             store.connection.execute(f"PRAGMA max_page_count = {pages}")
             return store
 
-        monkeypatch.setattr(keeper, "open_store", open_on_a_full_disk)
+        monkeypatch.setattr(working_store, "open_store", open_on_a_full_disk)
         with Daemon(station, clock) as daemon:
             for minute in range(1, 81):
                 daemon.run(START_S + 60 * minute)
-                assert not daemon._keeper.store.is_in_memory
+                assert not daemon._working_store.store.is_in_memory
     assert len(stored(station.data_dir, "O3")) == 80
     with open_store(station) as store:
         left = [each.time_s for each in store.samples.between(station.id, "O3") if each.time_s < START_S]

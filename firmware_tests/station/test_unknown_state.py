@@ -9,7 +9,7 @@ import pytest
 from agent.evidence.reviser import Reviser
 from agent.outputs.metrics import write_metrics
 from agent.outputs.modbus_server import channel_registers
-from agent.station import keeper
+from agent.station import working_store
 from agent.station.daemon import Daemon
 from agent.station.maintenance import set_maintenance
 from agent.station.outside_gas import LONGEST_ON_GAS_S
@@ -43,7 +43,9 @@ def unwritable_disk():
         return mock.Mock(**{"execute.side_effect": sqlite3.OperationalError("disk I/O error")})
 
     with (
-        mock.patch.object(keeper, "open_store", side_effect=sqlite3.OperationalError("disk I/O error")),
+        mock.patch.object(
+            working_store, "open_store", side_effect=sqlite3.OperationalError("disk I/O error")
+        ),
         mock.patch.object(salvage, "_open", open_to_read),
     ):
         yield
@@ -133,14 +135,14 @@ def test_a_check_that_fails_on_a_full_disk_marks_as_on_a_good_one_and_the_store_
             store.set_meta("store_id", "0123456789abcdef")
         with Daemon(station, clock) as daemon:
             daemon.run(START_S + 840)
-            daemon._keeper.store.connection.execute("PRAGMA query_only = ON")
+            daemon._working_store.store.connection.execute("PRAGMA query_only = ON")
             with unwritable_disk():
                 daemon.run(START_S + 1800)
-                assert daemon._keeper.store.is_in_memory
-                assert daemon._keeper.store.get_meta("store_id") == "0123456789abcdef"
+                assert daemon._working_store.store.is_in_memory
+                assert daemon._working_store.store.get_meta("store_id") == "0123456789abcdef"
             daemon.run(START_S + 2100)
-            assert not daemon._keeper.store.is_in_memory
-            assert daemon._keeper.store.get_meta("store_id") == "0123456789abcdef"
+            assert not daemon._working_store.store.is_in_memory
+            assert daemon._working_store.store.get_meta("store_id") == "0123456789abcdef"
     found = codes_of(stored(station.data_dir, "NO"))
     assert (found[:2], found[-2:]) == ("II", "II") and "A" not in found
     assert "check:NO" in alarms(station)

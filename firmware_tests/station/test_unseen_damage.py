@@ -6,7 +6,7 @@ import pytest
 
 from agent.config.basis import build_basis
 from agent.station.housekeeping import check_soundness
-from agent.station.keeper import Keeper, is_damage
+from agent.station.working_store import WorkingStore, is_damage
 from agent.store.damage import damage_error
 from agent.store.database import Store
 from agent.store.holdings import STORE_ID_KEY
@@ -28,9 +28,9 @@ def test_a_garbled_basis_counts_as_damage(tmp_path):
 
 
 def test_a_store_keeps_its_identity_when_its_notes_are_lost(tmp_path):
-    keeper = Keeper(make_station(tmp_path), START_S)
-    identity = keeper.store.get_meta(STORE_ID_KEY)
-    keeper.store.connection.execute("DELETE FROM meta")
-    keeper.replace(damage_error("a page is lost"), START_S)
-    with keeper.store:
-        assert identity and keeper.store.get_meta(STORE_ID_KEY) == identity
+    working_store = WorkingStore(make_station(tmp_path), START_S)
+    identity = working_store.store.get_meta(STORE_ID_KEY)
+    working_store.store.connection.execute("DELETE FROM meta")
+    working_store.replace(damage_error("a page is lost"), START_S)
+    with working_store.store:
+        assert identity and working_store.store.get_meta(STORE_ID_KEY) == identity

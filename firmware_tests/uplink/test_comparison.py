@@ -14,8 +14,8 @@ from agent.outputs.csv_drop import drop_new_records
 from agent.post.copies import COPIED_STORE_ALARM
 from agent.post.receiver import Receiver
 from agent.post.senders import SECOND_STORE_ALARM
-from agent.station.keeper import Keeper
 from agent.station.storage import open_store
+from agent.station.working_store import WorkingStore
 from agent.store import schema
 from agent.store.alarms import active_alarms, log_event, raise_alarm, set_alarms
 from agent.store.database import Store
@@ -318,7 +318,7 @@ def test_the_identity_outlives_a_destroyed_store_but_not_a_deleted_one(tmp_path)
     station = Network(tmp_path).station
 
     def identity():
-        with Keeper(station, TEN_O_CLOCK_S).store as store:
+        with WorkingStore(station, TEN_O_CLOCK_S).store as store:
             return store.get_meta("store_id")
 
     first = identity()

@@ -125,7 +125,7 @@ class StationPc(Machine):
         self.service.run()
 
     def _store(self):
-        return self.service.daemon._keeper.store
+        return self.service.daemon._working_store.store
 
 
 class PostPc(Machine):

@@ -61,7 +61,7 @@ def is_passing(error: BaseException) -> bool:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
 
 
-class Keeper:
+class WorkingStore:
     """`store` is the main thread's connection. Stop the other threads before anything that replaces it."""
 
     def __init__(self, station: StationConfig, now_s: int, ledger: Ledger | None = None) -> None:

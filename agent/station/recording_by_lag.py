@@ -1,13 +1,13 @@
-"""One `Recording` for each pace of a station's channels, behind one face."""
+"""Records each group of channels whose periods close with the same lag, behind one face."""
 
 from agent.core.basis import Basis, Sample
 from agent.core.record import Record
-from agent.station.pace import lag_s
 from agent.station.recording import Judge, Recording
+from agent.station.slow_monitors import lag_s
 from agent.store.database import Store
 
 
-class Recordings:
+class RecordingByLag:
     """Each runs on the station's clock less its lag. The one with the least lag judges the clock."""
 
     def __init__(self, station_id: str, bases: list[Basis], store: Store, now_s: int, judge: Judge) -> None:

@@ -34,7 +34,7 @@ class _Memory:
     earlier_trouble: tuple[int, str, str] | None = None
 
 
-class Pacer:
+class SlotSampler:
     def __init__(self) -> None:
         self._memories: dict[str, _Memory] = {}
 
