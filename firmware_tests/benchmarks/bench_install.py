@@ -25,15 +25,15 @@ def run(folder, *command):
     return subprocess.check_output(command, cwd=folder, env=environment, text=True)
 
 
-def try_install(name, requirement, folder):
+def try_install(name, source, folder):
     """The demo runs on a plain install. The extra is added only for the example's table."""
     python = folder / "venv" / "bin" / "python"
     run(folder, sys.executable, "-m", "venv", "venv")
     began_s = time.monotonic()
-    run(folder, python, *PIP, "install", "--no-compile", requirement.format(extra=""))
+    run(folder, python, *PIP, "install", "--no-compile", source)
     install_s = time.monotonic() - began_s
     run(folder, python.with_name("aqstation"), "demo", "--hours", str(DEMO_HOURS), "--dir", "demo")
-    run(folder, python, *PIP, "install", "--no-compile", requirement.format(extra="[pandas]"))
+    run(folder, python, *PIP, "install", "--no-compile", "aqstation[pandas]")
     printed = run(folder / "demo", python, "-c", blocks("docs/reference/python.md", "python")[0].text)
     print(printed)
     hours = sum(line.endswith(" A") for line in printed.partition("At 120")[0].splitlines())
@@ -48,8 +48,8 @@ def main():
     with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
         run(first, sys.executable, *PIP, "wheel", "--no-deps", f"{URL}@{commit}")
         [wheel] = Path(first).glob("*.whl")
-        status = try_install("the wheel", f"{wheel}{{extra}}", Path(first))
-        return status | try_install("a git URL", f"aqstation{{extra}} @ {URL}@{commit}", Path(second))
+        status = try_install("the wheel", wheel, Path(first))
+        return status | try_install("a git URL", f"{URL}@{commit}", Path(second))
 
 
 if __name__ == "__main__":
