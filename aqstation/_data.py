@@ -16,7 +16,7 @@ from agent.errors import OperationError
 from agent.evidence.at_station import basis_in_force
 from agent.export import rows
 from agent.metrology.budget_at_value import budget_at
-from agent.metrology.time_means import PERIODS
+from agent.metrology.terms import PERIODS
 from agent.post.config import PostConfig
 from agent.selection import Spelling, Wanted, select
 from agent.station_or_post import load_config

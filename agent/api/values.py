@@ -8,7 +8,8 @@ from agent.api.query import MAX_LIMIT, ApiError, Position
 from agent.api.scope import Scope
 from agent.export import rows
 from agent.export.means import ChannelMeans
-from agent.metrology.time_means import COVERAGE, PERIODS
+from agent.metrology.terms import PERIODS
+from agent.metrology.time_means import COVERAGE
 from agent.periods import CALENDAR_PERIODS, Calendar
 from agent.times import DAY_S, HOUR_S
 from userfiles.errors import InputError

@@ -20,7 +20,7 @@ from agent.export import rows
 from agent.export.csv_writer import write_csv
 from agent.export.jsonl_writer import write_jsonl
 from agent.export.output_file import open_whole, refuse_to_overwrite
-from agent.metrology.time_means import PERIODS
+from agent.metrology.terms import PERIODS
 from agent.periods import Calendar
 from agent.post.config import PostConfig
 from agent.selection import Spelling, Wanted, select
