@@ -2,7 +2,6 @@
 
 import os
 import re
-from typing import Any
 
 from userfiles.settings import Table
 
@@ -44,8 +43,3 @@ def read_port(table: Table) -> str:
 def port_identity(port: str) -> object:
     """Equal for two names of one port, such as a link and the device it points to."""
     return tcp_endpoint(port) or (port if _WINDOWS.fullmatch(port) else os.path.realpath(port))
-
-
-def for_resolver(host: str) -> Any:
-    """The host as `socket` takes it. An ASCII name goes as bytes, which spares loading Unicode's tables."""
-    return host.encode() if host.isascii() else host

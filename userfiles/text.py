@@ -5,7 +5,6 @@ from pathlib import Path
 
 from userfiles.errors import InputError
 
-_PIECE_BYTES = 64 * 1024
 MAX_SMALL_FILE_BYTES = 4 * 1024 * 1024
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -44,10 +43,7 @@ def read_text(path: Path) -> str:
     """A small file's text, with plain line feeds and no byte-order mark."""
     try:
         with path.open("rb") as file:
-            # In pieces: after one buffer of the largest size, glibc would stop giving memory back.
-            data = b""
-            while len(data) <= MAX_SMALL_FILE_BYTES and (piece := file.read(_PIECE_BYTES)):
-                data += piece
+            data = file.read(MAX_SMALL_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(path, "", f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_SMALL_FILE_BYTES:

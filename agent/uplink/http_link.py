@@ -7,7 +7,6 @@ from urllib.parse import urlsplit
 from agent.uplink import wire
 from agent.uplink.config import UplinkConfig, read_token
 from agent.uplink.link import DeliveryError, Link, TooLargeError, tls_context
-from drivers.ports import for_resolver
 
 
 class HttpLink(Link):
@@ -26,9 +25,8 @@ class HttpLink(Link):
     def _request(self, message: bytes) -> bytes:
         import http.client
 
-        host, port = self._address
-        with contextlib.closing(http.client.HTTPConnection(host, port)) as connection:
-            connection.sock = socket.create_connection((for_resolver(host), port), self._timeout_s)
+        with contextlib.closing(http.client.HTTPConnection(*self._address)) as connection:
+            connection.sock = socket.create_connection(self._address, self._timeout_s)
             connection.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             with self._lock:
                 if not self._is_wanted:
@@ -36,7 +34,7 @@ class HttpLink(Link):
                 # TLS takes the original over; a duplicate can still cut the line.
                 self._socket = connection.sock.dup()
             if self._tls:
-                connection.sock = self._tls.wrap_socket(connection.sock, server_hostname=host)
+                connection.sock = self._tls.wrap_socket(connection.sock, server_hostname=self._address[0])
             connection.request("POST", self._path, message, self._headers)
             with connection.getresponse() as response:
                 status = response.status

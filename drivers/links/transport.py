@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 from drivers.instrument import Instrument
 from drivers.links.telnet import TelnetTransport
-from drivers.ports import for_resolver, is_rfc2217, tcp_endpoint
+from drivers.ports import is_rfc2217, tcp_endpoint
 
 _CHUNK_BYTES = 4096
 _SERIAL_TICK_SECONDS = 0.01
@@ -59,7 +59,7 @@ def _look_up(endpoint: tuple[str, int], deadline: float) -> list[Any]:
 
 def _resolve(endpoint: tuple[str, int], lookup: Future[list[Any]]) -> None:
     try:
-        lookup.set_result(socket.getaddrinfo(for_resolver(endpoint[0]), endpoint[1], type=socket.SOCK_STREAM))
+        lookup.set_result(socket.getaddrinfo(*endpoint, type=socket.SOCK_STREAM))
     except (OSError, ValueError) as error:
         lookup.set_exception(OSError(f"cannot look up {endpoint[0]}: {error}"))
 
@@ -71,7 +71,7 @@ def _connect(endpoint: tuple[str, int], deadline: float) -> socket.socket:
     for index, (*_, address) in enumerate(addresses):
         share_seconds = (deadline - time.monotonic()) / (len(addresses) - index)
         try:
-            return socket.create_connection((for_resolver(address[0]), address[1]), max(share_seconds, 0.001))
+            return socket.create_connection(address[:2], max(share_seconds, 0.001))
         except OSError as error:
             failure = error
     raise failure
