@@ -140,7 +140,7 @@ class Logger:
     def _round(self, port: Port, tick_s: int) -> "Generator[None, None, None]":
         for member in port.members:
             for run in list(self._sequences.runs.values()):
-                valve = run.plan["valve"]
+                valve: Any = run.plan["valve"]  # A run without one gives no order.
                 order = run.valve_order()
                 if order and valve["instrument"] == member.name:
                     found, cause = yield from port.run(member, _valve_action(valve["relays"], order))

@@ -1,10 +1,12 @@
 """Compiles a station file into a board's settings, and refuses what a board cannot do."""
 
+from __future__ import annotations
+
 import ipaddress
 import json
 import ssl
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from agent.bundle.clashes import clash_notes
@@ -13,7 +15,6 @@ from agent.bundle.room import check_heap, journal_bytes
 from agent.bundle.wiring import check_wiring
 from agent.config.basis import build_basis
 from agent.config.chips import CHIPS
-from agent.config.plans import Plan
 from agent.config.station import StationConfig
 from agent.core.basis import Basis
 from agent.store.bases import basis_text, digest_of
@@ -24,6 +25,9 @@ from drivers.ports import is_rfc2217, tcp_endpoint
 from drivers.registry import group_by_port, protocol_of
 from userfiles.errors import InputError
 from userfiles.text import read_text
+
+if TYPE_CHECKING:
+    from agent.core.plan_types import Plan
 
 SETTINGS_VERSION = 1
 # What was measured to fit a heap of 192 kB.

@@ -1,12 +1,17 @@
 """What a run looks like while it goes on: each channel's trace, expected value and limit band."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from statistics import fmean
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from agent.config.limits import default_limits
 from agent.config.ready import ADJUST, AS_LEFT
 from agent.core.sequence import MEASURING, PROMPTING, Run
+
+if TYPE_CHECKING:
+    from agent.core.plan_types import PlanStep
 
 MAX_POINTS = 200
 # Only these tests set a limit on each plateau's own deviation.
@@ -69,6 +74,6 @@ def _zero_offset(run: Run, name: str) -> float:
     return fmean(deviations) if deviations else 0
 
 
-def _is_zero(step: dict[str, Any], name: str) -> bool:
+def _is_zero(step: PlanStep | dict[str, Any], name: str) -> bool:
     expected = step["expected"].get(name)
     return expected is not None and (step["gas"] == "zero" or expected == 0)

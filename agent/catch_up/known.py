@@ -41,7 +41,7 @@ def _runs(store: Store, station: StationConfig, after_s: int) -> list[Span]:
     plans = {plan["name"]: plan for plan in (*station.noticed, *station.sequences.values())}
     spans = []
     for run in store.documents.between(station.id, "calibration", after_s - DAY_S):
-        plan = plans.get(run.body.get("sequence"))
+        plan = plans.get(run.body.get("sequence", ""))
         gases = {step["gas"] for step in plan["steps"]} - {"sample"} if plan else set()
         code = codes.ZERO if gases == {"zero"} else codes.SPAN
         from_s = run.body.get("start_s", run.time_s)

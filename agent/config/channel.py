@@ -18,7 +18,6 @@ from agent.metrology.gas_settings import GasSettings, read_gas_settings
 from agent.metrology.no2_method import reads_no2_directly
 from agent.metrology.particulates import METHOD_OF_MODEL, METHODS, Monitor, read_monitor
 from agent.metrology.site import Site
-from agent.metrology.standards import Standard
 from agent.metrology.units import (
     POLLUTANTS,
     UG_M3_PER_MASS_UNIT,
@@ -37,6 +36,7 @@ from userfiles.settings import Table
 
 if TYPE_CHECKING:
     from agent.core.basis_types import ScreeningSettings
+    from agent.core.plan_types import Standard
 
 # +999 is left out: it is an everyday pressure in hPa, and a possible NO reading.
 DEFAULT_SENTINELS = [

@@ -1,12 +1,17 @@
 """What a sequence asks of a calibrator, and which channels its gas can reach."""
 
+from __future__ import annotations
+
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from agent.config.ready import ADJUST, OZONE_OFF, OZONE_ON, Step
 from drivers.instrument import Instrument
 from userfiles.settings import Table
+
+if TYPE_CHECKING:
+    from agent.core.plan_types import PlanChannel
 
 _USUAL_TITRATION = {"NO": 400.0, "O3": 200.0}
 # What each pollutant's channel sees of the gases that are generated.
@@ -54,7 +59,7 @@ def read_stored(table: Table, gas: str, calibrator: Instrument) -> str | None:
 
 
 def read_supply(
-    table: Table, expected: dict[str, float], channels: dict[str, Any], calibrator: Instrument
+    table: Table, expected: dict[str, float], channels: dict[str, PlanChannel], calibrator: Instrument
 ) -> Supply:
     """From the step's `generate`, or else from what it expects."""
     gases = calibrator.driver_settings["calibrator_gases"]
@@ -79,7 +84,7 @@ def read_supply(
     return Supply({gas: float(f"{level:.4g}")}, per_ppb)
 
 
-def _titration(table: Table, ppb: dict[str, float], channels: dict[str, Any]) -> Supply:
+def _titration(table: Table, ppb: dict[str, float], channels: dict[str, PlanChannel]) -> Supply:
     if ppb.keys() != {"NO", "O3"} or ppb["O3"] >= ppb["NO"]:
         raise table.error("generate", "must be one gas, or NO with less O3 for a titration")
     if table.has("expected"):
@@ -99,7 +104,7 @@ def _read_generate(table: Table, gases: list[str]) -> dict[str, float]:
     return levels
 
 
-def _implied_ppb(expected: dict[str, float], channels: dict[str, Any]) -> dict[str, float]:
+def _implied_ppb(expected: dict[str, float], channels: dict[str, PlanChannel]) -> dict[str, float]:
     levels = {
         channels[name]["pollutant"]: value / channels[name]["per_test_unit"]
         for name, value in expected.items()

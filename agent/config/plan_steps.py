@@ -1,20 +1,27 @@
 """The steps of one `[sequences.NAME]` table."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from agent.config.plan_calibrator import read_stored, read_supply
-from agent.config.ready import ADJUST, ROLES, Step
+from agent.config.ready import ADJUST, ROLES
 from agent.core.plateau import MIN_STABLE_SAMPLES
 from agent.times import DAY_S
 from drivers.instrument import Instrument
 from userfiles.errors import unknown
 from userfiles.settings import Table
 
+if TYPE_CHECKING:
+    from agent.core.plan_types import PlanChannel, PlanStep, Setpoint
+
 _CONNECT = {"zero": "Connect zero gas.", "span": "Connect span gas.", "sample": "Connect sample air."}
 _NEED_A_LEVEL = ("check", "adjustment", "repeatability", "linearity", "loss")
 # A plateau is steady when it moves by less than this share of the action limits.
 _STABLE_SHARE = 0.1
+_PerPpb = dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True)
@@ -22,7 +29,7 @@ class StepDefaults:
     """What a step inherits from its sequence. `declared_relays` is None unless relays switch the gas."""
 
     test: str
-    channels: dict[str, dict[str, Any]]
+    channels: dict[str, PlanChannel]
     span: dict[str, float]
     sample_s: int
     seconds: int
@@ -47,14 +54,14 @@ def read_names(table: Table, key: str, choices: list[str], default: list[str]) -
     return list(dict.fromkeys(names))
 
 
-def read_by_channel(table: Table, key: str, channels: dict[str, Any]) -> dict[str, float]:
+def read_by_channel(table: Table, key: str, channels: Iterable[str]) -> dict[str, float]:
     listed = table.table(key)
     values = {name: listed.number(name, low=0, high=1e6) for name in channels if listed.has(name)}
     listed.finish()
     return values
 
 
-def read_step(table: Table, defaults: StepDefaults) -> Step:
+def read_step(table: Table, defaults: StepDefaults) -> PlanStep:
     gas = table.text("gas", choices=_CONNECT)
     roles = ROLES.get(defaults.test)
     role = table.text("role", choices=roles) if roles else table.text("role", "")
@@ -62,17 +69,18 @@ def read_step(table: Table, defaults: StepDefaults) -> Step:
     measure_s = table.integer("measure_seconds", min(defaults.measure_s, seconds), low=1, high=seconds)
     if measure_s < defaults.sample_s and role != ADJUST:
         raise table.error("measure_seconds", f"must hold a sample, which takes {defaults.sample_s} s")
+    setpoint = None
+    per_ppb: _PerPpb = {}
     if defaults.calibrator:
-        expected, of_calibrator = _read_generated(table, gas, defaults, defaults.calibrator)
+        expected, setpoint, per_ppb = _read_generated(table, gas, defaults, defaults.calibrator)
     else:
         expected = _read_expected(table, gas, defaults)
-        of_calibrator = {}
     stable_nano = _read_stable(table, expected, defaults)
     if stable_nano and measure_s < MIN_STABLE_SAMPLES * defaults.sample_s:
         raise table.error(
             "measure_seconds", f"must hold {MIN_STABLE_SAMPLES} samples to show a stable plateau"
         )
-    return {
+    step: PlanStep = {
         "gas": gas,
         "role": role,
         "seconds": seconds,
@@ -83,19 +91,23 @@ def read_step(table: Table, defaults: StepDefaults) -> Step:
         "prompt": table.text("prompt", _CONNECT[gas] if defaults.is_manual else None),
         "relays": _read_relays(table, gas, defaults),
         "expected": expected,
-        **of_calibrator,
     }
+    if setpoint:
+        step["setpoint"] = setpoint
+    if per_ppb:
+        step["per_ppb"] = per_ppb
+    return step
 
 
 def _read_generated(
     table: Table, gas: str, defaults: StepDefaults, calibrator: Instrument
-) -> tuple[dict[str, float], Step]:
-    """What the step expects if the calibrator meets its target, and the step's keys for the calibrator."""
+) -> tuple[dict[str, float], Setpoint, _PerPpb]:
+    """What the step expects if the calibrator meets its target, that target, and what a ppb reads as."""
     if gas == "sample":
         raise table.error("gas", "a calibrator gives zero or span gas; sample air follows the last step")
     stored = read_stored(table, gas, calibrator)
     if gas == "zero":
-        return _read_expected(table, gas, defaults), {"setpoint": {"ppb": {}, "stored": stored}}
+        return _read_expected(table, gas, defaults), {"ppb": {}, "stored": stored}, {}
     if table.has("generate"):
         expected = read_by_channel(table, "expected", defaults.channels)
     else:
@@ -103,7 +115,7 @@ def _read_generated(
     supply = read_supply(table, expected, defaults.channels, calibrator)
     if not supply.per_ppb:
         raise table.error("generate", "makes no gas that the sequence's channels measure")
-    return supply.expected, {"setpoint": {"ppb": supply.ppb, "stored": stored}, "per_ppb": supply.per_ppb}
+    return supply.expected, {"ppb": supply.ppb, "stored": stored}, supply.per_ppb
 
 
 def _read_expected(table: Table, gas: str, defaults: StepDefaults) -> dict[str, float]:
@@ -134,7 +146,7 @@ def _read_stable(table: Table, expected: dict[str, float], defaults: StepDefault
     return {name: round(size * channels[name]["nano_per_unit"]) for name, size in tolerances.items()}
 
 
-def _usual_tolerance(channel: dict[str, Any], level: float) -> float:
+def _usual_tolerance(channel: PlanChannel, level: float) -> float:
     limits = channel["limits"]
     return float(
         _STABLE_SHARE * max(limits["zero"] * channel["per_test_unit"], limits["span_percent"] * level / 100)

@@ -1,41 +1,30 @@
 """Turns `[sequences.NAME]` tables into the plans that `agent.core.sequence` follows."""
 
+from __future__ import annotations
+
 import re
-from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from agent.config.channel import ChannelConfig
-from agent.config.limits import read_limits
 from agent.config.plan_calibrator import unattended
+from agent.config.plan_span import read_span, stated_span_gas
+from agent.config.plan_station import PlanStation, analysers, read_plan_station
 from agent.config.plan_steps import StepDefaults, read_by_channel, read_names, read_step
 from agent.config.ready import LINEARITY_PERCENTS, ROLES, TESTS, Step, linearity_steps, ready_steps
 from agent.metrology.catalogue import GAS_OF_POLLUTANT
-from agent.metrology.standards import Standard
-from agent.metrology.terms import SETTING
 from agent.names import check_name
 from agent.times import DAY_S, HOUR_S
 from drivers.instrument import Instrument
 from userfiles.settings import Table
 
-Plan = dict[str, Any]
+if TYPE_CHECKING:
+    from agent.core.plan_types import Plan, PlanChannel, PlanStep, Standard
+
 FRONT_PANEL = "front panel"
 MAX_STEPS = 32
 _MEASURE_S = 120
 # Repeatability needs 20 elementary measurements; the rest allows for lost samples.
 _ELEMENTARY_MEASUREMENTS = 24
-
-
-@dataclass(frozen=True)
-class _Station:
-    """`channels` holds the polled gas channels, and `described` what a plan says of each."""
-
-    instruments: dict[str, Instrument]
-    channels: dict[str, ChannelConfig]
-    described: dict[str, dict[str, Any]]
-    standards: dict[str, Standard]
-    sample_s: int
-    recovery_s: int
-    fed_by_calibrator: dict[str, list[str]]
 
 
 def read_plans(
@@ -46,23 +35,12 @@ def read_plans(
     sample_s: int,
 ) -> tuple[dict[str, Plan], list[Plan]]:
     """The sequences by name, and for each analyser the plan that follows its front panel."""
-    tables = top.named_tables("channels")
-    described = {
-        name: _describe(each, each.gas.pollutant, tables[name]) for name, each in channels.items() if each.gas
-    }
-    polled = {name: channels[name] for name in described if channels[name].instrument}
-    recovery_s = top.table("station").integer("recovery_seconds", 300, low=0, high=DAY_S)
-    fed = {
-        name: _read_feeds(table, polled)
-        for name, table in top.named_tables("instruments").items()
-        if instruments[name].is_calibrator
-    }
-    station = _Station(instruments, polled, described, standards, sample_s, recovery_s, fed)
+    station = read_plan_station(top, instruments, channels, standards, sample_s)
     plans = {name: _read_plan(name, table, station) for name, table in top.named_tables("sequences").items()}
     for plan in plans.values():
         if also_fed := _fed_by_same_relays(plan, plans):
             plan["also_fed"] = also_fed
-    return plans, [_noticed(names, plans, station) for names in _analysers(polled)]
+    return plans, [_noticed(names, plans, station) for names in analysers(station.channels)]
 
 
 def _fed_by_same_relays(plan: Plan, plans: dict[str, Plan]) -> list[str]:
@@ -87,45 +65,14 @@ def _relay_sets(plan: Plan) -> list[set[tuple[str, str]]]:
     ]
 
 
-def _read_feeds(table: Table, channels: dict[str, ChannelConfig]) -> list[str]:
-    """The gas channels that a calibrator's gas can reach: all, unless it names their instruments."""
-    instruments = list(dict.fromkeys(each.instrument or "" for each in channels.values()))
-    named = read_names(table, "feeds", instruments, instruments)
-    return [name for name, each in channels.items() if each.instrument in named]
-
-
-def _describe(channel: ChannelConfig, pollutant: str, table: Table) -> dict[str, Any]:
-    unit = channel.input_unit or channel.unit
-    applied_percent = channel.gas.applied_converter_percent if channel.gas else 100
-    return {
-        "pollutant": pollutant,
-        "instrument": channel.instrument,
-        "model": channel.model,
-        "serial": channel.serial,
-        "unit": unit,
-        "nano_per_unit": round(channel.wire_factors[unit] * 10**9),
-        "per_test_unit": float(channel.unit_per_test_unit / channel.wire_factors[unit]),
-        "limits": read_limits(table.table("limits"), pollutant),
-        **({} if applied_percent == 100 else {"applied_converter_percent": applied_percent}),
-    }
-
-
-def _analysers(channels: dict[str, ChannelConfig]) -> list[list[str]]:
-    groups: dict[object, list[str]] = {}
-    for name, each in channels.items():
-        gas = each.gas and GAS_OF_POLLUTANT[each.gas.pollutant]
-        groups.setdefault((each.instrument, each.model, gas), []).append(name)
-    return list(groups.values())
-
-
-def _read_plan(name: str, table: Table, station: _Station) -> Plan:
+def _read_plan(name: str, table: Table, station: PlanStation) -> Plan:
     check_name(name, table)
     if not table.has("steps") and not table.has("test"):
         raise table.error("", f"needs `steps`, or a ready `test`: {', '.join(TESTS)}")
     test = table.text("test", "check", choices=TESTS)
     channels = _read_channels(table, test, station)
     switcher = _read_switcher(table, test, list(channels), station)
-    standard, span = _read_span(table, channels, station)
+    standard, span = read_span(table, channels, station)
     seconds, measure_s = _read_durations(table, test, channels, station.sample_s)
     declared = switcher.relays if switcher and table.has("relays") else None
     tolerances = read_by_channel(table, "stable", channels)
@@ -156,7 +103,7 @@ def _read_plan(name: str, table: Table, station: _Station) -> Plan:
         "every_days": table.integer("every_days", 1, low=1, high=366),
         "recovery_s": table.integer("recovery_seconds", station.recovery_s, low=0, high=DAY_S),
         "prompt_s": table.integer("prompt_seconds", 1800, low=1, high=DAY_S),
-        "valve": switcher and {"instrument": switcher.name, "relays": sorted(set(used)) or None},
+        "valve": {"instrument": switcher.name, "relays": sorted(set(used)) or None} if switcher else None,
         "return_prompt": table.text("return_prompt", None if switcher else usual_return),
         "standard": standard,
         "channels": channels,
@@ -175,22 +122,22 @@ def _read_plan(name: str, table: Table, station: _Station) -> Plan:
     return plan
 
 
-def _read_channels(table: Table, test: str, station: _Station) -> dict[str, dict[str, Any]]:
+def _read_channels(table: Table, test: str, station: PlanStation) -> dict[str, PlanChannel]:
     """Every channel that the gas reaches: naming NO brings in the same analyser's NO2."""
     instrument = table.text("instrument", None, choices=station.instruments)
     offered = {name: each for name, each in station.channels.items() if instrument in (None, each.instrument)}
-    if not table.has("channels") and (instrument is None or len(_analysers(offered)) > 1):
+    if not table.has("channels") and (instrument is None or len(analysers(offered)) > 1):
         raise table.error("", "say which analyser gets the gas, by its own `instrument` or by `channels`")
     names = read_names(table, "channels", list(offered), list(offered))
     if not names:
         raise table.error("", "reaches no gas channel")
-    for group in _analysers(offered):
+    for group in analysers(offered):
         # A second channel of the same pollutant is another analyser's.
         named = {station.described[name]["pollutant"] for name in group if name in names}
         names = names + [
             name for name in group if named and station.described[name]["pollutant"] not in named
         ]
-    channels = {name: dict(station.described[name]) for name in names}
+    channels = {name: station.described[name].copy() for name in names}
     pollutants = [each["pollutant"] for each in channels.values()]
     if test == "converter" and any((gas := station.channels[name].gas) and gas.direct_no2 for name in names):
         raise table.error("test", "an analyser that reads NO2 directly has no converter to test")
@@ -201,7 +148,7 @@ def _read_channels(table: Table, test: str, station: _Station) -> dict[str, dict
     return channels
 
 
-def _read_switcher(table: Table, test: str, names: list[str], station: _Station) -> Instrument | None:
+def _read_switcher(table: Table, test: str, names: list[str], station: PlanStation) -> Instrument | None:
     """The instrument that switches the gas; None when a person does."""
     is_by_hand = test in ("loss", "reproducibility") and not table.has("steps")
     if table.has("calibrator"):
@@ -222,7 +169,7 @@ def _read_switcher(table: Table, test: str, names: list[str], station: _Station)
     return station.instruments[first]
 
 
-def _read_calibrator(table: Table, is_by_hand: bool, names: list[str], station: _Station) -> Instrument:
+def _read_calibrator(table: Table, is_by_hand: bool, names: list[str], station: PlanStation) -> Instrument:
     if not station.fed_by_calibrator:
         raise table.error("calibrator", "no instrument has the `model` of a calibrator")
     name = table.text("calibrator", choices=station.fed_by_calibrator)
@@ -233,54 +180,9 @@ def _read_calibrator(table: Table, is_by_hand: bool, names: list[str], station: 
     return station.instruments[name]
 
 
-def _read_span(
-    table: Table, channels: dict[str, Any], station: _Station
-) -> tuple[Standard | None, dict[str, float]]:
-    """The standard in use, and what a span step expects unless it says otherwise."""
-    stated = read_by_channel(table, "expected", channels)
-    name = table.text("standard", None, choices=station.standards)
-    if name is None:
-        standard, span = _span_gas(list(channels), station)
-        return standard, stated or span
-    span = _certified(station.standards[name], channels)
-    if not span:
-        raise table.error("standard", f"{name!r} has no value for {', '.join(channels)}")
-    return station.standards[name], stated or span
-
-
-def _certified(standard: Standard, channels: dict[str, Any]) -> dict[str, float]:
-    return {
-        name: standard["values"][each["pollutant"]] * each["per_test_unit"]
-        for name, each in channels.items()
-        if each["pollutant"] in standard["values"]
-    }
-
-
-def _span_gas(names: list[str], station: _Station) -> tuple[Standard | None, dict[str, float]]:
-    """Only stated values count: a check against the budget's default would judge a guess."""
-    standard = None
-    span: dict[str, float] = {}
-    for name in names:
-        gas = station.channels[name].gas
-        described = station.described[name]
-        if gas and gas.standard:
-            standard = standard or gas.standard
-            span |= _certified(gas.standard, {name: described})
-        # Behind a converter, a NO2 channel's span gas is NO.
-        elif gas and not gas.recipe.has_converter and gas.figures["span_gas_concentration"].source == SETTING:
-            span[name] = gas.figures["span_gas_concentration"].value * described["per_test_unit"]
-    return (None, {}) if _has_two_span_gases(names, station) else (standard, span)
-
-
-def _has_two_span_gases(names: list[str], station: _Station) -> bool:
-    """A direct analyser may have one gas for NO2 and another for NO. A sequence must say which it gets."""
-    gases = [gas for name in names if (gas := station.channels[name].gas) and gas.direct_no2]
-    stated = [gas for gas in gases if gas.figures["span_gas_concentration"].source == SETTING]
-    is_one_standard = all(gas.standard and gas.standard == stated[0].standard for gas in stated)
-    return len({gas.pollutant == "NO2" for gas in stated}) > 1 and not is_one_standard
-
-
-def _read_durations(table: Table, test: str, channels: dict[str, Any], sample_s: int) -> tuple[int, int]:
+def _read_durations(
+    table: Table, test: str, channels: dict[str, PlanChannel], sample_s: int
+) -> tuple[int, int]:
     """The steps' usual length and measuring window."""
     settle_s = 480
     measure_s = max(_MEASURE_S, 4 * sample_s)
@@ -295,7 +197,7 @@ def _read_durations(table: Table, test: str, channels: dict[str, Any], sample_s:
     return table.integer("seconds", settle_s + measure_s, low=1, high=DAY_S), measure_s
 
 
-def _read_steps(table: Table, defaults: StepDefaults, station: _Station) -> list[Step]:
+def _read_steps(table: Table, defaults: StepDefaults, station: PlanStation) -> list[PlanStep]:
     if table.has("steps"):
         tables = table.table_list("steps")
     else:
@@ -311,7 +213,7 @@ def _read_steps(table: Table, defaults: StepDefaults, station: _Station) -> list
     return steps
 
 
-def _linearity(table: Table, defaults: StepDefaults, station: _Station) -> list[Step]:
+def _linearity(table: Table, defaults: StepDefaults, station: PlanStation) -> list[Step]:
     channels = defaults.channels
     names = [name for name, each in channels.items() if each["pollutant"] != "NO2"] or list(channels)
     if len({(GAS_OF_POLLUTANT[channels[name]["pollutant"]], channels[name]["unit"]) for name in names}) > 1:
@@ -338,11 +240,10 @@ def _read_time_of_day(table: Table) -> int | None:
     return int(parts[1]) * HOUR_S + int(parts[2]) * 60
 
 
-def _noticed(names: list[str], plans: dict[str, Plan], station: _Station) -> Plan:
-    standard, span = _span_gas(names, station)
+def _noticed(names: list[str], plans: dict[str, Plan], station: PlanStation) -> Plan:
+    standard, span = stated_span_gas(names, station)
     recoveries = [plan["recovery_s"] for plan in plans.values() if plan["channels"].keys() & names]
     measure_s = max(_MEASURE_S, station.sample_s)
-    step = {"role": "", "seconds": DAY_S, "measure_s": measure_s, "min_s": measure_s}
     return {
         "name": FRONT_PANEL,
         "test": "check",
@@ -355,7 +256,17 @@ def _noticed(names: list[str], plans: dict[str, Plan], station: _Station) -> Pla
         "standard": standard,
         "channels": {name: station.described[name] for name in names},
         "steps": [
-            step | {"gas": gas, "expected": expected, "stable_nano": None, "prompt": None, "relays": []}
+            {
+                "role": "",
+                "seconds": DAY_S,
+                "measure_s": measure_s,
+                "min_s": measure_s,
+                "gas": gas,
+                "expected": expected,
+                "stable_nano": None,
+                "prompt": None,
+                "relays": [],
+            }
             for gas, expected in (("zero", dict.fromkeys(names, 0.0)), ("span", span))
         ],
     }

@@ -1,10 +1,13 @@
 """The station file. Loading it validates everything and touches no instrument."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from agent.config.board import BoardConfig, read_board
 from agent.config.catch_up import CatchUpConfig, read_catch_up
@@ -18,13 +21,13 @@ from agent.config.companions import check_stack, with_companion, with_direct_no2
 from agent.config.exchange import ExchangeSettings, read_exchange
 from agent.config.notify import NotifyConfig, read_notify
 from agent.config.outputs import Outputs, read_outputs
-from agent.config.plans import Plan, read_plans
+from agent.config.plans import read_plans
 from agent.config.shelter import with_shelter
 from agent.config.site_details import SiteDetails, read_site_details
 from agent.config.term_classes import read_term_classes
 from agent.core.rounding import RULES
 from agent.metrology.site import read_site
-from agent.metrology.standards import Standard, read_standard
+from agent.metrology.standards import read_standard
 from agent.metrology.units import POLLUTANTS, exact
 from agent.names import check_name, check_station_id
 from agent.periods import UTC_CALENDAR, Calendar, read_calendar
@@ -35,6 +38,9 @@ from drivers import registry
 from drivers.instrument import ChannelRequest, Instrument
 from userfiles.errors import InputError, unknown
 from userfiles.settings import Table, load_toml
+
+if TYPE_CHECKING:
+    from agent.core.plan_types import Plan, Standard
 
 
 @dataclass(frozen=True)

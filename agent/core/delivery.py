@@ -4,6 +4,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from agent.core.plan_types import PlanStep
+
 # The analyser still shows a disturbance for this long after it.
 SETTLE_S = 60
 # Further from its target than both, a calibrator is not in control of its gas.
@@ -12,7 +14,7 @@ MOST_OFF_PPB = 3
 
 
 class DeliveryLog:
-    def __init__(self, step: "dict[str, Any]") -> None:
+    def __init__(self, step: "PlanStep") -> None:
         self._step = step
         self._reports: list[tuple[int, dict[str, float]]] = []
         self._fault = ""

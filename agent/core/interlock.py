@@ -4,10 +4,10 @@ from agent.core.sequence import coded_channels
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from agent.core.plan_types import Plan
 
 
-def interfere(one: "dict[str, Any]", other: "dict[str, Any]") -> bool:
+def interfere(one: "Plan", other: "Plan") -> bool:
     """Whether two plans share a channel, a relay, a calibrator or an analyser's own valves."""
     if any(channel in coded_channels(other) for channel in coded_channels(one)):
         return True

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from agent.core.delivery import DeliveryLog
+    from agent.core.plan_types import Plan, PlanStep
 
 SWITCHING = "switching"
 PROMPTING = "prompting"
@@ -37,7 +38,7 @@ _GAS_OF_CODE = {codes.ZERO: "zero", codes.SPAN: "span"}
 _MEASURED = codes.USABLE + (codes.ZERO, codes.SPAN)
 
 
-def coded_channels(plan: "dict[str, Any]") -> "list[str]":
+def coded_channels(plan: "Plan") -> "list[str]":
     """Those that the plan judges, and the others that its calibrator or its relays feed."""
     return list(plan["channels"]) + list(plan.get("also_fed", ()))
 
@@ -45,11 +46,9 @@ def coded_channels(plan: "dict[str, Any]") -> "list[str]":
 class Run:
     """At each tick: `advance`, work the valve and `report_valve`, then `observe` each sample."""
 
-    def __init__(
-        self, plan: "dict[str, Any]", now_s: int, time_s: int, trace_points: int = TRACE_POINTS
-    ) -> None:
+    def __init__(self, plan: "Plan", now_s: int, time_s: int, trace_points: int = TRACE_POINTS) -> None:
         self.plan = plan
-        self.steps: list[dict[str, Any]] = plan["steps"]
+        self.steps = plan["steps"]
         self.start_s = self._time_s = self.entered_time_s = time_s
         self._now_s = self._entered_s = now_s
         self.index = 0
@@ -73,7 +72,7 @@ class Run:
 
     def is_on_sample_air(self) -> bool:
         """As in a side-by-side test, whose samples stay usable."""
-        return bool(self.steps[self.index]["gas"] == "sample")
+        return self.steps[self.index]["gas"] == "sample"
 
     def prompt(self) -> str | None:
         text: str | None = None
@@ -156,7 +155,7 @@ class Run:
 
     def result(self) -> "dict[str, Any]":
         """The calibration document, without its evaluation."""
-        result = {key: self.plan[key] for key in ("test", "standard", "channels")}
+        result: dict[str, Any] = {key: self.plan[key] for key in ("test", "standard", "channels")}
         result["sequence"] = self.plan["name"]
         result["failure"] = self.failure
         result["start_s"] = self.start_s
@@ -216,7 +215,7 @@ class Run:
 
     def _close_plateau(self, stable: bool | None) -> None:
         step = self.steps[self.index]
-        plateau = {key: step[key] for key in ("gas", "role", "expected")}
+        plateau: dict[str, Any] = {key: step[key] for key in ("gas", "role", "expected")}
         plateau["start_s"] = self.entered_time_s
         plateau["end_s"] = self._time_s
         plateau["measure_from_s"] = max(self.entered_time_s, self._time_s - step["measure_s"])
@@ -229,15 +228,14 @@ class Run:
         self.plateaus.append(plateau)
 
     def _in_unit(self, channel: str, value_nano: int) -> float:
-        value: float = round(value_nano / self.plan["channels"][channel]["nano_per_unit"], 6)
-        return value
+        return round(value_nano / self.plan["channels"][channel]["nano_per_unit"], 6)
 
 
 class NoticedRun(Run):
     """Follows an analyser that someone switches at its front panel. The plan's steps are templates."""
 
     def __init__(
-        self, plan: "dict[str, Any]", now_s: int, time_s: int, first: Sample, trace_points: int = TRACE_POINTS
+        self, plan: "Plan", now_s: int, time_s: int, first: Sample, trace_points: int = TRACE_POINTS
     ) -> None:
         super().__init__(plan, now_s, time_s, trace_points)
         self.steps = [self._template(first.code)]
@@ -263,6 +261,5 @@ class NoticedRun(Run):
         # A shorter step still holds the analyser's response to the switch.
         self._close_plateau(None if self.elapsed_s() >= 2 * self.steps[-1]["measure_s"] else False)
 
-    def _template(self, code: str) -> "dict[str, Any]":
-        step: dict[str, Any] = self.plan["steps"][0 if code == codes.ZERO else 1]
-        return step
+    def _template(self, code: str) -> "PlanStep":
+        return self.plan["steps"][0 if code == codes.ZERO else 1]

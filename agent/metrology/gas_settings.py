@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 from agent.metrology.catalogue import TESTED_SHARE_OF_RANGE, Analyser, Figure
 from agent.metrology.no2_method import difference_channel, span_gases
 from agent.metrology.site import Site
-from agent.metrology.standards import PLAUSIBLE_FACTOR, USUAL_SPAN_GAS, Standard
+from agent.metrology.standards import PLAUSIBLE_FACTOR, USUAL_SPAN_GAS
 from agent.metrology.terms import DEFAULT, OWN_TEST, SETTING
 from userfiles.settings import Table
 
 if TYPE_CHECKING:
     from agent.core.basis_types import RecipeSettings
+    from agent.core.plan_types import Standard
 
 DRIFT_METHODS = ("auto", "threshold", "type-approval", "observed", "bracketed")
 TESTED_PERCENT_OF_RANGE = 100 * TESTED_SHARE_OF_RANGE

@@ -1,13 +1,17 @@
 """Certified standards, the `[standards.NAME]` tables. Values are in nmol/mol, and µmol/mol for CO."""
 
+from __future__ import annotations
+
 from datetime import UTC, date, datetime
-from typing import Any
+from typing import TYPE_CHECKING
 
 from agent.phrases import Day
 from agent.wordings import station as words
 from userfiles.settings import Table
 
-Standard = dict[str, Any]
+if TYPE_CHECKING:
+    from agent.core.plan_types import Standard
+
 # LCSQA guide to the calibration chain, table 1. A NOx analyser is spanned with NO.
 USUAL_SPAN_GAS = {"NO": 800, "NO2": 800, "NOx": 800, "SO2": 200, "O3": 100, "CO": 15}
 # A value further than this factor from the usual one is nmol/mol taken for µmol/mol, or the reverse.

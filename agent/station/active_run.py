@@ -1,7 +1,9 @@
 """A run that the daemon follows: what is noted of it on the disk, and which others it can go with."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from agent.core import codes, sequence
 from agent.core.basis import Sample
@@ -10,7 +12,8 @@ from agent.station.gas_orders import GasOrder
 from agent.station.polling import Job
 from agent.store.gas_times import GasTime
 
-Plan = dict[str, Any]
+if TYPE_CHECKING:
+    from agent.core.plan_types import Plan
 
 
 @dataclass

@@ -1,10 +1,15 @@
 """Carries a run's order to its valves or its calibrator, in the thread of their port."""
 
+from __future__ import annotations
+
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from drivers.codecs.valves import work_valve
+
+if TYPE_CHECKING:
+    from agent.core.plan_types import Setpoint, Valve
 
 Order = tuple[str, list[str], bool]
 READ_BACK_SAMPLE: Order = ("sample", [], False)
@@ -14,9 +19,9 @@ READ_BACK_SAMPLE: Order = ("sample", [], False)
 class GasOrder:
     """`valve` and `setpoint` are as in the plan. `delivered_ppb` is what a calibrator said that it makes."""
 
-    valve: dict[str, Any]
+    valve: Valve
     order: Order
-    setpoint: dict[str, Any] | None = None
+    setpoint: Setpoint | None = None
     delivered_ppb: dict[str, float] | None = None
 
     def carry_out(self, driver: Any) -> Generator[Any, Any, str]:

@@ -3,16 +3,20 @@
 The store's notes of runs are not enough: it may be new, restored from a backup, or damaged.
 """
 
+from __future__ import annotations
+
 from collections.abc import Generator, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from agent.core.sequence import coded_channels
 from agent.station.gas_orders import READ_BACK_SAMPLE, GasOrder
 from agent.station.polling import Job, Pollers
 
-Plan = dict[str, Any]
+if TYPE_CHECKING:
+    from agent.core.plan_types import Plan, Valve
+
 # In a store that has seen every valve on sample, and has noted every run since.
 VALVES_KNOWN_KEY = "valves_known"
 FIRST_WAIT_S = 5.0
@@ -22,24 +26,25 @@ RETRY_S = 60
 @dataclass
 class _Valve:
     plan: Plan
+    switch: Valve
     job: Job | None = None
     asked_at_s: int = 0
     # None until the instrument has answered.
     is_on_sample: bool | None = None
 
     def read_back(self, driver: Any) -> Generator[Any, Any, str]:
-        fault = yield from GasOrder(self.plan["valve"], READ_BACK_SAMPLE).carry_out(driver)
+        fault = yield from GasOrder(self.switch, READ_BACK_SAMPLE).carry_out(driver)
         self.is_on_sample = not fault
         return fault
 
     @property
     def is_calibrator(self) -> bool:
-        return bool(self.plan["valve"].get("is_calibrator"))
+        return bool(self.switch.get("is_calibrator"))
 
     @property
     def is_external(self) -> bool:
         """Whether the analyser's own status says nothing of this gas."""
-        return self.is_calibrator or self.plan["valve"]["relays"] is not None
+        return self.is_calibrator or self.switch["relays"] is not None
 
 
 def _uses_gas(plan: Plan) -> bool:
@@ -51,10 +56,10 @@ class ValveCheck:
 
     def __init__(self, plans: Iterable[Plan], are_known: bool) -> None:
         self._are_known = are_known
-        valves = [_Valve(plan) for plan in plans if plan["valve"] and _uses_gas(plan)]
+        valves = [_Valve(plan, plan["valve"]) for plan in plans if plan["valve"] and _uses_gas(plan)]
         # One run brings a calibrator to standby: that of its sequence with the longest recovery.
         by_recovery = sorted(valves, key=lambda valve: valve.plan["recovery_s"])
-        calibrators = {each.plan["valve"]["instrument"]: each for each in by_recovery if each.is_calibrator}
+        calibrators = {each.switch["instrument"]: each for each in by_recovery if each.is_calibrator}
         valves = [valve for valve in valves if not valve.is_calibrator] + list(calibrators.values())
         self._open = [valve for valve in valves if valve.is_external or not are_known]
 
@@ -68,11 +73,11 @@ class ValveCheck:
             has_failed = valve.job is not None and valve.job.outcome is not None
             if valve.job is None or (has_failed and now_s - valve.asked_at_s >= RETRY_S):
                 valve.asked_at_s = now_s
-                valve.job = pollers.act(valve.plan["valve"]["instrument"], partial(_Valve.read_back, valve))
+                valve.job = pollers.act(valve.switch["instrument"], partial(_Valve.read_back, valve))
 
     def leave_to(self, plan: Plan) -> None:
         """A run of this plan works the valve, and brings it back to sample."""
-        self._open = [valve for valve in self._open if valve.plan["valve"] != plan["valve"]]
+        self._open = [valve for valve in self._open if valve.switch != plan["valve"]]
 
     def take_found_on_gas(self) -> list[Plan]:
         """The plans whose valve has answered that it is not on sample, each given once."""

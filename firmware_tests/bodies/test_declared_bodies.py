@@ -38,6 +38,9 @@ def assert_fits(value, declared, place):
         assert type(value) is get_origin(declared), place
         for each in value.values() if isinstance(value, dict) else value:
             assert_fits(each, get_args(declared)[-1], place)
+    elif get_origin(declared) is tuple:
+        for each, part in zip(value, get_args(declared), strict=True):
+            assert_fits(each, part, place)
     elif declared is not Any:
         assert isinstance(value, int | float if declared is float else declared), place
 
