@@ -6,10 +6,12 @@ A channel whose `equivalence` names the file of --save takes its correction and 
 example: aqstation calc equivalence config/calc/equivalence.csv --html equivalence.html
 """
 
+from __future__ import annotations
+
 import argparse
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from agent.cli.output import add_html, add_json, print_json, print_table, write_page
 from agent.equivalence import wording
@@ -25,6 +27,9 @@ from agent.metrology.equivalence import (
     pairs_of,
 )
 from userfiles.errors import InputError
+
+if TYPE_CHECKING:
+    from agent.metrology.equivalence_types import Comparison
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,7 +79,7 @@ def _check_options(arguments: argparse.Namespace) -> None:
         raise InputError("", "--u-reference", f"must be from 0 to {largest:g} µg/m³")
 
 
-def _print_result(result: dict[str, Any]) -> None:
+def _print_result(result: Comparison) -> None:
     print(*wording.summary(result), sep="\n")
     for heading, (header, rows) in wording.tables(result).items():
         print(f"\n{heading}")

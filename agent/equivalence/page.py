@@ -1,20 +1,25 @@
 """The printable, self-contained page of an equivalence test."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from agent.equivalence import wording
 from agent.metrology.equivalence import Pair
 from agent.pages.charts import round_step
 from agent.pages.render import render
 
+if TYPE_CHECKING:
+    from agent.metrology.equivalence_types import Comparison
+
 # Both axes have one scale, so that the 1:1 line is the diagonal.
 SIDE_PX = 400
 
 
 def equivalence_page(
-    result: dict[str, Any], pairs: Sequence[Pair], pairs_alone: Sequence[Sequence[Pair]] = ()
+    result: Comparison, pairs: Sequence[Pair], pairs_alone: Sequence[Sequence[Pair]] = ()
 ) -> str:
     """With `pairs_alone`, each candidate has its own plots in place of those of their mean."""
     drawn = list(zip(wording.judged_alone(result), pairs_alone)) or [(("", result), pairs)]

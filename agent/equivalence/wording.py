@@ -1,23 +1,28 @@
 """A result in words and tables, the same for the terminal and the page."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from agent.metrology.equivalence_types import Agreement, AtLimit, Comparison
 
 Table = tuple[Sequence[str], Sequence[Sequence[str]]]
 
 
-def judged_alone(result: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
+def judged_alone(result: Comparison) -> list[tuple[str, Comparison]]:
     """Each candidate's own result, after the label that tells it from the other's. One needs no label."""
     named = zip(result["columns"]["candidate"], result.get("candidates", ()))
     return [(f"{name}: ", each) for name, each in named] or [("", result)]
 
 
-def notes(result: dict[str, Any]) -> list[str]:
+def notes(result: Comparison) -> list[str]:
     own = [label + note for label, each in judged_alone(result) if label for note in each["notes"]]
     return [*own, *result["notes"]]
 
 
-def summary(result: dict[str, Any]) -> list[str]:
+def summary(result: Comparison) -> list[str]:
     sides = "; ".join(f"{side}: {', '.join(names)}" for side, names in result["columns"].items())
     return [
         f"{result['pollutant']}, in µg/m³; {sides}",
@@ -30,7 +35,7 @@ def summary(result: dict[str, Any]) -> list[str]:
     ]
 
 
-def verdict(result: dict[str, Any]) -> str:
+def verdict(result: Comparison) -> str:
     alone = judged_alone(result)
     outcome = "Passed" if result["passed"] else "FAILED"
     if result["passed"] is None:
@@ -45,7 +50,7 @@ def verdict(result: dict[str, Any]) -> str:
     return text
 
 
-def _judged_text(label: str, result: dict[str, Any]) -> str:
+def _judged_text(label: str, result: Comparison) -> str:
     name = result["correction_judged"]
     judged = result["corrections"][name]
     how = "uncorrected" if name == "none" else f"after the correction {formula(name, judged)}"
@@ -56,7 +61,7 @@ def _judged_text(label: str, result: dict[str, Any]) -> str:
     return text
 
 
-def formula(name: str, correction: dict[str, Any]) -> str:
+def formula(name: str, correction: AtLimit) -> str:
     shifted = f"y {signed(-correction['subtract'])}"
     divided = f"/{correction['divide_by']:.4f}"
     return {"none": "y", "intercept": shifted, "slope": f"y{divided}", "both": f"({shifted}){divided}"}[name]
@@ -66,12 +71,12 @@ def signed(value: float) -> str:
     return f"{'-' if value < 0 else '+'} {abs(value):.3f}"
 
 
-def _between_text(between: dict[str, Any]) -> str:
+def _between_text(between: Agreement) -> str:
     corrected = f", {between['u_judged']:.3f} once corrected" if between["u_judged"] > between["u"] else ""
     return f"{between['u']:.3f}{corrected}"
 
 
-def tables(result: dict[str, Any]) -> dict[str, Table]:
+def tables(result: Comparison) -> dict[str, Table]:
     between = [
         (side, str(each["n"]), _between_text(each), f"{each['max']:g} (unconfirmed)", _met(each))
         if each
@@ -86,12 +91,11 @@ def tables(result: dict[str, Any]) -> dict[str, Table]:
     return found
 
 
-def _fit_tables(result: dict[str, Any]) -> dict[str, Table]:
+def _fit_tables(result: Comparison) -> dict[str, Table]:
     fit = result["fit"]
     line = [
-        (name, f"{fit[key]:z.4f}", f"{fit[f'u_{key}']:.4f}", f"{differs} from {ideal}")
-        for name, key, ideal in (("slope b", "b", 1), ("intercept a", "a", 0))
-        for differs in ["differs" if fit[f"{key}_significant"] else "does not differ"]
+        ("slope b", f"{fit['b']:z.4f}", f"{fit['u_b']:.4f}", _significance(fit["b_significant"], 1)),
+        ("intercept a", f"{fit['a']:z.4f}", f"{fit['u_a']:.4f}", _significance(fit["a_significant"], 0)),
     ]
     corrections = [
         (
@@ -111,5 +115,9 @@ def _fit_tables(result: dict[str, Any]) -> dict[str, Table]:
     }
 
 
-def _met(row: dict[str, Any]) -> str:
+def _significance(differs: bool, ideal: int) -> str:
+    return f"differs from {ideal}" if differs else f"does not differ from {ideal}"
+
+
+def _met(row: AtLimit | Agreement) -> str:
     return "met" if row["passed"] else "not met"

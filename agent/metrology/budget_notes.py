@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict
 
 from agent import phrases
 from agent.core.basis import Basis
@@ -87,10 +87,20 @@ _PARTICULATE_REMEDIES = {
 }
 
 
-def term_rows(basis: Basis, uncertainties: dict[str, float]) -> list[dict[str, Any]]:
-    """The terms, largest first. `share` is the percentage of the variance."""
+class TermRow(TypedDict):
+    """A term, evaluated at one value."""
+
+    name: str
+    u: float  # Its standard uncertainty.
+    share: float  # Its percentage of the variance.
+    source: str
+    note: str
+
+
+def term_rows(basis: Basis, uncertainties: dict[str, float]) -> list[TermRow]:
+    """The terms, largest first."""
     variance = sum(u * u for u in uncertainties.values())
-    rows = [
+    rows: list[TermRow] = [
         {
             "name": term["name"],
             "u": uncertainties[term["name"]],
@@ -128,7 +138,7 @@ def advice(basis: Basis, uncertainties: dict[str, float]) -> list[str]:
     return lines
 
 
-def _advice_line(heading: str, basis: Basis, row: dict[str, Any]) -> str:
+def _advice_line(heading: str, basis: Basis, row: TermRow) -> str:
     remedy = _remedy(basis, row["name"], row["source"])
     return f"{heading}: {row['name']} ({row['source']}, {row['share']:.0f} % of the variance): {remedy}."
 

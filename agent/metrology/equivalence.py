@@ -6,11 +6,16 @@ unconfirmed.
 x is the mean of the references that ran that day, and y is the candidate.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from statistics import fmean
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from agent.metrology.equivalence_types import Agreement, AtLimit, Comparison
 
 OBJECTIVE_PERCENT = 25.0  # §6.3.2
 GUIDE_PM25_LIMIT_UG_M3 = 25.0  # §6.3.2
@@ -113,7 +118,7 @@ def orthogonal_fit(pairs: Sequence[Pair]) -> Fit:
 
 def assess(
     days: Sequence[Day], pollutant: str, limit: float | None = None, u_reference: float | None = None
-) -> dict[str, Any]:
+) -> Comparison:
     """The whole test, as plain JSON. `u_reference` replaces equation 74, or the default for one sampler.
 
     Each of two candidates is judged alone, under "candidates", and both must pass: their mean, which the
@@ -124,7 +129,8 @@ def assess(
         result["notes"].insert(0, "With one candidate, its between-instrument uncertainty is not tested.")
         return result | {"candidates": []}
     alone = [_comparison(days_of_candidate(days, at), pollutant, limit, u_reference) for at in (0, 1)]
-    verdicts = [each["passed"] for each in alone] + [result["between"]["candidate"]["passed"]]
+    agreement = result["between"]["candidate"]
+    verdicts = [each["passed"] for each in alone] + [agreement["passed"] if agreement else None]
     passed = False if False in verdicts else None if None in verdicts else True
     shortfalls = list(dict.fromkeys(text for each in alone for text in each["shortfalls"]))
     return result | {"candidates": alone, "passed": passed, "shortfalls": shortfalls, "notes": []}
@@ -136,7 +142,7 @@ def days_of_candidate(days: Sequence[Day], position: int) -> list[Day]:
 
 def _comparison(
     days: Sequence[Day], pollutant: str, limit: float | None, u_reference: float | None
-) -> dict[str, Any]:
+) -> Comparison:
     pairs = pairs_of(days)
     fit = orthogonal_fit(pairs)
     if not 1 / PLAUSIBLE_SLOPE <= fit.b <= PLAUSIBLE_SLOPE:
@@ -185,7 +191,7 @@ def _comparison(
     high_days = _high_days(pairs, fit, judged, level, u_x, HIGH_DAYS_FROM_UG_M3[pollutant])
     n_high = sum(x > HIGH_UG_M3[pollutant] for x, _ in pairs)
     shortfalls = _shortfalls(fit.n, n_high, HIGH_UG_M3[pollutant])
-    criteria = [corrections[judged], high_days, *between.values()]
+    criteria: list[AtLimit | Agreement | None] = [corrections[judged], high_days, *between.values()]
     is_met = all(each["passed"] for each in criteria if each)
     return {
         "pollutant": pollutant,
@@ -198,7 +204,17 @@ def _comparison(
         "between": between,
         "u_reference": u_x,
         "u_reference_from": u_from,
-        "fit": asdict(fit) | {"a_significant": significant[0], "b_significant": significant[1]},
+        "fit": {
+            "n": fit.n,
+            "a": fit.a,
+            "b": fit.b,
+            "u_a": fit.u_a,
+            "u_b": fit.u_b,
+            "rss": fit.rss,
+            "r_squared": fit.r_squared,
+            "a_significant": significant[0],
+            "b_significant": significant[1],
+        },
         "corrections": corrections,
         "correction_called_for": called_for,
         "correction_judged": judged,
@@ -213,18 +229,18 @@ def _comparison(
 
 def _high_days(
     pairs: Sequence[Pair], fit: Fit, correction: str, limit: float, u_x: float, from_ug_m3: float
-) -> dict[str, Any] | None:
+) -> AtLimit | None:
     """The days of high concentration alone, under the whole campaign's correction, if they are enough."""
     high = [pair for pair in pairs if pair[0] >= from_ug_m3]
     if len(high) < MIN_PAIRS:
         return None
     try:
-        return {"from": from_ug_m3, "n": len(high)} | _at_limit(high, fit, correction, limit, u_x)
+        return {"from": from_ug_m3, "n": len(high), **_at_limit(high, fit, correction, limit, u_x)}
     except DegenerateData as error:
         raise DegenerateData(f"on the days from {from_ug_m3:g} µg/m³ upward, {error}") from None
 
 
-def _between(rows: list[tuple[float | None, ...]], side: str, divide_by: float = 1) -> dict[str, Any] | None:
+def _between(rows: list[tuple[float | None, ...]], side: str, divide_by: float = 1) -> Agreement | None:
     """Over every day on which both instruments of the side ran."""
     if len(rows[0]) == 1:
         return None
@@ -237,7 +253,7 @@ def _between(rows: list[tuple[float | None, ...]], side: str, divide_by: float =
     return {"n": len(pairs), "u": u, "u_judged": judged, "max": largest, "passed": judged <= largest + _NOISE}
 
 
-def _at_limit(pairs: Sequence[Pair], fit: Fit, correction: str, limit: float, u_x: float) -> dict[str, Any]:
+def _at_limit(pairs: Sequence[Pair], fit: Fit, correction: str, limit: float, u_x: float) -> AtLimit:
     """Equations 73 and 75 on the corrected values, plus the uncertainty of the correction itself (GDE)."""
     intercept, slope = _CORRECTIONS[correction]
     subtract = fit.a if intercept else 0.0
