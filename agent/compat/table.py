@@ -37,7 +37,7 @@ MOVED: dict[str, str] = {
     "agent.post.documents:MAX_NUMBER": "agent.post.checks:MAX_NUMBER",
     "agent.station.bulk_conversion": "agent.replay.bulk_conversion",
     "agent.station.calibrator:NOTES_KEY": "agent.station.active_runs:NOTES_KEY",
-    "agent.station.calibrator:Plan": "agent.station.active_run:Plan",
+    "agent.station.calibrator:Plan": "agent.core.plan_types:Plan",
     "agent.station.daemon:COMMIT_INTERVAL_S": "agent.station.committing:COMMIT_INTERVAL_S",
     "agent.station.daemon:QUIET_SNAPSHOT_INTERVAL_S": "agent.station.publishing:QUIET_SNAPSHOT_INTERVAL_S",
     "agent.station.daemon:SHORTEST_SNAPSHOT_INTERVAL_S": (

@@ -4,11 +4,13 @@ A run is noted in the store before any valve moves, and the note is removed only
 that finds a note therefore knows that calibration gas may be flowing, however the last one ended.
 """
 
+from __future__ import annotations
+
 import json
 import logging
 import sqlite3
 from collections.abc import Callable, Collection
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from agent.bodies.run import RunResult
 from agent.causes import as_cause
@@ -20,11 +22,14 @@ from agent.core.sequence import NoticedRun, Run, coded_channels
 from agent.errors import OperationError
 from agent.evidence.at_station import record_run
 from agent.evidence.ledger import Ledger
-from agent.station.active_run import ActiveRun, Plan, gives_way, run_context
+from agent.station.active_run import ActiveRun, gives_way, run_context
 from agent.store.alarms import clear_alarm, raise_alarm
 from agent.store.database import Store
 from agent.store.gas_times import note_gas_times
 from agent.wordings import station as words
+
+if TYPE_CHECKING:
+    from agent.core.plan_types import Plan
 
 log = logging.getLogger(__name__)
 

@@ -106,18 +106,18 @@ class Calibrator:
             log.debug("requests wait for the store: %s", error)
         self._follow_valve_check(pollers)
         self.work_valves(pollers)
-        in_use = [
-            each.run.plan["valve"]["instrument"] for each in self._runs.active if each.run.valve_order()
-        ]
+        valves = [each.run.plan["valve"] for each in self._runs.active if each.run.valve_order()]
+        in_use = [valve["instrument"] for valve in valves if valve]
         self._watch.ask(pollers, in_use, now_s, time_s)
 
     def work_valves(self, pollers: Pollers) -> None:
         for active in self._runs.active:
             self._take_report(active)
-            if active.job is None and (order := active.run.valve_order()):
-                run = active.run
-                active.order = GasOrder(run.plan["valve"], order, run.steps[run.index].get("setpoint"))
-                active.job = pollers.act(run.plan["valve"]["instrument"], active.order.carry_out)
+            run = active.run
+            valve = run.plan["valve"]
+            if valve and active.job is None and (order := run.valve_order()):
+                active.order = GasOrder(valve, order, run.steps[run.index].get("setpoint"))
+                active.job = pollers.act(valve["instrument"], active.order.carry_out)
 
     def mark(self, sample: Sample) -> Sample:
         channel = sample.basis.channel

@@ -1,12 +1,17 @@
 """Watches each calibrator between sequences: its front panel or its own timer can start gas too."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Generator, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from agent.core.sequence import coded_channels
 from agent.station.polling import Job, Pollers
 from agent.store.gas_times import GasTime
+
+if TYPE_CHECKING:
+    from agent.core.plan_types import Plan
 
 RETRY_S = 60
 
@@ -45,7 +50,7 @@ class _Watched:
 class CalibratorWatch:
     """It only reads: someone may be at work."""
 
-    def __init__(self, plans: Iterable[dict[str, Any]]) -> None:
+    def __init__(self, plans: Iterable[Plan]) -> None:
         self._watched = {
             plan["valve"]["instrument"]: _Watched(coded_channels(plan), plan["recovery_s"])
             for plan in sorted(plans, key=lambda plan: plan["recovery_s"])  # The longest stands.

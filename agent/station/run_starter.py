@@ -1,16 +1,18 @@
 """Starts the runs that a request or the schedule asks for, and passes on aborts and answers."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Callable, Set
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from agent.causes import as_cause
 from agent.config.station import StationConfig
 from agent.core.schedule import due_day
 from agent.core.sequence import coded_channels
 from agent.errors import OperationError
-from agent.station.active_run import Plan, run_context
+from agent.station.active_run import run_context
 from agent.station.active_runs import ActiveRuns
 from agent.station.calibrator_watch import CalibratorWatch
 from agent.station.freshness import (
@@ -22,6 +24,9 @@ from agent.station.freshness import (
 )
 from agent.store.alarms import log_event, raise_alarm
 from agent.wordings import station as words
+
+if TYPE_CHECKING:
+    from agent.core.plan_types import Plan
 
 
 class RunStarter:
