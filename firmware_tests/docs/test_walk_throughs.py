@@ -43,8 +43,7 @@ def first_station(reader):
 
 
 def demarrage(reader):
-    reader.through("demo")
-    reader.stop("demo")
+    assert "identical" in reader.through("demo")
     reader.is_hurried = True
     reader.through("check")
     occupy_the_serial_port(reader)
