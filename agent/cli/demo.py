@@ -8,9 +8,12 @@ example: aqstation demo --hours 24 --dir demo --web
 """
 
 import argparse
+import logging
 import os
 import sys
 import webbrowser
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from agent.cli.output import command_line, plus_minus
@@ -38,13 +41,24 @@ def run(arguments: argparse.Namespace) -> int:
         channels = demo.daemon.station.channels
         print("Each quarter-hour: value ± U (k = 2) and its code. A is valid, Z is zero gas.\n")
         print(_row("end", [f"{name} {channel.unit}" for name, channel in channels.items()]))
-        delivered, valid, holding_truth = demo.play_the_past()
+        with _only_warnings():
+            delivered, valid, holding_truth = demo.play_the_past()
         print(f"\nThe post holds the station's {delivered} records, identical.")
         print(f"Of the {valid} valid ones, {holding_truth} hold the simulator's true value within ± U.")
         if arguments.web:
             _stay(demo)
     _suggest(arguments.dir)
     return 0
+
+
+@contextmanager
+def _only_warnings() -> Iterator[None]:
+    """The daemon's routine log lines bear the real time, and would fall between the table's rows."""
+    logging.disable(logging.INFO)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def _stay(demo: Demo) -> None:

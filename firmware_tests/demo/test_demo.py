@@ -22,6 +22,7 @@ def test_the_post_equals_the_station_and_follows_the_truth(aqstation, tmp_path):
     assert station.stdout == post.stdout and len(records) == 18 * 5
     assert sorted(record["code"] for record in records) == ["A"] * 88 + ["Z"] * 2
     assert re.search(r"Of the 88 valid ones, 8[6-8] hold", done.stdout)
+    assert " INFO " not in done.stderr  # On a terminal, such lines fall between the table's rows.
 
 
 def test_it_replaces_a_demo_and_nothing_else(aqstation, tmp_path):
