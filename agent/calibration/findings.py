@@ -1,13 +1,18 @@
 """What the tests have in common: one channel's plateaus, and the findings that a test adds up."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from agent.bodies.run import Criterion, LoggedPlateau, RunChannel, RunResult, ZeroAndSpan
 from agent.config.limits import default_limits, is_confirmed
 from agent.config.ready import ADJUST
 from agent.times import format_time
+
+if TYPE_CHECKING:
+    from agent.bodies.run import Criterion, LoggedPlateau, RunChannel, RunResult, ZeroAndSpan
 
 # A value typed exactly at its limit must not fail on binary rounding.
 LIMIT_DIGITS = 9

@@ -1,10 +1,12 @@
 """Stored calibrations without their samples, cheap enough to read a year of them often."""
 
+from __future__ import annotations
+
 import json
 import logging
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from agent.bodies.run import Evaluation, RunResult, RunStandard, ZeroAndSpan
 from agent.calibration.findings import LIMIT_DIGITS, objections, read_channel
 from agent.config.channel import ChannelConfig
 from agent.metrology.catalogue import Figure
@@ -14,6 +16,9 @@ from agent.store.database import Store
 from agent.store.decisions import read_withdrawals
 from agent.store.documents import SHAPE_ERRORS
 from agent.times import EARLIEST_S, LATEST_S, format_time
+
+if TYPE_CHECKING:
+    from agent.bodies.run import Evaluation, RunResult, RunStandard, ZeroAndSpan
 
 log = logging.getLogger(__name__)
 

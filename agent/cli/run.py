@@ -12,6 +12,7 @@ from functools import partial
 
 from agent.cli.output import add_config
 from agent.cli.tracing import add_trace, open_trace
+from agent.station.allocator import share_one_memory_pool
 from agent.station.clock import SystemClock
 from agent.station.service import Service
 
@@ -24,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    share_one_memory_pool()
     with open_trace(arguments) as trace:
         service = Service(arguments.config, SystemClock(), trace)
         # Windows has SIGBREAK, which its service wrappers send, and no SIGHUP.

@@ -1,11 +1,16 @@
 """The keys of a station file that only a board uses. The PC's daemon ignores them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from agent.config.chips import CHIPS, Chip
 from drivers.protocols.on_board import read_pin
 from userfiles.settings import Table
+
+if TYPE_CHECKING:
+    from agent.config.chips import Chip
 
 
 @dataclass(frozen=True)
@@ -48,9 +53,11 @@ def read_board(table: Table, instruments: dict[str, Table]) -> BoardConfig:
 
 
 def _read_chip(table: Table) -> Chip | None:
-    if table.text("chip", "").lower().startswith("stm32"):
-        raise table.error("chip", f"STM32 is not supported; choose from {', '.join(CHIPS)}")
     if table.has("chip"):
+        from agent.config.chips import CHIPS  # Only here, so that a PC's daemon does not hold them.
+
+        if table.text("chip").lower().startswith("stm32"):
+            raise table.error("chip", f"STM32 is not supported; choose from {', '.join(CHIPS)}")
         return CHIPS[table.text("chip", choices=CHIPS)]
     for key in filter(table.has, ("flash_kib", "heap_kib")):
         raise table.error(key, "has no effect without `chip`")

@@ -22,8 +22,13 @@ class Tally:
         self.last_time_s = sample.time_s
         if sample.value_nano is None:
             self._sums(sample.code)[0] += 1
-        else:
+        elif self.basis.is_direction:
             self.add_values(sample.code, (sample.value_nano,))
+        else:
+            sums = self._sums(sample.code)
+            sums[0] += 1
+            sums[1] += 1
+            sums[2] += sample.value_nano
 
     def add_all(self, samples: list[Sample]) -> None:
         for sample in samples:

@@ -11,6 +11,10 @@ def parse_decimal(text: str) -> tuple[int, int]:
 
     Raises ValueError for anything else, "nan" and "inf" included.
     """
+    whole, _, fraction = text.partition(".")
+    digits = whole + fraction
+    if digits.isdigit() and len(digits) <= MAX_DIGITS:  # Most readings have no sign and no exponent.
+        return int(digits), -len(fraction)
     mantissa, marker, power = text.lower().partition("e")
     whole, _, fraction = mantissa.partition(".")
     exponent = _signed_integer(power) if marker else 0

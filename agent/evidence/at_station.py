@@ -1,8 +1,10 @@
 """What a station adds to its evidence by itself: runs and swaps. Write inside a transaction."""
 
-import json
+from __future__ import annotations
 
-from agent.bodies.run import RunResult
+import json
+from typing import TYPE_CHECKING
+
 from agent.calibration.history import doubt
 from agent.causes import as_cause
 from agent.config.basis import build_basis
@@ -24,6 +26,9 @@ from agent.store.decisions import SWAP, Identity, Swap, next_number
 from agent.store.documents import Document
 from agent.wordings import evidence as words
 from drivers.serial_numbers import comparable_serial
+
+if TYPE_CHECKING:
+    from agent.bodies.run import RunResult
 
 _ANALYSERS_KEY = "analysers"
 _SHORTEST_SHELTER_MEAN_S = 300

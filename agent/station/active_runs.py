@@ -12,7 +12,6 @@ import sqlite3
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any, cast
 
-from agent.bodies.run import RunResult
 from agent.causes import as_cause
 from agent.config.station import StationConfig
 from agent.core import sequence
@@ -29,6 +28,7 @@ from agent.store.gas_times import note_gas_times
 from agent.wordings import station as words
 
 if TYPE_CHECKING:
+    from agent.bodies.run import RunResult
     from agent.core.plan_types import Plan
 
 log = logging.getLogger(__name__)
@@ -150,7 +150,7 @@ class ActiveRuns:
 
     def _store_result(self, active: ActiveRun) -> None:
         # The portable core builds the result key by key.
-        result = cast(RunResult, active.run.result() | active.context)
+        result = cast("RunResult", active.run.result() | active.context)
         document = record_run(self.store, self.station, result, self._ledger)
         verdict = active.run.failure or (
             "passed" if document.as_run()["evaluation"]["passed"] else "not passed"

@@ -4,14 +4,18 @@ An alarm's state is that of its last document. A post also hears which alarms ar
 then passes over the station's other alarm documents up to that moment.
 """
 
+from __future__ import annotations
+
 import json
 import re
 from dataclasses import dataclass
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
-from agent.bodies.logbook import AlarmBody, EventBody, EventDetails, TextFields
 from agent.phrases import phrase_fields, read_phrase
 from agent.store.database import Store
+
+if TYPE_CHECKING:
+    from agent.bodies.logbook import AlarmBody, EventBody, EventDetails, TextFields
 
 MAX_TEXT_CHARACTERS = 2000
 RAISED_PREFIX = "raised_at_station:"

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from agent.bodies.logbook import AnalyserFields, CorrectionFigures, DecisionBody, SwapBody
 from agent.phrases import Number, Phrase, Time
 from agent.store.database import Store
 from agent.store.documents import SHAPE_ERRORS, Document
@@ -16,6 +15,7 @@ from agent.times import EARLIEST_S, LATEST_S
 from agent.wordings import evidence as words
 
 if TYPE_CHECKING:
+    from agent.bodies.logbook import AnalyserFields, CorrectionFigures, DecisionBody, SwapBody
     from agent.core.basis_types import BasisSettings
 
 log = logging.getLogger(__name__)
@@ -53,9 +53,12 @@ class GainAndOffset:
     offset_U: float | None = None
 
     def fields(self) -> CorrectionFigures:
-        return CorrectionFigures(
-            gain=self.gain, gain_U_percent=self.gain_U_percent, offset=self.offset, offset_U=self.offset_U
-        )
+        return {
+            "gain": self.gain,
+            "gain_U_percent": self.gain_U_percent,
+            "offset": self.offset,
+            "offset_U": self.offset_U,
+        }
 
     def fault(self) -> tuple[str, str] | None:
         """(the option, what is wrong with it), if a figure is impossible."""

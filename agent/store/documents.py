@@ -1,23 +1,27 @@
 """Stored documents: runs, titrations, decisions, swaps, alarms and events. They never change."""
 
+from __future__ import annotations
+
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
-from agent.bodies.logbook import AlarmBody, DecisionBody, EventBody, SwapBody
-from agent.bodies.run import RunResult
-from agent.bodies.titration import TitrationResult
 from agent.store.bases import basis_text, digest_of
 from agent.store.damage import damage_error
 from agent.times import EARLIEST_S, LATEST_S
 
+if TYPE_CHECKING:
+    from agent.bodies.logbook import AlarmBody, DecisionBody, EventBody, SwapBody
+    from agent.bodies.run import RunResult
+    from agent.bodies.titration import TitrationResult
+
+    Body = RunResult | TitrationResult | DecisionBody | SwapBody | AlarmBody | EventBody
+
 DOCUMENT_VERSION = 1
 # What reading a body of another shape raises. A post keeps a newer station's documents as they come.
 SHAPE_ERRORS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
-
-Body = RunResult | TitrationResult | DecisionBody | SwapBody | AlarmBody | EventBody
 
 
 @dataclass(frozen=True)
@@ -31,22 +35,22 @@ class Document:
     body: Mapping[str, Any]
 
     def as_run(self) -> RunResult:
-        return cast(RunResult, self.body)
+        return cast("RunResult", self.body)
 
     def as_titration(self) -> TitrationResult:
-        return cast(TitrationResult, self.body)
+        return cast("TitrationResult", self.body)
 
     def as_decision(self) -> DecisionBody:
-        return cast(DecisionBody, self.body)
+        return cast("DecisionBody", self.body)
 
     def as_swap(self) -> SwapBody:
-        return cast(SwapBody, self.body)
+        return cast("SwapBody", self.body)
 
     def as_alarm(self) -> AlarmBody:
-        return cast(AlarmBody, self.body)
+        return cast("AlarmBody", self.body)
 
     def as_event(self) -> EventBody:
-        return cast(EventBody, self.body)
+        return cast("EventBody", self.body)
 
 
 class Documents:

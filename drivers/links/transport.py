@@ -6,7 +6,6 @@ import socket
 import sys
 import threading
 import time
-from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, Protocol
 
@@ -17,7 +16,7 @@ from drivers.ports import is_rfc2217, tcp_endpoint
 _CHUNK_BYTES = 4096
 _SERIAL_TICK_SECONDS = 0.01
 # At most one for each endpoint, however long the resolver takes.
-_lookups: dict[tuple[str, int], Future[list[Any]]] = {}
+_lookups: dict[tuple[str, int], "_Lookup"] = {}
 
 
 class Transport(Protocol):
@@ -43,25 +42,36 @@ def open_transport(instrument: Instrument) -> Transport:
     return transport
 
 
+class _Lookup(threading.Thread):
+    """Asks the resolver, which takes no timeout, for a host's addresses."""
+
+    def __init__(self, endpoint: tuple[str, int]) -> None:
+        super().__init__(name="look-up", daemon=True)
+        self._endpoint = endpoint
+        self.addresses: list[Any] = []
+        self.failure: Exception | None = None
+
+    def run(self) -> None:
+        try:
+            self.addresses = socket.getaddrinfo(*self._endpoint, type=socket.SOCK_STREAM)
+        except (OSError, ValueError) as error:
+            self.failure = error
+
+
 def _look_up(endpoint: tuple[str, int], deadline: float) -> list[Any]:
-    """The resolver takes no timeout, so it runs in a thread. An answer that is late serves the next poll."""
+    """The host's addresses. An answer that comes after the deadline serves the next poll."""
     lookup = _lookups.get(endpoint)
     if lookup is None:
-        lookup = _lookups[endpoint] = Future()
-        threading.Thread(target=_resolve, args=(endpoint, lookup), name="look-up", daemon=True).start()
-    try:
-        lookup.exception(deadline - time.monotonic())
-    except TimeoutError:
-        raise TimeoutError(f"looking up {endpoint[0]} timed out") from None
+        lookup = _Lookup(endpoint)
+        lookup.start()
+        _lookups[endpoint] = lookup
+    lookup.join(deadline - time.monotonic())
+    if lookup.is_alive():
+        raise TimeoutError(f"looking up {endpoint[0]} timed out")
     _lookups.pop(endpoint, None)
-    return lookup.result()
-
-
-def _resolve(endpoint: tuple[str, int], lookup: Future[list[Any]]) -> None:
-    try:
-        lookup.set_result(socket.getaddrinfo(*endpoint, type=socket.SOCK_STREAM))
-    except (OSError, ValueError) as error:
-        lookup.set_exception(OSError(f"cannot look up {endpoint[0]}: {error}"))
+    if lookup.failure:
+        raise OSError(f"cannot look up {endpoint[0]}: {lookup.failure}")
+    return lookup.addresses
 
 
 def _connect(endpoint: tuple[str, int], deadline: float) -> socket.socket:

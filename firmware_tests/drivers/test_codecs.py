@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from drivers.codecs import clink, dcon
-from drivers.codecs.ieee754 import float_text
+from drivers.codecs.ieee754 import _worked_out, float_text
 from drivers.codecs.modbus import decode_registers, plan_reads
 from drivers.codecs.reading import Reading
 from drivers.codecs.requests import BadReply
@@ -249,3 +249,12 @@ def test_codecs_under_micropython(micropython):
         "{'c': Reading('12.3456', None, 'Z', 'zero reported (coil 0)')}",
         *map(float_text, floats),
     ]
+
+
+def test_the_quick_spelling_of_a_single_equals_the_one_worked_out_in_integers():
+    rng = random.Random(2)
+    edges = [*(2.0**n for n in range(-15, 22)), *(10.0**n for n in range(-5, 8))]
+    near = [struct.unpack(">I", struct.pack(">f", edge))[0] + step for edge in edges for step in range(-2, 3)]
+    for bits in [*near, *(rng.randrange(min(near), max(near)) for _ in range(10_000))]:
+        for raw in (struct.pack(">I", bits), struct.pack(">I", bits | 1 << 31)):
+            assert float_text(raw) == _worked_out(raw), raw.hex()

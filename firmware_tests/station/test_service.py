@@ -61,6 +61,7 @@ from agent.cli import run
 from agent.station.clock import FastClock
 run.Service(Path({str(tmp_path / "station.toml")!r}), FastClock({START_S})).run({START_S + 900})
 assert not {{"numpy", "paho", "jinja2", "babel", "bottle", "tqdm", "simulator"}} & sys.modules.keys()
+assert not {{"agent.bodies", "agent.config.chips"}} & sys.modules.keys()
 """
     with simulated(tmp_path, ozone_bank()) as (station, _, _):
         subprocess.run([sys.executable, "-c", source], check=True)
