@@ -16,7 +16,7 @@ from pathlib import Path
 from agent.causes import as_cause
 from agent.config.station import StationConfig
 from agent.evidence.ledger import Ledger
-from agent.files import sync_folder, write_atomically
+from agent.files import sync_folder
 from agent.station.lost_state import check_evidence, hold_values
 from agent.station.maintenance import MAINTENANCE_KEY
 from agent.station.reserve import is_full, release_reserve
@@ -45,8 +45,6 @@ _ROOM_BYTES = 256 * 1024
 _SHORT_LOG_PAGES = 32
 # In the folder of a damaged store until its state is in the new one, so that a kill between loses nothing.
 _STATE_PENDING = "state-pending"
-# A copy of the store's identity. Under a new one, the post would take salvaged records for a second PC's.
-_IDENTITY_NAME = "store-id"
 # What a store in memory has no say in, and what it has none in if it could not read the disk's.
 _DISK_KEYS = (STORE_ID_KEY, MAINTENANCE_KEY, EVIDENCE_LOST_KEY)
 _UNREAD_KEYS = ("runs", "analysers", "scheduled_days")
@@ -216,7 +214,10 @@ class WorkingStore:
         """Opens the disk's store, after finishing any renewal that was begun."""
         aside = self._set_aside()
         if aside is None:
-            return self._with_identity_noted(open_store(self._station, STORE_WAIT_S))
+            store = open_store(self._station, STORE_WAIT_S)
+            with suppress(*_FAILURES):
+                copy_identity(store)
+            return store
         if not (aside / STORE_NAME).exists():
             # The log goes first: left behind by a crash, it would be played into the new store.
             for name in (f"{STORE_NAME}-shm", f"{STORE_NAME}-wal", STORE_NAME):
@@ -231,18 +232,7 @@ class WorkingStore:
             raise
         return store
 
-    def _with_identity_noted(self, store: Store) -> Store:
-        path = self._station.data_dir / _IDENTITY_NAME
-        with suppress(*_FAILURES):
-            identity = store.get_meta(STORE_ID_KEY, "").encode()
-            if identity and not (path.exists() and path.read_bytes() == identity):
-                write_atomically(path, identity, durable=True)
-        return store
-
     def _take_over_state(self, aside: Path, store: Store, now_s: int) -> None:
-        with suppress(OSError, ValueError), store.transaction():
-            if identity := bytes.fromhex((self._station.data_dir / _IDENTITY_NAME).read_text("ascii")):
-                store.set_meta(STORE_ID_KEY, identity.hex())
         is_whole = False
         with suppress(*_FAILURES), opened_damaged(aside) as damaged:
             salvage = Salvage(damaged, store)
