@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS := .venv/micropython-stubs
 
-.PHONY: demo docs test test32 lint bench fuzz
+.PHONY: demo docs test test-slow test32 lint bench fuzz
 
 demo: .venv/installed
 	$(BIN)/aqstation demo
@@ -10,9 +10,13 @@ demo: .venv/installed
 # Many tests wait on a process or a clock, so there are more workers than a small machine has cores.
 test: .venv/installed-dev
 	$(BIN)/python -m compileall -q agent aqstation drivers simulator userfiles
-	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder -m 'not slow'
 
-# The tests of the code that a board runs, again, on a 32-bit MicroPython with single floats.
+# Simulated weeks and months, kills and installations. Those of a board are left to test32.
+test-slow: .venv/installed-dev
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder -m 'slow and not micropython'
+
+# The tests of the code that a board runs, slow ones included, on a 32-bit MicroPython with single floats.
 test32: .venv/installed-dev
 	.ci/build-micropython-32
 	AQSTATION_MICROPYTHON=$(CURDIR)/.venv/mp32/micropython $(BIN)/pytest -n 4 -m micropython

@@ -20,6 +20,9 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "micropython: runs on either interpreter; `make test32` repeats it")
+    config.addinivalue_line(
+        "markers", "slow: a long simulation, which `make test` leaves to the other targets"
+    )
 
 
 @pytest.hookimpl(tryfirst=True)

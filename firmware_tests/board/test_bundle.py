@@ -138,6 +138,7 @@ def test_main_py_polls_the_simulator_and_delivers_to_the_post(tmp_path, aqstatio
     assert not list(bundle.rglob("teledyne*")) and [path.name for path in bundle.rglob("*.py")] == ["main.py"]
 
 
+@pytest.mark.slow
 def test_a_week_gives_the_pc_agents_records_with_a_steady_heap(tmp_path, aqstation, long_run):
     week = merged(
         EIGHT_CHANNELS, {"station": {"sample_seconds": 300 if long_run else 900}, "sequences": {"n": NIGHTLY}}

@@ -43,11 +43,13 @@ print(child.values(), getattr(child, 'by_text')(), clashing.helper(), list({1: 2
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STATIONS)
 def test_a_station_works_with_tls_within_its_ceiling(interpreter_32, name):
     assert shortfall(STATIONS[name], CEILINGS_KIB[name]) == ""
 
 
+@pytest.mark.slow
 def test_a_heap_without_room_for_tls_is_noticed(interpreter_32):
     assert "uplink" in shortfall(STATIONS["3 channels"], 104)
 

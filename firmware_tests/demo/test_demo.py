@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from agent.web.users import is_password_of, read_users
 from firmware_tests.conftest import ROOT
 from firmware_tests.docs.manual import blocks
@@ -34,6 +36,7 @@ def test_it_replaces_a_demo_and_nothing_else(aqstation, tmp_path):
     assert (tmp_path / "data" / "store.sqlite").exists()
 
 
+@pytest.mark.slow
 def test_the_built_wheel_runs_the_demo_its_page_and_the_python_example_outside_the_checkout(tmp_path):
     source, installed = tmp_path / "source", tmp_path / "installed"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "*.egg-info", "build", "__pycache__"))

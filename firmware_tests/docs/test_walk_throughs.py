@@ -99,6 +99,7 @@ def walks(tmp_path_factory, request):
         yield {page: pool.submit(walk, page, tmp_path_factory.mktemp("walk")) for page in chosen}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", WALKS)
 def test_a_walk_through_goes_as_it_says(walks, page):
     walks[page].result()

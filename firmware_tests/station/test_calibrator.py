@@ -97,6 +97,7 @@ def test_a_scheduled_sequence_is_run_judged_and_coded(tmp_path, changes):
     assert "".join(record.code for record in stored(station.data_dir, "NO2")) == "ACA"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, BY_RELAYS], ids=["protocol", "relays"])
 def test_no_gas_leaks_wherever_the_daemon_is_killed(tmp_path, changes):
     chance = random.Random(5)

@@ -57,6 +57,7 @@ def drift_percent(record, value):
     return 100 * math.hypot(terms["drift_zero"], terms["drift_span"]) / value
 
 
+@pytest.mark.slow
 def test_a_known_drift_is_recovered_fails_the_right_check_and_is_revised_at_the_post(tmp_path):
     clock = FastClock(START_S)
     with (

@@ -32,6 +32,7 @@ def live(daemon, at_s):
     return station_status(daemon.station)["channels"][0]["sample"]
 
 
+@pytest.mark.slow
 def test_a_beta_gauge_and_an_fdms_reach_the_post_with_daily_means(tmp_path, aqstation):
     with running_post(tmp_path) as uplink, simulated(tmp_path, DUST | {"uplink": uplink}, ideal=True) as rig:
         station, bench, clock = rig

@@ -17,6 +17,7 @@ STATION_ID = tomllib.loads(STATION)["station"]["id"]
 NOON_S = 1768824000  # 2026-01-19T12:00Z
 
 
+@pytest.mark.slow
 def test_a_day_with_a_multipoint_check_and_an_outage(tmp_path, aqstation, monkeypatch):
     # A long step keeps the test short. It is too long for the AE33's lines of one minute.
     slow = {

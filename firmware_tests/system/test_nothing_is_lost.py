@@ -30,6 +30,7 @@ def count(data_dir, table):
         return store.connection.execute(f"SELECT count(*) FROM {table}").fetchone()[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["http", "mqtt"])
 def test_kills_leave_every_record_at_the_post_exactly_once(tmp_path, scheme, long_run):
     chance, losses, origin_s, port = random.Random(7), random.Random(8), time.time(), free_port()
@@ -78,6 +79,7 @@ def test_kills_leave_every_record_at_the_post_exactly_once(tmp_path, scheme, lon
     assert any(row[5] == "A" for row in own)
 
 
+@pytest.mark.slow
 def test_a_long_outage_drains_whole_and_the_newest_go_first(tmp_path, long_run):
     days, port = 90 if long_run else 9, free_port()
     post = load_post(write_post(tmp_path, port))

@@ -39,6 +39,7 @@ FOUND = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_overlapping_faults_lose_nothing_and_mislabel_nothing(seed):
     verdict = simulate(seed)

@@ -25,6 +25,7 @@ def usable_means(path, name):
     return {end_s: sum(values) / len(values) for end_s, values in minutes.items() if len(values) >= 12}
 
 
+@pytest.mark.slow
 def test_real_air_reaches_the_post(tmp_path, reference_data, long_run):
     path = reference_data / "data" / "jrc_RefData.csv.gz"
     expected = {name: usable_means(path, name) for name in FACTORS}

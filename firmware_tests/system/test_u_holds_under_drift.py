@@ -24,12 +24,14 @@ def scores():
     return pooled(map(score_month, SEEDS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", [BEFORE, AFTER])
 def test_u_holds_the_truth_and_is_not_uselessly_wide(scores, stage):
     assert shortfalls(scores, stage) == []
     assert all_gases(scores, stage, "record").width < 2
 
 
+@pytest.mark.slow
 def test_u_misses_the_truth_without_measured_drift(monkeypatch):
     monkeypatch.setattr("agent.evidence.standing.with_measured_drift", lambda budget, *_: budget)
     monkeypatch.setattr("agent.export.means.measured_deviation", lambda *_: (0.0, 0.0))
