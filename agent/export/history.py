@@ -9,7 +9,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from agent.core import codes
 from agent.core.exact import to_float
 from agent.metrology import coverage
 from agent.metrology.time_means import Mean, Quantity, enough, mean_steps
@@ -80,10 +79,9 @@ class History:
         complete: _Complete = defaultdict(list)
         hours: dict[Quantity, list[Any]] = defaultdict(lambda: [None] * ((end_s - start_s) // HOUR_S))
         by_basis: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-        for at_s, basis_id, count, code, _ in self._store.records.values(
-            self._station, self._channel, start_s, end_s
-        ):
-            if count is not None and code in codes.USABLE:
+        stored = self._store.records.usable_steps(self._station, self._channel, start_s, end_s)
+        for at_s, basis_id, count in stored:
+            if count is not None:
                 by_basis[basis_id][(at_s - start_s - 1) // HOUR_S].append(count)
         for basis_id, by_hour in by_basis.items():
             basis = self._store.records.basis(basis_id)

@@ -43,7 +43,10 @@ def iso_11222(values: Sequence[float], n_expected: int) -> float:
 
 def scale(values: Sequence[float], step: float) -> float:
     """What a truncated mean's error is taken to grow with: scatter, level and resolution."""
-    mean, deviation = _mean_and_deviation(values)
+    return _scale_of(*_mean_and_deviation(values), step)
+
+
+def _scale_of(mean: float, deviation: float, step: float) -> float:
     return deviation + LEVEL_SHARE * abs(mean) + step
 
 
@@ -56,9 +59,9 @@ def trial_errors(periods: Sequence[Sequence[float]], gap: Gap, step: float, seed
     trials_per_period = 1 if gap.positions else 4
     for trial in range(min(TRIALS_PER_MONTH, trials_per_period * len(periods))):
         values = periods[trial % len(periods) if len(periods) < TRIALS_PER_MONTH else _spread(trial, periods)]
-        kept = _without(values, gap, draw)
-        error = math.fsum(kept) / len(kept) - math.fsum(values) / len(values)
-        errors.append(abs(error) / scale(kept, step))
+        mean, deviation = _mean_and_deviation(_without(values, gap, draw))
+        error = mean - math.fsum(values) / len(values)
+        errors.append(abs(error) / _scale_of(mean, deviation, step))
     return sorted(errors)
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from agent.core import budget, codes
 from agent.core.basis import Basis
 from agent.core.direction import direction_nano, unit_vector, wrap_steps
-from agent.core.exact import NANO, to_float
+from agent.core.exact import NANO, divide_nearest, to_float
 from agent.core.rounding import round_to_steps
 from agent.metrology import coverage
 from agent.metrology.terms import PERIODS, spread_between
@@ -151,6 +151,8 @@ def mean_steps(steps: Sequence[int], fmuls: Sequence[int], fmul: int, vector: bo
     """The one place where a mean's value is formed: exact, and half up at `fmul`."""
     if vector:
         return _direction_steps(steps, fmuls, fmul)
+    if fmuls.count(fmul) == len(fmuls):  # Nearly always, and much cheaper.
+        return divide_nearest(sum(steps), len(steps))
     finest = min(fmuls)
     if finest == max(fmuls):
         total = sum(steps)

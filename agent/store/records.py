@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import Any
 
+from agent.core import codes
 from agent.core.basis import Basis
 from agent.core.record import Record
 from agent.store.bases import Bases
@@ -38,6 +39,7 @@ _STANDING_LAST = (
     f"{_IS_KNOWN}, steps IS NOT NULL OR {_IS_KNOWN}, store_rank DESC, "
     "revision, replayed DESC, n, post_revision, seq, id"
 )
+_USABLE_STEPS = f"CASE WHEN code IN ({', '.join(map(repr, codes.USABLE))}) THEN steps END"
 _IN_SCOPE = "channel_id IN (SELECT value FROM json_each(?)) AND end_s > ? AND end_s <= ?"
 
 # (end_s, basis id, steps, code, companion)
@@ -128,21 +130,39 @@ class Records:
 
     def values(self, station: str, channel: str, after_s: int, until_s: int) -> Iterable[Value]:
         """What `latest` gives, cut down to what a mean needs. Much cheaper than whole records."""
-        rows = self._connection.execute(
-            f"""SELECT end_s, basis_id, steps, code, companion FROM records
-                WHERE channel_id = ? AND end_s > ? AND end_s <= ? ORDER BY end_s, {_STANDING_LAST}""",
-            (self._channels.find(station, channel), after_s, until_s),
-        )
-        return {row[0]: row for row in rows}.values()
+        return list(self._standing("basis_id, steps, code, companion", station, channel, after_s, until_s))
 
     def parts(self, station: str, channel: str, after_s: int, until_s: int) -> Iterable[Part]:
         """What `values` gives, and the rest of what a record's uncertainty in a mean depends on."""
-        rows = self._connection.execute(
-            f"""SELECT end_s, basis_id, steps, code, companion, shelter, replayed FROM records
-                WHERE channel_id = ? AND end_s > ? AND end_s <= ? ORDER BY end_s, {_STANDING_LAST}""",
-            (self._channels.find(station, channel), after_s, until_s),
-        )
-        return {row[0]: row for row in rows}.values()
+        columns = "basis_id, steps, code, companion, shelter, replayed"
+        return list(self._standing(columns, station, channel, after_s, until_s))
+
+    def usable_steps(
+        self, station: str, channel: str, after_s: int, until_s: int
+    ) -> Iterator[tuple[int, int, int | None]]:
+        """(end_s, basis id, steps) of what `values` gives. The steps are None unless the code is usable."""
+        return self._standing(f"basis_id, {_USABLE_STEPS}", station, channel, after_s, until_s)
+
+    def _standing(
+        self, columns: str, station: str, channel: str, after_s: int, until_s: int
+    ) -> Iterator[Any]:
+        """The end and these columns of each period's standing revision, oldest first."""
+        query = f"""SELECT end_s, {columns} FROM records
+                    WHERE channel_id = ? AND end_s > ? AND end_s <= ? ORDER BY end_s"""
+        channel_id = self._channels.find(station, channel)
+        # Ranking revisions costs as much as reading the rows, so it starts at the first period that has any.
+        held = None
+        for row in self._connection.execute(query, (channel_id, after_s, until_s)):
+            if held:
+                if held[0] == row[0]:
+                    scope = (channel_id, row[0] - 1, until_s)
+                    ranked = self._connection.execute(f"{query}, {_STANDING_LAST}", scope)
+                    yield from {each[0]: each for each in ranked}.values()
+                    return
+                yield held
+            held = row
+        if held:
+            yield held
 
     def basis(self, basis_id: int) -> Basis:
         return self._bases.by_id(basis_id)
