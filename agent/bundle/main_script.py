@@ -7,7 +7,7 @@ import sys
 import time
 
 # Collecting early keeps a small heap from breaking into pieces.
-gc.threshold(8192)
+gc.threshold(4096)
 root = (globals().get("__file__") or "").rpartition("/")[0] or "."
 sys.path.insert(0, root + "/lib")
 try:

@@ -11,7 +11,7 @@ import time
 
 bundle, time_path = sys.argv[1:3]
 start_s, end_s, clock_s = map(int, sys.argv[3:6])
-gc.threshold(8192)
+gc.threshold(4096)
 sys.path.insert(0, bundle + "/lib")
 
 from agent.board import hardware  # noqa: E402
