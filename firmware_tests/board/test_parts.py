@@ -73,6 +73,7 @@ def test_a_power_cut_at_any_write_loses_no_acknowledged_entry(micropython):
     assert int(micropython(source, "-X", "heapsize=4M").splitlines()[-1]) > 200
 
 
+@pytest.mark.slow
 def test_the_journal_holds_30_days_of_8_channels_in_one_and_a_half_megabytes(micropython, tmp_path):
     usual_bytes = read_board(Table({}, tmp_path), {}).journal_bytes
     source = f"from firmware_tests.board.flash_trials import *\nprint(days_held({usual_bytes}))"

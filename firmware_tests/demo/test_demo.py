@@ -53,18 +53,19 @@ def test_the_built_wheel_runs_the_demo_its_page_and_the_python_example_outside_t
     assert subprocess.run([*program, "examples"], **options).returncode == 0
     shipped = subprocess.check_output(["git", "ls-files", "config"], cwd=ROOT, text=True).split()
     assert shipped and [name for name in shipped if not (tmp_path / name).is_file()] == []
-    with subprocess.Popen([*program, "demo", "--hours", "1", "--web"], **options) as demo:
+    # Two hours hold a whole clock hour, whenever they start.
+    with subprocess.Popen([*program, "demo", "--hours", "2", "--web"], **options) as demo:
         try:
             printed = ""
             while "Ctrl-C" not in printed and (line := demo.stdout.readline()):
                 printed += line
-            assert "The post holds the station's 20 records" in printed
+            assert "The post holds the station's 40 records" in printed
             # The demo's post and pages still have their stores open.
             example = [sys.executable, "-S", "-c", blocks("docs/reference/python.md", "python")[0].text]
             shown = subprocess.run(
                 example, **options | {"cwd": tmp_path / "aqstation-demo"}, check=True
             ).stdout
-            assert re.match(r"\S+ \d\d:00:00\+00:00 [\d.]+ [\d.]+ A\n", shown) and "Rounded: 16.6" in shown
+            assert re.search(r"\S+ \d\d:00:00\+00:00 [\d.]+ [\d.]+ A\n", shown) and "Rounded: 16.6" in shown
             url = re.search(r"page is at (\S+)", printed)[1]
             wait_for(lambda: "En direct" in fetch(url + "/?lang=fr").text)
             for path in ("/page.js", "/page.css", "/charts.css", "/channel?channel=NO2", "/calibration"):

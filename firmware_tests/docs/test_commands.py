@@ -239,7 +239,22 @@ GUIDES = {
 }
 
 
-@pytest.mark.parametrize("page", [page for page in PARTS if commands(page) and page not in WALKS])
+# These simulate days at a station, or replay years.
+SLOW_PAGES = (
+    "docs/reference/simulator.md",
+    "docs/reference/web-page.md",
+    "docs/guides/reports-and-exports.md",
+)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] if page in SLOW_PAGES else [])
+        for page in PARTS
+        if commands(page) and page not in WALKS
+    ],
+)
 def test_the_commands_of_a_page_work(page, morning, tmp_path):
     shutil.copytree(morning, tmp_path, dirs_exist_ok=True)
     with Reader(page, tmp_path) as reader:

@@ -17,6 +17,8 @@ from playwright.sync_api import expect
 from agent.cli.main import main
 from agent.web.users import set_user
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = sys.executable, "-m", "agent.cli"
 MARKUP = "<img src=x onerror=alert(1)></script>&\"'{x}{{7*7}}"
 QUARTER_S, HOUR_S, DAY_S = 900, 3600, 86400
