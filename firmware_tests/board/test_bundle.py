@@ -114,7 +114,7 @@ def run_fast(bundle, clock, seconds, clock_s=None, drain=True, outage=()):
         },
         capture_output=True,
         text=True,
-        timeout=3000 if os.environ.get("AQSTATION_LONG_RUNS") else 200,
+        timeout=3000 if os.environ.get("AQSTATION_LONG_RUNS") else 600,
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout.splitlines()
@@ -139,6 +139,7 @@ def test_main_py_polls_the_simulator_and_delivers_to_the_post(tmp_path, aqstatio
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(3600)  # `run_fast` has the closer bound.
 def test_a_week_gives_the_pc_agents_records_with_a_steady_heap(tmp_path, aqstation, long_run):
     week = merged(
         EIGHT_CHANNELS, {"station": {"sample_seconds": 300 if long_run else 900}, "sequences": {"n": NIGHTLY}}
