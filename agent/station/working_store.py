@@ -24,6 +24,7 @@ from agent.station.storage import copy_identity, inherit_identity, open_store
 from agent.store.alarms import log_event
 from agent.store.bases import Bases
 from agent.store.channels import Channels
+from agent.store.damage import check_notes
 from agent.store.database import LOCK_WAIT_S, STORE_NAME, Store
 from agent.store.holdings import STORE_ID_KEY
 from agent.store.outbox import Outbox
@@ -217,6 +218,11 @@ class WorkingStore:
             store = open_store(self._station, STORE_WAIT_S)
             with suppress(*_FAILURES):
                 copy_identity(store)
+            try:
+                check_notes(store.connection)
+            except BaseException:
+                store.close()
+                raise
             return store
         if not (aside / STORE_NAME).exists():
             # The log goes first: left behind by a crash, it would be played into the new store.

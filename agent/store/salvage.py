@@ -18,6 +18,7 @@ from agent.core.basis import Basis, Sample
 from agent.core.record import Record
 from agent.store.alarms import RAISED_PREFIX
 from agent.store.bases import basis_from_text, digest_of
+from agent.store.damage import is_garbled_note
 from agent.store.database import STORE_NAME, Store
 from agent.store.decisions import EVIDENCE_KINDS
 from agent.store.records import COLUMNS, FORMAT_1_COLUMNS, record_of
@@ -120,7 +121,10 @@ class Salvage:
         meta: dict[str, Any] = {}
         try:
             for key, value in self._source.execute("SELECT key, value FROM meta"):
-                meta[key] = value
+                if is_garbled_note(value):
+                    self.is_state_whole = False
+                else:
+                    meta[key] = value
             start_s, digests = json.loads(meta.get("open_period", "[null, []]"))
         except (*_UNREADABLE, ValueError):
             start_s = None

@@ -1,5 +1,6 @@
 """Damage that leaves the store's structure whole, or takes its notes."""
 
+import json
 import sqlite3
 
 import pytest
@@ -34,3 +35,16 @@ def test_a_store_keeps_its_identity_when_its_notes_are_lost(tmp_path):
     working_store.replace(damage_error("a page is lost"), START_S)
     with working_store.store:
         assert identity and working_store.store.get_meta(STORE_ID_KEY) == identity
+
+
+@pytest.mark.parametrize("key", ["runs", "maintenance", "scheduled_days"])
+def test_a_garbled_note_counts_as_damage_and_is_not_taken_over(tmp_path, key):
+    station = make_station(tmp_path)
+    with WorkingStore(station, START_S).store as store:
+        store.set_meta(key, '[{"name": "night\0\0\0')
+        store.set_meta("sound", "[1]")
+    with WorkingStore(station, START_S).store as store:
+        assert len(list(station.data_dir.glob("damaged*"))) == 1
+        assert "night" not in store.get_meta(key, "") and store.get_meta("sound") == "[1]"
+        # What the note said is unknown, so a person must look before values count again.
+        assert json.loads(store.get_meta("maintenance")).keys() == station.channels.keys()
